@@ -1,0 +1,1 @@
+"""Timings of the likelihood, and the independent quadrature that checks it."""
