@@ -1,0 +1,61 @@
+"""Bayesian inference of the fast radio burst population, in JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from frbjax.errors import InputError
+
+if TYPE_CHECKING:
+    from frbjax import parts
+    from frbjax.inference.fitting import fit
+    from frbjax.inference.result import Result
+    from frbjax.inference.storage import load
+    from frbjax.inputs.bundled import luo2018
+    from frbjax.inputs.catalogue import Catalogue
+    from frbjax.inputs.model_file import read_model
+    from frbjax.inputs.reading import read_catalogue
+    from frbjax.likelihood import Likelihood
+    from frbjax.parts import Model, Schechter
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Catalogue",
+    "InputError",
+    "Likelihood",
+    "Model",
+    "Result",
+    "Schechter",
+    "fit",
+    "load",
+    "luo2018",
+    "parts",
+    "read_catalogue",
+    "read_model",
+]
+
+# Names load on first use, so that `frbjax --help` does not wait for JAX.
+_HOMES = {
+    "Catalogue": "inputs.catalogue",
+    "Likelihood": "likelihood",
+    "Model": "parts",
+    "Result": "inference.result",
+    "Schechter": "parts",
+    "fit": "inference.fitting",
+    "load": "inference.storage",
+    "luo2018": "inputs.bundled",
+    "read_catalogue": "inputs.reading",
+    "read_model": "inputs.model_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "parts":
+        return importlib.import_module("frbjax.parts")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"frbjax.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'frbjax' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Catalogues, surveys and model files."""

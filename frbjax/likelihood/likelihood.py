@@ -1,0 +1,96 @@
+"""The public likelihood, which binds the two stages."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from frbjax.errors import InputError, listing
+from frbjax.likelihood import contraction
+from frbjax.likelihood.checks import check
+from frbjax.likelihood.layout import plan
+from frbjax.likelihood.response import Response, build_response
+from frbjax.likelihood.sample import Bursts, complete_model, take_sample
+from frbjax.parts import LuminosityFunction, Model, Schechter
+from frbjax.parts.parameters import free_parameters
+
+# Stage 1 never reads the luminosity function. One stand-in lets every model share its code.
+_UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Labels:
+    """What is no array. It never enters compiled code, so it must not force a recompilation."""
+
+    names: np.ndarray = dataclasses.field(compare=False)
+    warnings: tuple[str, ...] = dataclasses.field(compare=False)
+
+
+@jax.tree_util.register_pytree_node_class
+class Likelihood:
+    """ln L = Σ ln f, for a luminosity function, with redshift, local DM and beam marginalised.
+
+        f = ∫ dz V(z) p(DM_E | z) ∫ dlogε p(logε) φ(log s + K(z) − log ε) / N
+
+    N is the same population's integral above the burst's threshold (Luo et al. 2018).
+
+    Building one runs stage 1, and a call runs stage 2. Both can be traced, so build it inside
+    your function to differentiate with respect to a host parameter or H0. It is a pytree: pass
+    a large one to a jitted function as an argument.
+
+    Args:
+        bursts: The catalogue.
+        model: Everything but the luminosity function, which is ignored here. The paper's by default.
+        resolution: A factor on the number of every kind of node, for checking convergence.
+    """
+
+    def __init__(self, bursts: Bursts, model: Model | None = None, *, resolution: float = 1.0):
+        if not 0.25 <= resolution <= 16:
+            raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
+        model = complete_model(bursts, model or Model()).replace(luminosity=_UNUSED)
+        if free := free_parameters(model):
+            raise InputError(
+                f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
+                "Build it inside your own model from sampled values, or call frbjax.fit."
+            )
+        sample = take_sample(bursts, model)
+        self._labels = _Labels(bursts["name"], (*bursts.warnings, *check(bursts, model, sample)))
+        layout, distinct = plan(sample, model, resolution)
+        self._response = build_response(model, sample, distinct, layout)
+
+    @property
+    def names(self) -> list[str]:
+        """The bursts' names, in the order of `pointwise`."""
+        return self._labels.names.tolist()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user should know about these bursts under this model."""
+        return self._labels.warnings
+
+    def __call__(self, luminosity: LuminosityFunction) -> Array:
+        """The log likelihood; −inf if these parameters cannot produce some burst."""
+        return contraction.total(self._response, _with_values(luminosity))
+
+    def pointwise(self, luminosity: LuminosityFunction) -> Array:
+        """ln f for each burst: a density per dex of brightness and per pc cm⁻³."""
+        return contraction.pointwise(self._response, _with_values(luminosity))
+
+    def tree_flatten(self) -> tuple[tuple[Response], _Labels]:
+        return (self._response,), self._labels
+
+    @classmethod
+    def tree_unflatten(cls, labels: _Labels, children: Any) -> "Likelihood":
+        likelihood = object.__new__(cls)
+        likelihood._labels, (likelihood._response,) = labels, children
+        return likelihood
+
+
+def _with_values(luminosity: LuminosityFunction) -> LuminosityFunction:
+    if not isinstance(luminosity, LuminosityFunction):
+        raise InputError(f"Pass a luminosity function such as Schechter, not {luminosity!r}.")
+    if free := free_parameters(luminosity.with_default_priors()):
+        raise InputError(f"The likelihood needs a value for {listing(list(free))}.")
+    return luminosity

@@ -1,0 +1,37 @@
+"""Mapping over many items in bounded memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+
+def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:
+    """`vmap(function)(items)`, at most `batch` items at a time.
+
+    Unlike `lax.map`, it compiles no second copy for the remainder: the last batch overlaps the one
+    before. Results are written in place, and reverse mode recomputes each batch.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    mapped = jax.vmap(function)
+    if count <= batch:
+        return mapped(items)
+    steps = -(-count // batch)
+    batch = -(-count // steps)
+
+    @jax.checkpoint
+    def compute(start: jax.Array) -> Any:
+        return mapped(jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, start, batch), items))
+
+    def write(index: jax.Array, out: Any) -> Any:
+        start = jnp.minimum(index * batch, count - batch)
+        return jax.tree.map(
+            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0),
+            out,
+            compute(start),
+        )
+
+    shapes = jax.eval_shape(compute, 0)
+    empty = jax.tree.map(lambda x: jnp.zeros((count, *x.shape[1:]), x.dtype), shapes)
+    return jax.lax.fori_loop(0, steps, write, empty)

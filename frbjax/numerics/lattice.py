@@ -1,0 +1,84 @@
+"""Cubic (Catmull–Rom) interpolation on an even lattice, and what follows from it.
+
+Positions are in cells. Depositing a weight is the transpose of interpolating, so a deposited row
+times a function's lattice values is the weighted sum of that function, to third order. Linear
+weights would be off by half a percent in a Schechter cut-off, and have no second derivative.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+HIGHEST = jax.lax.Precision.HIGHEST
+_BLOCK = 32
+
+
+def cubic_weights(position: Array) -> tuple[Array, Array]:
+    """The cell at or below each position, and weights for the cells from one below to two above."""
+    cell = jnp.floor(position)
+    t = position - cell
+    s = 1 - t
+    weights = [-t * s * s / 2, 1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5)]
+    return cell.astype(jnp.int32), jnp.stack([*weights, -s * t * t / 2], axis=-1)
+
+
+def interpolate(values: Array, position: Array) -> Array:
+    """`values` at each position, which must lie between 1 and len(values) − 2 or on a cell."""
+    cell, weights = cubic_weights(position)
+    neighbours = jnp.stack([cell + shift for shift in (-1, 0, 1, 2)], axis=-1)
+    return jnp.sum(weights * jnp.take(values, neighbours, mode="clip"), axis=-1)
+
+
+def deposit(position: Array, weight: Array, size: int) -> Array:
+    """Spread weights over a lattice. What falls beyond its ends is dropped."""
+    cell, weights = cubic_weights(position)
+    # One scatter of four-wide rows costs much less than four scatters.
+    columns = jnp.zeros((size + 5, 4), weights.dtype)
+    columns = columns.at[jnp.clip(cell + 3, 0, size + 4)].add(
+        weight[:, None] * weights, mode="promise_in_bounds"
+    )
+    return sum(columns[4 - k : 4 - k + size, k] for k in range(4))
+
+
+def cumulate(masses: Array) -> Array:
+    """The mass below each cell's centre, with Gregory's fourth-order correction."""
+    padded = jnp.pad(masses, 1)
+    return jnp.cumsum(masses) - masses / 2 - (padded[2:] - padded[:-2]) / 24
+
+
+def share_above(distance: Array, sharpness: ArrayLike = 1.0) -> Array:
+    """A cell's quadrature weight in an integral that starts `distance` cells below it.
+
+    It is the integral of the cell's interpolating function: the cubic one at `sharpness` 1, and
+    at 0 the linear one, which is less accurate but never negative.
+    """
+    t = jnp.where(distance > 0, distance, -distance)
+    near, far = jnp.maximum(1 - t, 0), jnp.maximum(2 - t, 0)
+    linear = near * near / 2
+    outer = far**3 * (far / 8 - 1 / 6)
+    inner = 0.5 - t + t**3 * (5 / 6 - 0.375 * t)
+    beyond = linear + sharpness * (jnp.where(t > 1, outer, inner) - linear)
+    return jnp.where(distance > 0, 1 - beyond, beyond)
+
+
+def correlate(values: Array, taps: Array) -> Array:
+    """out[j] = Σ taps[m] · values[j + m − 1], with zeros beyond the ends.
+
+    Written as a banded matrix product in blocks. XLA's own convolution is slow on a CPU, and an
+    FFT would lose the small values, which span tens of decades here.
+    """
+    size, blocks = len(values), -(-len(values) // _BLOCK)
+    reach = -(-(len(taps) - 1) // _BLOCK) + 1
+    padded = jnp.pad(values, (1, (blocks + reach) * _BLOCK - size - 1)).reshape(-1, _BLOCK)
+    windows = jnp.concatenate([padded[k : k + blocks] for k in range(reach)], axis=1)
+    # Rows one longer than the matrix's shift by one at each wrap, which makes it Toeplitz.
+    width = reach * _BLOCK
+    band = jnp.tile(jnp.pad(taps, (0, width + 1 - len(taps))), _BLOCK)[: _BLOCK * width]
+    out = jnp.matmul(windows, band.reshape(_BLOCK, width).T, precision=HIGHEST)
+    return out.reshape(-1)[:size]
+
+
+def convolve(values: Array, taps: Array) -> Array:
+    """The transpose of `correlate`: out[j] = Σ taps[m] · values[j − m + 1]."""
+    return correlate(values[::-1], taps)[::-1]

@@ -1,0 +1,49 @@
+"""Special functions whose gradients stay finite where their values do not."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfc
+from jax.typing import ArrayLike
+
+LN10 = math.log(10.0)
+
+
+def exp10(x: ArrayLike) -> Array:
+    """10^x, through `exp`, which XLA vectorises and `power` is not."""
+    return jnp.exp(LN10 * x)
+
+
+def smallest(x: ArrayLike) -> float:
+    """The least value to count as positive: its reciprocal leaves room for a gradient."""
+    return float(jnp.finfo(jnp.result_type(x, float)).tiny) * 1e4
+
+
+def safe_log(x: ArrayLike) -> Array:
+    """ln x, or −inf with a zero gradient where x is not positive."""
+    positive = x > smallest(x)
+    return jnp.where(positive, jnp.log(jnp.where(positive, x, 1.0)), -jnp.inf)
+
+
+def normal_between(low: ArrayLike, high: ArrayLike) -> Array:
+    """Φ(high) − Φ(low), taken in the nearer tail so that nothing cancels."""
+    sign = jnp.where(low + high > 0, 1.0, -1.0)
+    return 0.5 * sign * (erfc(sign * low / math.sqrt(2)) - erfc(sign * high / math.sqrt(2)))
+
+
+def newton(function: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    """The root of an elementwise function.
+
+    Only the last two steps are differentiated. At the root they give the exact first and second
+    derivatives, and the search itself leaves nothing for reverse mode to store.
+    """
+
+    def step(_: int, x: Array) -> Array:
+        value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+        return x - value / slope
+
+    root = jax.lax.fori_loop(0, steps, lambda i, x: jax.lax.stop_gradient(step(i, x)), start)
+    return step(0, step(0, jax.lax.stop_gradient(root)))

@@ -1,0 +1,57 @@
+"""Where in the beam a burst fell. The loss is −log10 ε, for a gain ε of at most 1."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.parts.base import FRACTION, Part, Value, nominal, parameter
+
+
+class Beam(Part):
+    """A distribution of the loss, in dex."""
+
+    def losses(self, count: int) -> tuple[Array, Array]:
+        """A quadrature rule of about `count` losses, with weights that sum to 1."""
+        raise NotImplementedError
+
+    @property
+    def depth(self) -> Value:
+        """The greatest loss."""
+        raise NotImplementedError
+
+    @property
+    def nominal_depth(self) -> float:
+        """The greatest loss as a plain number, for choosing array sizes."""
+        return self.depth
+
+
+class GaussianBeam(Beam):
+    """A Gaussian beam out to the gain `min_gain`: log10 ε is uniform from log10 `min_gain` to 0."""
+
+    min_gain: Value = parameter(default=0.5, within=FRACTION)
+
+    def losses(self, count: int) -> tuple[Array, Array]:
+        nodes, weights = gauss_legendre(count)
+        return self.depth * nodes, jnp.asarray(weights)
+
+    @property
+    def depth(self) -> Value:
+        return -jnp.log10(self.min_gain)
+
+    @property
+    def nominal_depth(self) -> float:
+        return -math.log10(nominal(self.min_gain, 1e-3))
+
+
+class NoBeam(Beam):
+    """Every burst is seen at full gain."""
+
+    def losses(self, count: int) -> tuple[Array, Array]:
+        return jnp.asarray(np.zeros(1)), jnp.asarray(np.ones(1))
+
+    @property
+    def depth(self) -> Value:
+        return 0.0
