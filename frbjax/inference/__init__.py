@@ -1,0 +1,1 @@
+"""Priors, samplers behind one signature, results and their files."""

@@ -1,0 +1,101 @@
+"""One call from a catalogue and a model to a result."""
+
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from frbjax.inference import evaluation, lower_cut, summary
+from frbjax.inference.best_fit import best_fit
+from frbjax.inference.problem import Problem, build_problem
+from frbjax.inference.result import FORMAT, Result
+from frbjax.inference.run import Progress, Run, silent
+from frbjax.inference.samplers import check_seed, complete_options, run_sampler
+from frbjax.inputs.catalogue import Catalogue
+from frbjax.likelihood import check_sample, complete_model
+from frbjax.parts import Model
+
+# 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
+_MOST_POINTWISE_VALUES = 20_000_000
+
+
+def fit(
+    bursts: Catalogue,
+    model: Model | None = None,
+    *,
+    sampler: str = "nested",
+    seed: int = 0,
+    progress: Progress | None = None,
+    **sampler_options: int,
+) -> Result:
+    """Infer every parameter of `model` that has a prior. It runs in float64, whatever JAX's setting.
+
+    Args:
+        bursts: The catalogue.
+        model: By default, the model and priors of Luo et al. (2018).
+        sampler: "nested" or "grid", which also give the evidence, or "nuts" or "hmc".
+        seed: One seed gives one result, on one machine with one set of packages.
+        progress: Called with a stage's name, the work done, and the total if it is known.
+        **sampler_options: `live_points` for nested; `cells` to an axis for grid; `chains`, and
+            each chain's `warmup` and `draws`, for nuts and hmc.
+
+    A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
+    """
+    options, seed = complete_options(sampler, sampler_options), check_seed(seed)
+    progress = progress or silent
+    with jax.enable_x64(True):
+        model = Model() if model is None else model
+        warnings = check_sample(bursts, model)
+        model = complete_model(bursts, model)
+        progress("Building the likelihood", 0, None)
+        problem = build_problem(bursts, model)
+        problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, seed)[:8])
+        began = time.perf_counter()
+        run = run_sampler(sampler, problem, seed, progress, options)
+        seconds = time.perf_counter() - began
+        progress("Summarising", 0, None)
+        estimates = _estimates(problem, run, warnings)
+        stride, pointwise = _thinned_pointwise(problem, run.points)
+    contents = {
+        "format": FORMAT,
+        "n_bursts": len(bursts),
+        "sampler": sampler,
+        "sampler_options": options,
+        "seed": seed,
+        **estimates,
+        "diagnostics": summary.diagnostics(run, seconds),
+        "pointwise_stride": stride,
+        "versions": summary.versions(),
+    }
+    return Result(
+        draws={name: run.points[..., i] for i, name in enumerate(problem.names)},
+        pointwise=pointwise,
+        sample_stats=run.sample_stats,
+        summary=summary.strict(contents),
+        model=model,
+        bursts=bursts,
+    )
+
+
+def _estimates(problem: Problem, run: Run, warnings: tuple[str, ...]) -> dict[str, Any]:
+    points = run.points.reshape(-1, len(problem.names))
+    best, best_log_like = best_fit(problem, points)
+    limit = lower_cut.upper_limit(problem, points)
+    return {
+        "parameters": summary.parameter_table(problem.names, run, best),
+        "log_evidence": run.log_evidence,
+        "log_evidence_error": run.log_evidence_error,
+        "best_log_like": best_log_like,
+        "log10_l0_limit": limit.value,
+        "log10_l0_limit_set_by_prior": limit.set_by_prior,
+        "converged": not run.failures,
+        "warnings": [*warnings, *limit.warnings, *run.failures],
+    }
+
+
+def _thinned_pointwise(problem: Problem, points: np.ndarray) -> tuple[int, np.ndarray]:
+    chains, draws, size = points.shape
+    stride = -(-chains * draws * problem.n_bursts // _MOST_POINTWISE_VALUES)
+    values = evaluation.pointwise(problem, points[:, ::stride].reshape(-1, size))
+    return stride, values.reshape(chains, -1, problem.n_bursts)

@@ -1,0 +1,125 @@
+"""What a sampler sees: the priors and the likelihood as functions of one vector."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from frbjax.errors import InputError
+from frbjax.inference.priors import support, to_distribution
+from frbjax.inputs.catalogue import Catalogue
+from frbjax.likelihood import Likelihood
+from frbjax.parts import Model
+from frbjax.parts.parameters import free_parameters, parameters, with_parameters
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Constant:
+    """Lets a catalogue be a static part of a pytree: it is compared by identity."""
+
+    bursts: Catalogue
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """A posterior to explore. A point is a vector of the free parameters, in `names` order.
+
+    Pass it to jitted functions as an argument: its kernels then stay out of the compiled code,
+    and catalogues of one shape share one compilation.
+    """
+
+    priors: tuple[Any, ...]
+    low: np.ndarray
+    high: np.ndarray
+    model: Model
+    # Exactly one of these two is set: the catalogue, when stage 1 must run for every point.
+    likelihood: Likelihood | None
+    catalogue: _Constant | None = dataclasses.field(metadata={"static": True})
+    names: tuple[str, ...] = dataclasses.field(metadata={"static": True})
+    bounded: tuple[tuple[bool, bool], ...] = dataclasses.field(metadata={"static": True})
+    n_bursts: int = dataclasses.field(metadata={"static": True})
+
+    def model_at(self, point: jax.Array) -> Model:
+        return with_parameters(self.model, {name: point[i] for i, name in enumerate(self.names)})
+
+    def likelihood_of(self, model: Model) -> Likelihood:
+        if self.catalogue is not None:
+            return Likelihood(self.catalogue.bursts, model)
+        assert self.likelihood is not None
+        return self.likelihood
+
+    def log_like(self, point: jax.Array) -> jax.Array:
+        model = self.model_at(point)
+        return self.likelihood_of(model)(model.luminosity)
+
+    def pointwise(self, point: jax.Array) -> jax.Array:
+        model = self.model_at(point)
+        return self.likelihood_of(model).pointwise(model.luminosity)
+
+    def log_prior(self, point: jax.Array) -> jax.Array:
+        return jnp.stack([prior.log_prob(point[i]) for i, prior in enumerate(self.priors)]).sum()
+
+    def from_unit(self, unit: jax.Array) -> jax.Array:
+        """Map the unit cube to the parameters, so that a uniform density becomes the prior."""
+        return jnp.stack([prior.icdf(unit[..., i]) for i, prior in enumerate(self.priors)], -1)
+
+    def constrain(self, position: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Map an unbounded position to a point between `low` and `high`, with ln |Jacobian|."""
+        values, log_jacobian = [], jnp.zeros(())
+        for i, (below, above) in enumerate(self.bounded):
+            x, low, high = position[i], self.low[i], self.high[i]
+            if below and above:
+                values.append(low + (high - low) * jax.nn.sigmoid(x))
+                log_jacobian += jnp.log(high - low) - jnp.abs(x) - 2 * jnp.log1p(jnp.exp(-abs(x)))
+            elif below or above:
+                values.append(low + jnp.exp(x) if below else high - jnp.exp(x))
+                log_jacobian += x
+            else:
+                values.append(x)
+        return jnp.stack(values), log_jacobian
+
+    def unconstrain(self, point: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`, in NumPy."""
+        position = np.array(point, dtype=float)
+        for i, (below, above) in enumerate(self.bounded):
+            if below or above:
+                position[i] = math.log(point[i] - self.low[i]) if below else 0.0
+                position[i] -= math.log(self.high[i] - point[i]) if above else 0.0
+        return position
+
+
+def build_problem(bursts: Catalogue, model: Model) -> Problem:
+    """The problem of fitting a model's free parameters. Call it with float64 on."""
+    free = free_parameters(model)
+    if not free:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
+            "`frbjax loglike` for the likelihood at one point."
+        )
+    priors = tuple(to_distribution(name, prior) for name, prior in free.items())
+    ranges = [support(prior) for prior in priors]
+    # A prior cannot be an argument of a jitted function, so a number holds its place.
+    model = with_parameters(model, dict(zip(free, map(_inside, ranges), strict=True)))
+    stage_1_fixed = set(free) <= set(parameters(model.luminosity))
+    return Problem(
+        priors=priors,
+        low=np.array([low for low, _ in ranges]),
+        high=np.array([high for _, high in ranges]),
+        model=model,
+        likelihood=Likelihood(bursts, model) if stage_1_fixed else None,
+        catalogue=None if stage_1_fixed else _Constant(bursts),
+        names=tuple(free),
+        bounded=tuple((math.isfinite(low), math.isfinite(high)) for low, high in ranges),
+        n_bursts=len(bursts),
+    )
+
+
+def _inside(limits: tuple[float, float]) -> float:
+    low, high = limits
+    if math.isfinite(low) and math.isfinite(high):
+        return (low + high) / 2
+    return min(max(1.0, low + 1), high - 1)

@@ -1,0 +1,67 @@
+"""The samplers by name, and their options. Nothing heavy is imported until one runs."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from frbjax.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from frbjax.inference.problem import Problem
+    from frbjax.inference.run import Progress, Run
+
+DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
+    {
+        "nested": {"live_points": 1000},
+        "nuts": {"draws": 2000, "warmup": 1000, "chains": 4},
+        "hmc": {"draws": 2000, "warmup": 1000, "chains": 4},
+        "grid": {"cells": 48},
+    }
+)
+_LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
+
+
+def complete_options(sampler: str, options: Mapping[str, Any]) -> dict[str, int]:
+    """A sampler's options with every default filled in, or InputError."""
+    if sampler not in DEFAULT_OPTIONS:
+        raise InputError(f"Unknown sampler '{sampler}'. {suggest(str(sampler), DEFAULT_OPTIONS)}")
+    defaults = DEFAULT_OPTIONS[sampler]
+    for name, value in options.items():
+        if name not in defaults:
+            raise InputError(
+                f"The {sampler} sampler has no option '{name}'. {suggest(name, defaults)}"
+            )
+        if not _is_whole(value) or value < _LEAST[name]:
+            raise InputError(
+                f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
+            )
+    return {name: int(value) for name, value in {**defaults, **options}.items()}
+
+
+def check_seed(seed: Any) -> int:
+    """The seed as an int, or InputError."""
+    if not _is_whole(seed) or not 0 <= seed < 2**63:
+        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def run_sampler(
+    sampler: str, problem: "Problem", seed: int, progress: "Progress", options: Mapping[str, int]
+) -> "Run":
+    """Run a sampler, given the options that `complete_options` returned."""
+    if sampler == "nested":
+        from frbjax.inference import nested
+
+        return nested.sample(problem, seed, progress, **options)
+    if sampler == "grid":
+        from frbjax.inference import grid
+
+        return grid.sample(problem, seed, progress, **options)
+    from frbjax.inference import mcmc
+
+    return mcmc.sample(problem, seed, progress, method=sampler, **options)
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

@@ -1,0 +1,138 @@
+"""A result as a folder: posterior.nc, summary.json, model.toml, catalogue.ecsv and figures."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from frbjax.errors import InputError
+from frbjax.inference.result import FORMAT, Result
+from frbjax.inputs.model_file import model_to_toml, read_model
+from frbjax.inputs.reading import read_catalogue
+from frbjax.output import FILES_KEY, atomic_folder
+
+_POSTERIOR = "posterior.nc"
+_SUMMARY = "summary.json"
+_MODEL = "model.toml"
+_CATALOGUE = "catalogue.ecsv"
+_NO_MODEL = f"{_MODEL} is absent, so this folder alone cannot repeat the run."
+_NEEDED_KEYS = ("parameters", "n_bursts", "sampler", "converged", "warnings", FILES_KEY)
+
+
+def to_tree(result: Result) -> xarray.DataTree:
+    """The draws, pointwise likelihoods and sampler statistics, in ArviZ's groups."""
+    chains, draws = next(iter(result.draws.values())).shape
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    groups = {
+        group: xarray.Dataset(
+            {name: (("chain", "draw"), values) for name, values in arrays.items()}, coordinates
+        )
+        for group, arrays in (("posterior", result.draws), ("sample_stats", result.sample_stats))
+        if arrays
+    }
+    groups["log_likelihood"] = xarray.Dataset(
+        {"bursts": (("chain", "draw", "burst"), result.pointwise)},
+        {
+            "chain": np.arange(chains),
+            "draw": np.arange(0, draws, result.summary["pointwise_stride"]),
+            "burst": np.asarray(result.bursts["name"], dtype=str),
+        },
+    )
+    groups["posterior"].attrs.update(inference_library="frbjax", frbjax_format=FORMAT)
+    return xarray.DataTree.from_dict(groups)
+
+
+def save(result: Result, path: str | Path, *, overwrite: bool, figures: bool) -> None:
+    """Write `result` to a new folder, whole or not at all."""
+    with atomic_folder(path, overwrite) as folder:
+        to_tree(result).to_netcdf(folder / _POSTERIOR, engine="h5netcdf")
+        result.bursts.write(folder / _CATALOGUE)
+        warnings = [*result.warnings, *_write_model(result, folder)]
+        if figures and result.model is not None:
+            from frbjax.plots import result_figures
+
+            for name, figure in result_figures(result).items():
+                figure.savefig(folder / f"{name}.png", dpi=150)
+        files = sorted([_SUMMARY, *(entry.name for entry in folder.iterdir())])
+        summary = {**result.summary, "warnings": warnings, FILES_KEY: files}
+        text = json.dumps(summary, indent=2, allow_nan=False)
+        (folder / _SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def load(path: str | Path) -> Result:
+    """Read the folder that `Result.save` or `frbjax fit` wrote."""
+    folder = Path(path)
+    summary = _read_summary(folder)
+    has_model = _MODEL in summary.pop(FILES_KEY)
+    for name in (_POSTERIOR, _CATALOGUE, *([_MODEL] if has_model else [])):
+        if not (folder / name).is_file():
+            raise _damaged(folder, f"{name} is missing")
+    draws, pointwise, sample_stats = _read_posterior(folder, list(summary["parameters"]))
+    bursts = read_catalogue(folder / _CATALOGUE)
+    if not len(bursts) == pointwise.shape[-1] == summary["n_bursts"]:
+        raise _damaged(folder, "its files disagree on the number of bursts")
+    return Result(
+        draws=draws,
+        pointwise=pointwise,
+        sample_stats=sample_stats,
+        summary=summary,
+        model=read_model(folder / _MODEL) if has_model else None,
+        bursts=bursts,
+    )
+
+
+def _write_model(result: Result, folder: Path) -> list[str]:
+    """Write the model file, or return the warning that says why there is none."""
+    if result.model is None:
+        return []
+    try:
+        text = model_to_toml(result.model)
+    except InputError as error:
+        return [f"{_NO_MODEL} {error}"]
+    (folder / _MODEL).write_text(text, encoding="utf-8")
+    return []
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not (folder / _SUMMARY).is_file():
+        raise InputError(
+            f"'{folder}' is not a saved result: there is no {_SUMMARY} in it. Give the folder "
+            "that `frbjax fit` or Result.save wrote."
+        )
+    try:
+        summary = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise _damaged(folder, f"{_SUMMARY} cannot be read ({error})") from error
+    if not isinstance(summary, dict) or not isinstance(summary.get("format"), int):
+        raise _damaged(folder, f"{_SUMMARY} has no format version")
+    if summary["format"] > FORMAT:
+        raise InputError(
+            f"'{folder}' has format {summary['format']}, and this frbjax reads up to format "
+            f"{FORMAT}. Upgrade frbjax."
+        )
+    if missing := [key for key in (*_NEEDED_KEYS, "pointwise_stride") if key not in summary]:
+        raise _damaged(folder, f"{_SUMMARY} lacks {', '.join(missing)}")
+    return summary
+
+
+def _read_posterior(
+    folder: Path, names: list[str]
+) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, np.ndarray]]:
+    try:
+        with xarray.open_datatree(folder / _POSTERIOR, engine="h5netcdf") as tree:
+            stats = tree["sample_stats"].to_dataset() if "sample_stats" in tree else {}
+            return (
+                {name: np.array(tree["posterior"][name]) for name in names},
+                np.array(tree["log_likelihood"]["bursts"]),
+                {str(name): np.array(values) for name, values in stats.items()},
+            )
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise _damaged(folder, f"{_POSTERIOR} cannot be read ({error})") from error
+
+
+def _damaged(folder: Path, reason: str) -> InputError:
+    return InputError(
+        f"The result in '{folder}' is damaged: {reason}. Restore it from a copy, or fit again."
+    )

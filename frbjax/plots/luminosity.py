@@ -1,0 +1,104 @@
+"""The luminosity function with its credible band."""
+
+import math
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import logsumexp
+
+from frbjax.parts.model import Model
+from frbjax.parts.parameters import parameters, with_parameters
+from frbjax.plots import style
+
+_MOST_CURVES = 4000
+
+
+def luminosity_figure(
+    model: Model,
+    draws: Mapping[str, np.ndarray],
+    best: Mapping[str, float],
+    log10_l0_limit: float | None,
+) -> Figure:
+    """The median and credible bands of φ at each luminosity, and the joint best fit.
+
+    The likelihood fixes only the shape of φ, so each curve is scaled to unit integral over one
+    decade below the knee, which the axis names. Curves are drawn without their lower cut; the
+    range where the cut may lie is hatched.
+    """
+    low, high, decade = _ranges(model, draws, log10_l0_limit)
+    log10_l = np.linspace(low, high, 200)
+    stride = math.ceil(len(next(iter(draws.values()))) / _MOST_CURVES)
+    points = {name: np.append(values[::stride], best[name]) for name, values in draws.items()}
+    curves = normalised_curves(model, points, log10_l, decade)
+    curves, best_curve = curves[:-1], curves[-1]
+
+    figure = style.new_figure(5.6, 4.0)
+    axes = style.add_panel(figure, 0.9, 0.55, 4.55, 3.3)
+    median = np.median(curves, axis=0)
+    axes.plot(log10_l, median, color=style.INK, linewidth=1.5, label="Median")
+    axes.plot(log10_l, best_curve, "--", color=style.ACCENT, linewidth=1.5, label="Joint best fit")
+    for level, colour in reversed(style.BANDS):
+        band = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        label = f"{level:.0%} credible"
+        axes.fill_between(log10_l, *band, color=colour, lw=0, zorder=1 - level, label=label)
+
+    symbol, unit = style.source_quantity(model.observable)
+    if log10_l0_limit is not None:
+        _mark_cut(axes, low, log10_l0_limit, symbol)
+    axes.set(xlim=(low, high), ylim=(-5, median.max() + 1))
+    axes.minorticks_on()
+    axes.set_xlabel(rf"$\log_{{10}}\,{symbol}$ [{unit}]", size=style.LABEL_SIZE)
+    axes.set_ylabel(
+        r"$\log_{10}\,\phi$ [dex$^{-1}$]"
+        f"\nunit integral from $10^{{{decade}}}$ to $10^{{{decade + 1}}}$ {unit}",
+        size=style.LABEL_SIZE,
+    )
+    axes.legend(loc="lower left", fontsize=style.SMALL_SIZE, framealpha=1, edgecolor="none")
+    return figure
+
+
+def normalised_curves(
+    model: Model, points: Mapping[str, np.ndarray], log10_l: np.ndarray, decade: float
+) -> np.ndarray:
+    """log10 φ per dex, [point, luminosity], with ∫ φ dlog10 L = 1 from `decade` to `decade` + 1."""
+    cells = 100
+    nodes = np.concatenate([decade + (np.arange(cells) + 0.5) / cells, log10_l])
+
+    def log_density(point: dict[str, jax.Array]) -> jax.Array:
+        return with_parameters(model, point).luminosity.log_density(nodes)
+
+    log_phi = np.asarray(jax.jit(jax.vmap(log_density))(dict(points)), dtype=float)
+    log_integral = logsumexp(log_phi[:, :cells], axis=1, keepdims=True) - math.log(cells)
+    # The floor, far below the axis, keeps the quantiles finite where φ is zero.
+    return np.maximum((log_phi[:, cells:] - log_integral) / math.log(10), -300)
+
+
+def _ranges(
+    model: Model, draws: Mapping[str, np.ndarray], log10_l0_limit: float | None
+) -> tuple[float, float, int]:
+    """The ends of the luminosity axis, and the start of the decade that sets the scale."""
+    values = {**parameters(model.luminosity), **draws}
+    knee = float(np.median(values.get("log10_l_star", 44 if model.observable == "flux" else 41)))
+    if log10_l0_limit is None:
+        low = cut = float(np.median(values.get("log10_l0", knee - 4)))
+    else:
+        low, cut = min(log10_l0_limit - 1, knee - 3), log10_l0_limit
+    knee = max(knee, cut)
+    return low, knee + 1.7, max(math.floor(knee) - 1, math.ceil(cut))
+
+
+def _mark_cut(axes: Axes, low: float, limit: float, symbol: str) -> None:
+    axes.axvspan(
+        low,
+        limit,
+        facecolor="none",
+        edgecolor="#bbbbbb",
+        hatch="//",
+        linewidth=0,
+        zorder=0,
+        label=f"Lower cut ${symbol}_0$ allowed (95%)",
+    )
+    axes.axvline(limit, color=style.GUIDE, linestyle=":", linewidth=1)

@@ -1,0 +1,51 @@
+"""The look that all figures share. Colours differ in lightness, so they survive a grey print."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK = "#10263b"
+INNER = "#6f9fc8"
+OUTER = "#cfe0ef"
+ACCENT = "#b8430f"
+GUIDE = "#666666"
+LABEL_SIZE = 10
+SMALL_SIZE = 8.5
+
+# The credible levels that are shaded, widest first, with their colours.
+BANDS = ((0.95, OUTER), (0.68, INNER))
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure; sizes are in inches."""
+    return Figure(figsize=(width, height), dpi=200, facecolor="white")
+
+
+def add_panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes placed in inches. A layout engine would draw the figure twice to place them."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=SMALL_SIZE)
+    axes.set_axisbelow(False)
+    return axes
+
+
+def source_quantity(observable: str) -> tuple[str, str]:
+    """The symbol and the unit of what the luminosity function counts: luminosity or energy."""
+    return ("L", r"erg s$^{-1}$") if observable == "flux" else ("E", "erg")
+
+
+def parameter_label(name: str, observable: str) -> str:
+    """A parameter's symbol and unit, or its plain name if it has no symbol."""
+    symbol, unit = source_quantity(observable)
+    labels = {
+        "alpha": r"$\alpha$",
+        "log10_l_star": rf"$\log_{{10}}\,{symbol}^*$ [{unit}]",
+        "log10_l0": rf"$\log_{{10}}\,{symbol}_0$ [{unit}]",
+        "cosmology.h0": r"$H_0$ [km s$^{-1}$ Mpc$^{-1}$]",
+        "cosmology.omega_m": r"$\Omega_\mathrm{m}$",
+        "cosmology.omega_b": r"$\Omega_\mathrm{b}$",
+        "igm.fraction": r"$f_\mathrm{IGM}$",
+        "source.max_dm": r"max DM$_\mathrm{source}$ [pc cm$^{-3}$]",
+        "galaxy.halo": r"DM$_\mathrm{halo}$ [pc cm$^{-3}$]",
+    }
+    return labels.get(name, name.replace("$", r"\$"))
