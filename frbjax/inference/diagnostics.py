@@ -28,6 +28,8 @@ def ess_and_rhat(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     with np.errstate(invalid="ignore", divide="ignore"):
         return (
             np.array([float(arviz.ess(each, method="bulk")) for each in columns]),
-            np.array([float(arviz.ess(each, method="tail", prob=(0.05, 0.95))) for each in columns]),
+            np.array(
+                [float(arviz.ess(each, method="tail", prob=(0.05, 0.95))) for each in columns]
+            ),
             np.array([float(arviz.rhat(each)) for each in columns]),
         )

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from frbjax.errors import InputError
 from frbjax.inference import evaluation, lower_cut, summary
 from frbjax.inference.best_fit import best_fit
 from frbjax.inference.problem import Problem, build_problem
@@ -29,7 +30,7 @@ def fit(
     progress: Progress | None = None,
     **sampler_options: int,
 ) -> Result:
-    """Infer every parameter of `model` that has a prior. It runs in float64, whatever JAX's setting.
+    """Infer every parameter of `model` that has a prior, in float64 whatever JAX's setting.
 
     Args:
         bursts: The catalogue.
@@ -44,8 +45,9 @@ def fit(
     """
     options, seed = complete_options(sampler, sampler_options), check_seed(seed)
     progress = progress or silent
+    model = Model() if model is None else model
+    _check_kinds(bursts, model)
     with jax.enable_x64(True):
-        model = Model() if model is None else model
         warnings = check_sample(bursts, model)
         model = complete_model(bursts, model)
         progress("Building the likelihood", 0, None)
@@ -76,6 +78,19 @@ def fit(
         model=model,
         bursts=bursts,
     )
+
+
+def _check_kinds(bursts: Any, model: Any) -> None:
+    if not isinstance(bursts, Catalogue):
+        raise InputError(
+            f"bursts must be a frbjax.Catalogue, not a {type(bursts).__name__}. Use "
+            "frbjax.read_catalogue for a file, or frbjax.Catalogue for a table."
+        )
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model must be a frbjax.Model, not a {type(model).__name__}. Use frbjax.read_model "
+            "for a file."
+        )
 
 
 def _estimates(problem: Problem, run: Run, warnings: tuple[str, ...]) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """Nested sampling, by NumPyro's wrapper of jaxns."""
 
+import functools
+import importlib
 import logging
 import warnings
 from typing import Any
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +23,15 @@ _SLICES_PER_PARAMETER = 4
 _LOG_LIKE_FLOOR = -1e30
 # jaxns's flag for stopping because the live points hold little of the evidence.
 _EVIDENCE_CONVERGED = 4
+_RESULTS = (
+    "samples",
+    "log_dp_mean",
+    "log_Z_mean",
+    "log_Z_uncert",
+    "termination_reason",
+    "total_num_samples",
+    "total_num_likelihood_evaluations",
+)
 
 
 def sample(problem: Problem, seed: int, progress: Progress, *, live_points: int) -> Run:
@@ -27,40 +39,57 @@ def sample(problem: Problem, seed: int, progress: Progress, *, live_points: int)
     for name, prior in zip(problem.names, problem.priors, strict=True):
         require_quantiles(name, prior)
     progress("Nested sampling", 0, None)
-    results = _run(problem, seed, live_points)
-    weights = np.exp(np.asarray(results.log_dp_mean))
-    chosen = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))
-    ess = float(weights.sum() ** 2 / (weights**2).sum())
-    return Run(
-        points=evaluation.from_unit(problem, np.asarray(results.samples["unit"])[chosen])[None],
-        ess=np.full(len(problem.names), ess),
-        likelihood_calls=int(results.total_num_likelihood_evaluations),
-        log_evidence=float(results.log_Z_mean),
-        log_evidence_error=float(results.log_Z_uncert),
-        failures=_failures(int(results.termination_reason), ess, live_points),
-    )
-
-
-def _run(problem: Problem, seed: int, live_points: int) -> Any:
     with warnings.catch_warnings():
         # jaxns and TensorFlow Probability warn of their own use of deprecated JAX features.
         warnings.simplefilter("ignore")
-        sampler = _import_sampler()(
-            _model,
-            constructor_kwargs={
-                "num_live_points": live_points,
-                "max_samples": _SAMPLES_PER_LIVE_POINT * live_points,
-                "s": _SLICES_PER_PARAMETER,
-                "init_efficiency_threshold": 0.0,
-                # With more devices, one seed would give a result for each count of them.
-                "devices": jax.devices()[:1],
-            },
-            # The last live points are added to the evidence, so this is no truncation error.
-            termination_kwargs={"dlogZ": 0.01},
-        )
+        _import_jaxns()
+        found = jax.device_get(_run(problem, seed, live_points))
+    weights = np.exp(found["log_dp_mean"][: found["total_num_samples"]])
+    chosen = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))
+    ess = float(weights.sum() ** 2 / (weights**2).sum())
+    return Run(
+        points=evaluation.from_unit(problem, found["samples"]["unit"][chosen])[None],
+        ess=np.full(len(problem.names), ess),
+        likelihood_calls=int(found["total_num_likelihood_evaluations"]),
+        log_evidence=float(found["log_Z_mean"]),
+        log_evidence_error=float(found["log_Z_uncert"]),
+        failures=_failures(int(found["termination_reason"]), ess, live_points),
+    )
+
+
+# Folding constants as long as the store of samples takes XLA seconds, and saves nothing.
+@functools.partial(
+    jax.jit,
+    static_argnames="live_points",
+    compiler_options={"xla_disable_hlo_passes": "constant_folding"},
+)
+def _run(problem: Problem, seed: int, live_points: int) -> dict[str, Any]:
+    """The whole run as one program. Left to itself, the wrapper compiles 200 on every call."""
+    from numpyro.contrib import nested_sampling
+
+    class Untrimmed(nested_sampling.DefaultNestedSampler):
+        """Keeps the padding of the results, since cutting it off cannot be traced."""
+
+        def to_results(self, termination_reason: Any, state: Any) -> Any:
+            return super().to_results(termination_reason, state, trim=False)
+
+    sampler = nested_sampling.NestedSampler(
+        _model,
+        constructor_kwargs={
+            "num_live_points": live_points,
+            "max_samples": _SAMPLES_PER_LIVE_POINT * live_points,
+            "s": _SLICES_PER_PARAMETER,
+            "init_efficiency_threshold": 0.0,
+            # With more devices, one seed would give a result for each count of them.
+            "devices": jax.devices()[:1],
+        },
+        # The last live points are added to the evidence, so this is no truncation error.
+        termination_kwargs={"dlogZ": 0.01},
+    )
+    with mock.patch.object(nested_sampling, "DefaultNestedSampler", Untrimmed):
         sampler.run(jax.random.PRNGKey(seed), problem)
     # NumPyro has no public way to the evidence.
-    return sampler._results
+    return {name: getattr(sampler._results, name) for name in _RESULTS}
 
 
 def _model(problem: Problem) -> None:
@@ -76,22 +105,20 @@ def _floored_log_like(problem: Problem, unit: jax.Array) -> jax.Array:
     return jnp.where(log_like > _LOG_LIKE_FLOOR, log_like, _LOG_LIKE_FLOOR * (1 + unit.sum()))
 
 
-def _import_sampler() -> Any:
-    """Import NumPyro's sampler, and undo what importing jaxns does to the whole process."""
-    root = logging.getLogger()
-    level, handlers = root.level, list(root.handlers)
+def _import_jaxns() -> None:
+    """Import jaxns, and keep what its import does from reaching the whole process."""
+    # With a handler in place, its call of logging.basicConfig does nothing.
+    guard = logging.NullHandler()
+    logging.root.addHandler(guard)
     threefry = jax.config.jax_threefry_partitionable
     try:
         # Seeing float64 on already, jaxns leaves the global switch alone.
         with jax.enable_x64(True):
-            from numpyro.contrib.nested_sampling import NestedSampler
+            importlib.import_module("jaxns")
     finally:
+        logging.root.removeHandler(guard)
         if jax.config.jax_threefry_partitionable != threefry:
             jax.config.update("jax_threefry_partitionable", threefry)
-        root.setLevel(level)
-        root.handlers[:] = handlers
-    logging.getLogger("jaxns").setLevel(logging.WARNING)
-    return NestedSampler
 
 
 def _failures(reason: int, ess: float, live_points: int) -> tuple[str, ...]:

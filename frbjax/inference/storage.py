@@ -1,5 +1,6 @@
 """A result as a folder: posterior.nc, summary.json, model.toml, catalogue.ecsv and figures."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,18 @@ _SUMMARY = "summary.json"
 _MODEL = "model.toml"
 _CATALOGUE = "catalogue.ecsv"
 _NO_MODEL = f"{_MODEL} is absent, so this folder alone cannot repeat the run."
-_NEEDED_KEYS = ("parameters", "n_bursts", "sampler", "converged", "warnings", FILES_KEY)
+# A model file or a catalogue that is cut short can still parse, and would repeat another run.
+_CHECKSUMS_KEY = "sha256"
+_NEEDED_KEYS = (
+    ("parameters", dict),
+    ("n_bursts", int),
+    ("sampler", str),
+    ("converged", bool),
+    ("warnings", list),
+    ("pointwise_stride", int),
+    (FILES_KEY, list),
+    (_CHECKSUMS_KEY, dict),
+)
 
 
 def to_tree(result: Result) -> xarray.DataTree:
@@ -56,7 +68,13 @@ def save(result: Result, path: str | Path, *, overwrite: bool, figures: bool) ->
             for name, figure in result_figures(result).items():
                 figure.savefig(folder / f"{name}.png", dpi=150)
         files = sorted([_SUMMARY, *(entry.name for entry in folder.iterdir())])
-        summary = {**result.summary, "warnings": warnings, FILES_KEY: files}
+        checksums = {name: _checksum(folder / name) for name in _data_files(files)}
+        summary = {
+            **result.summary,
+            "warnings": warnings,
+            FILES_KEY: files,
+            _CHECKSUMS_KEY: checksums,
+        }
         text = json.dumps(summary, indent=2, allow_nan=False)
         (folder / _SUMMARY).write_text(text + "\n", encoding="utf-8")
 
@@ -65,10 +83,13 @@ def load(path: str | Path) -> Result:
     """Read the folder that `Result.save` or `frbjax fit` wrote."""
     folder = Path(path)
     summary = _read_summary(folder)
-    has_model = _MODEL in summary.pop(FILES_KEY)
-    for name in (_POSTERIOR, _CATALOGUE, *([_MODEL] if has_model else [])):
-        if not (folder / name).is_file():
-            raise _damaged(folder, f"{name} is missing")
+    files, checksums = summary.pop(FILES_KEY), summary.pop(_CHECKSUMS_KEY)
+    for name in _data_files(files):
+        try:
+            if _checksum(folder / name) != checksums.get(name):
+                raise _damaged(folder, f"{name} has changed since it was saved")
+        except OSError as error:
+            raise _damaged(folder, f"{name} cannot be read ({error.strerror})") from error
     draws, pointwise, sample_stats = _read_posterior(folder, list(summary["parameters"]))
     bursts = read_catalogue(folder / _CATALOGUE)
     if not len(bursts) == pointwise.shape[-1] == summary["n_bursts"]:
@@ -78,9 +99,21 @@ def load(path: str | Path) -> Result:
         pointwise=pointwise,
         sample_stats=sample_stats,
         summary=summary,
-        model=read_model(folder / _MODEL) if has_model else None,
+        model=read_model(folder / _MODEL) if _MODEL in files else None,
         bursts=bursts,
     )
+
+
+def _data_files(files: list[str]) -> list[str]:
+    return [_POSTERIOR, _CATALOGUE, *([_MODEL] if _MODEL in files else [])]
+
+
+def _checksum(path: Path) -> str:
+    contents = path.read_bytes()
+    if path.name != _POSTERIOR:
+        # Version control may change the line ends of text.
+        contents = contents.replace(b"\r\n", b"\n")
+    return hashlib.sha256(contents).hexdigest()
 
 
 def _write_model(result: Result, folder: Path) -> list[str]:
@@ -112,7 +145,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"'{folder}' has format {summary['format']}, and this frbjax reads up to format "
             f"{FORMAT}. Upgrade frbjax."
         )
-    if missing := [key for key in (*_NEEDED_KEYS, "pointwise_stride") if key not in summary]:
+    if missing := [key for key, kind in _NEEDED_KEYS if not isinstance(summary.get(key), kind)]:
         raise _damaged(folder, f"{_SUMMARY} lacks {', '.join(missing)}")
     return summary
 

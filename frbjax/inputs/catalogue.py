@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from frbjax.errors import InputError, suggest
+from frbjax.errors import InputError, listing, suggest
 from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS, UNITS
 from frbjax.inputs.model_file import part_to_table
 from frbjax.inputs.surveys import KNOWN_SURVEYS
@@ -80,7 +80,7 @@ class Catalogue:
         """Write an ECSV file that `read_catalogue` reads back unchanged."""
         from frbjax.output import atomic_file
 
-        with atomic_file(path, overwrite=overwrite) as temporary:
+        with atomic_file(os.fspath(path), overwrite=overwrite) as temporary:
             self.to_table().write(temporary, format="ascii.ecsv", overwrite=True)
 
 
@@ -95,6 +95,10 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
         raise InputError("A catalogue needs one column or more, all of the same length.")
     (length,) = lengths
     columns.setdefault("name", np.arange(1, length + 1).astype(str))
+    unique, counts = np.unique(np.broadcast_to(columns["name"], length), return_counts=True)
+    if (counts > 1).any():
+        repeated = listing([f"'{name}'" for name in unique[counts > 1]])
+        raise InputError(f"Column 'name' repeats {repeated}. Give each burst a name of its own.")
     if "dm" in columns and "dm_galactic" in columns:
         given = columns.get("dm_extragalactic", np.nan)
         derived = columns["dm"] - columns["dm_galactic"]

@@ -23,7 +23,9 @@ FORMAT = 1
 _KINDS: dict[str, dict[str, type[Part]]] = {
     "luminosity": {"schechter": parts.Schechter},
     "igm": {"mean": parts.MeanIGM},
-    "host": dict.fromkeys([DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost),
+    "host": dict.fromkeys(
+        [DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost
+    ),
     "beam": {"gaussian": parts.GaussianBeam, "none": parts.NoBeam},
 }
 _HOST_TERMS = ("amplitudes", "centres", "widths")
@@ -97,7 +99,7 @@ def _drop_other_kind(node: dict[str, Any], table: str, kind: object) -> None:
 
 
 def _keys(kind: type[Part]) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.init]  # type: ignore[arg-type]
+    return [field.name for field in dataclasses.fields(kind) if field.init]
 
 
 def _as_table(value: Any, place: str) -> Mapping[str, Any]:
@@ -125,19 +127,19 @@ def _part(name: str, table: Any, place: str) -> Part:
         raise InputError(f"[{place}] has no kind {kind!r}. {suggest(str(kind), kinds)}")
     if kind in PAPER_HOSTS:
         if not table.keys().isdisjoint(_HOST_TERMS):
-            raise InputError(f"[{place}] gives its own terms, so write kind = \"double-gaussian\".")
+            raise InputError(f'[{place}] gives its own terms, so write kind = "double-gaussian".')
         table |= dict(zip(_HOST_TERMS, PAPER_HOSTS[kind], strict=True))
     for key in table.keys() - set(_keys(kinds[kind])):
         for other, other_type in kinds.items():
             if key in _keys(other_type):
-                raise InputError(f"[{place}] '{key}' needs kind = \"{other}\", not \"{kind}\".")
+                raise InputError(f'[{place}] \'{key}\' needs kind = "{other}", not "{kind}".')
     return _build(kinds[kind], table, place)
 
 
 def _build(kind: type[Part], table: Any, place: str) -> Any:
     label = f"[{place}]" if place else "The model"
     known = _keys(kind)
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for key, value in _as_table(table, place).items():
         inner = f"{place}.{key}" if place else key
         if key not in known:
@@ -232,5 +234,7 @@ def _from_distribution(distribution: Any, key: str) -> Prior:
     if name == "Normal":
         return Prior("normal", (float(distribution.loc), float(distribution.scale)))
     if name.endswith("TruncatedDistribution") and base and type(base).__name__ == "Normal":
-        return Prior("truncated_normal", (float(base.loc), float(base.scale), *support(distribution)))
+        return Prior(
+            "truncated_normal", (float(base.loc), float(base.scale), *support(distribution))
+        )
     raise InputError(f"A model file cannot hold the {name} prior of {key}.")

@@ -20,7 +20,9 @@ def read_catalogue(*paths: str | os.PathLike[str], dm_model: str | None = None) 
     meta = table.meta.get("frbjax", {})
     if meta.get("format", FORMAT) != FORMAT:
         raise InputError(f"{paths[0]} is from a newer frbjax. Upgrade frbjax to read it.")
-    surveys = {name: survey_from_table(keys, name) for name, keys in meta.get("surveys", {}).items()}
+    surveys = {
+        name: survey_from_table(keys, name) for name, keys in meta.get("surveys", {}).items()
+    }
     return Catalogue(
         table, surveys=surveys, dm_model=meta.get("dm_model", dm_model), halo=meta.get("halo")
     )

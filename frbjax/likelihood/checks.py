@@ -38,8 +38,8 @@ def check(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
 
 def refuse(bursts: Bursts, bad: np.ndarray, column: str, problem: str) -> None:
     """Raise if any burst is `bad`. The first is located, and the rest are named."""
-    first, *rest = np.flatnonzero(bad) if bad.any() else [None]
-    if first is not None:
+    if bad.any():
+        first, *rest = np.flatnonzero(bad).tolist()
         others = f" So too: {listing(bursts['name'][rest].tolist())}." if rest else ""
         raise InputError(f"{bursts.where(first, column)}: {problem}{others}")
 
@@ -63,7 +63,9 @@ def _check_dm(bursts: Bursts, model: Model) -> None:
     _require_positive(bursts, "dm_extragalactic", True)
     halo = _least(model.galaxy.halo)
     dm = bursts["dm_extragalactic"] - halo
-    problem = f"a halo of {halo:g} leaves it no extragalactic DM. Lower the halo, or remove the row."
+    problem = (
+        f"a halo of {halo:g} leaves it no extragalactic DM. Lower the halo, or remove the row."
+    )
     refuse(bursts, dm <= 0, "dm_extragalactic", problem)
     if model.as_published:
         floor = _least(model.source.max_dm)

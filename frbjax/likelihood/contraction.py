@@ -59,7 +59,7 @@ def _on_lattice(lattice: Lattice, log_density: Callable[[Array], Array], low: Ar
     """
     faint = lattice.start + lattice.step * lattice.first
     bright = lattice.start + lattice.step * lattice.last
-    index = np.arange(lattice.size)
+    index = jnp.arange(lattice.size)
 
     # The cubic weights dip below zero, which φ would magnify where it falls by e-folds in a cell.
     start = jnp.clip(low, faint, bright)
@@ -81,5 +81,7 @@ def _on_lattice(lattice: Lattice, log_density: Callable[[Array], Array], low: Ar
     logs = jnp.where(weights != 0, logs, -jnp.inf)
     values = weights * jnp.exp(logs - jax.lax.stop_gradient(jnp.max(logs)))
     tails = values[lattice.size :].reshape(2, _TAIL_NODES).sum(axis=1)
-    ends = jnp.where(index == lattice.first, tails[0], jnp.where(index == lattice.last, tails[1], 0))
+    ends = jnp.where(
+        index == lattice.first, tails[0], jnp.where(index == lattice.last, tails[1], 0)
+    )
     return values[: lattice.size] + ends

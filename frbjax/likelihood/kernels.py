@@ -19,7 +19,7 @@ EUCLIDEAN_SLOPE = 1.5
 
 
 class Lattice(Part):
-    """Even cells in log10 L. Below `first`, every kernel is a power law; above `last`, a constant."""
+    """Even cells in log10 L. Kernels are power laws below `first`, and constant above `last`."""
 
     start: Array
     step: Array

@@ -77,7 +77,9 @@ def plan(sample: Sample, model: Model, resolution: float) -> tuple[Layout, Thres
     rows = math.ceil(np.ptp(thresholds) / _TABLE_STEP * resolution) + 4
     distinct = _distinct_thresholds(sample)
     few = len(distinct.example) <= rows
-    layout = Layout(cell, _round_up(cells, 32), beam_cells, _round_up(z_nodes, 8), 0 if few else rows)
+    layout = Layout(
+        cell, _round_up(cells, 32), beam_cells, _round_up(z_nodes, 8), 0 if few else rows
+    )
     return layout, distinct if few else None
 
 

@@ -42,11 +42,13 @@ class Likelihood:
 
     Args:
         bursts: The catalogue.
-        model: Everything but the luminosity function, which is ignored here. The paper's by default.
+        model: Everything but the luminosity function, which is ignored. The paper's by default.
         resolution: A factor on the number of every kind of node, for checking convergence.
     """
 
-    def __init__(self, bursts: Bursts, model: Model | None = None, *, resolution: float = 1.0):
+    def __init__(
+        self, bursts: Bursts, model: Model | None = None, *, resolution: float = 1.0
+    ) -> None:
         if not 0.25 <= resolution <= 16:
             raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
         model = complete_model(bursts, model or Model()).replace(luminosity=_UNUSED)

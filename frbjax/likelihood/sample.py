@@ -89,7 +89,7 @@ def take_sample(bursts: Bursts, model: Model) -> Sample:
 
 
 def nominal_thresholds(sample: Sample, model: Model) -> np.ndarray:
-    """Each burst's log10 threshold; NaN where it rests on a survey's parameter that is not known."""
+    """Each burst's log10 threshold; NaN where it rests on a parameter that is not known."""
     surveys = [model.surveys[name] for name in survey_order(model)]
     known = [
         survey.threshold if all(map(is_known, survey.threshold_parameters)) else np.nan

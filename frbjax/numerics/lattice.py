@@ -5,6 +5,8 @@ times a function's lattice values is the weighted sum of that function, to third
 weights would be off by half a percent in a Schechter cut-off, and have no second derivative.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -38,7 +40,7 @@ def deposit(position: Array, weight: Array, size: int) -> Array:
     columns = columns.at[jnp.clip(cell + 3, 0, size + 4)].add(
         weight[:, None] * weights, mode="promise_in_bounds"
     )
-    return sum(columns[4 - k : 4 - k + size, k] for k in range(4))
+    return functools.reduce(jnp.add, (columns[4 - k : 4 - k + size, k] for k in range(4)))
 
 
 def cumulate(masses: Array) -> Array:

@@ -1,27 +1,25 @@
 """Quadrature rules."""
 
-import functools
 import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 # The clustered rule reaches to within exp(-_REACH) * _BEND of its upper limit, in ln x.
 _REACH = 9.0
 _BEND = 0.22
 
 
-@functools.cache
 def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights on (0, 1)."""
+    # Not cached: JAX remembers the precision in which it first met a NumPy array.
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
-def clustered_rule(low: ArrayLike, high: ArrayLike, count: int) -> tuple[Array, Array]:
+def clustered_rule(low: Array, high: Array, count: int) -> tuple[Array, Array]:
     """Rising nodes and weights for ∫ dx: even in ln x, then crowding geometrically on `high`.
 
     This is the midpoint rule in t, where ln(high/x) ∝ softplus(t). It resolves a feature of any

@@ -22,13 +22,13 @@ def smallest(x: ArrayLike) -> float:
     return float(jnp.finfo(jnp.result_type(x, float)).tiny) * 1e4
 
 
-def safe_log(x: ArrayLike) -> Array:
+def safe_log(x: Array) -> Array:
     """ln x, or −inf with a zero gradient where x is not positive."""
     positive = x > smallest(x)
     return jnp.where(positive, jnp.log(jnp.where(positive, x, 1.0)), -jnp.inf)
 
 
-def normal_between(low: ArrayLike, high: ArrayLike) -> Array:
+def normal_between(low: Array, high: Array) -> Array:
     """Φ(high) − Φ(low), taken in the nearer tail so that nothing cancels."""
     sign = jnp.where(low + high > 0, 1.0, -1.0)
     return 0.5 * sign * (erfc(sign * low / math.sqrt(2)) - erfc(sign * high / math.sqrt(2)))

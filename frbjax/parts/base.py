@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, Self, TypeAlias, dataclass_transform
+from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
 
 import jax
 import numpy as np
@@ -63,13 +63,11 @@ def nominal(value: Value, fallback: float) -> float:
     return float(value) if is_known(value) else fallback
 
 
-@dataclass_transform(
-    kw_only_default=True, frozen_default=True, field_specifiers=(parameter, static)
-)
+@dataclass_transform(kw_only_default=True, frozen_default=True)
 class Part:
     """A subclass becomes a frozen, keyword-only dataclass and a JAX pytree."""
 
-    __dataclass_fields__: Any
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
@@ -102,7 +100,7 @@ class Part:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        return dataclasses.replace(self, **changes)
 
 
 def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:

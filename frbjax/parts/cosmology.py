@@ -82,4 +82,4 @@ class Cosmology(Part):
         leading = (-1,) + (1,) * length.ndim
         square = (1 - length[None] * nodes.reshape(leading)) ** 2
         integrand = square**-power / jnp.sqrt(self.omega_m + (1 - self.omega_m) * square**3)
-        return 2 * length * jnp.sum(weights.reshape(leading) * integrand, axis=0)
+        return jnp.sum(weights.reshape(leading) * integrand, axis=0) * 2 * length

@@ -51,7 +51,7 @@ class Host(Part):
         scale = math.sqrt(2 * math.pi) * LN10 * jnp.maximum(dm, _NO_DM)
         return jnp.where(dm > 0, per_dex / scale, 0.0)
 
-    def between(self, low: Array, high: Array, z: Array) -> Array:
+    def between(self, low: Array, high: Array, z: Array) -> Value:
         """P(low < DM_host < high | z)."""
         shift = self.log10_scale(z)
         start, end = _log10_dm(low) - shift, _log10_dm(high) - shift

@@ -10,10 +10,16 @@ from frbjax.parts.priors import is_prior
 
 P = TypeVar("P", bound=Part)
 
+_INHERITED = ("log10_l0", "log10_rate")
+
 
 def parameters(part: Part) -> dict[str, Value]:
     """Every parameter that is set, fixed or free."""
-    return {name: value for name, value in _named(part, "").items() if value is not None}
+    named = {name: value for name, value in _named(part, "").items() if value is not None}
+    # The fields that every luminosity function inherits read best after its own.
+    own = [name for name in named if "." not in name and name not in _INHERITED]
+    first = [*own, *(name for name in _INHERITED if name in named)]
+    return {name: named[name] for name in first} | named
 
 
 def free_parameters(part: Part) -> dict[str, Any]:
@@ -59,7 +65,9 @@ def _replaced(node: Any, prefix: str, values: Mapping[str, Value]) -> Any:
         return values.get(prefix, node)
     if values.keys().isdisjoint(_named(node, prefix)):
         return node
-    new = {key: _replaced(old, name, values) for key, (name, old) in _children(node, prefix).items()}
+    new = {
+        key: _replaced(old, name, values) for key, (name, old) in _children(node, prefix).items()
+    }
     if isinstance(node, Part):
         return node.replace(**new)
     return new if isinstance(node, dict) else tuple(new.values())

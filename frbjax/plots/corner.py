@@ -109,7 +109,14 @@ def _add_legend(figure: Figure, *, with_pairs: bool) -> None:
     handles = [
         Line2D([], [], color=style.INK, linewidth=1, label="Median"),
         Line2D(
-            [], [], color=style.ACCENT, ls="--", marker="X", mec="white", ms=8, label="Joint best fit"
+            [],
+            [],
+            color=style.ACCENT,
+            ls="--",
+            marker="X",
+            mec="white",
+            ms=8,
+            label="Joint best fit",
         ),
         *(
             Patch(facecolor=colour, edgecolor=style.INK, lw=0.6, label=f"{level:.0%} credible")

@@ -1,0 +1,82 @@
+"""The list of commands, and the way that each outcome becomes an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from frbjax.cli import terminal
+from frbjax.cli.compare import compare
+from frbjax.cli.fit import fit
+from frbjax.cli.flags import expand_flag_groups
+from frbjax.cli.loglike import loglike
+from frbjax.cli.runtime import Status
+from frbjax.errors import InputError
+
+COMMANDS = (fit, loglike, compare)
+
+
+def main() -> None:
+    """Run the command named by the process's arguments, and exit."""
+    status = run(sys.argv[1:])
+    if status == Status.INTERRUPTED:
+        # An ordinary exit would wait for the compiled call that is still running.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    status: int = Status.SUCCESS
+    try:
+        _build_app()(list(arguments) or ["--help"], prog_name="frbjax")
+    except SystemExit as stop:
+        status = int(stop.code or 0)
+    except KeyboardInterrupt:
+        status = Status.INTERRUPTED
+    except (InputError, OSError) as error:
+        terminal.error(str(error))
+        status = Status.BAD_INPUT
+    except MemoryError:
+        terminal.error("Out of memory. Ask for fewer draws, chains, live points or cells.")
+        status = Status.BAD_INPUT
+    if status == Status.INTERRUPTED:
+        terminal.note("Interrupted.")
+    return status
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top_level)
+    for command in COMMANDS:
+        app.command()(expand_flag_groups(command))
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"frbjax {version('frbjax')}")
+        raise typer.Exit
+
+
+def _top_level(
+    show_version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Infer the population of fast radio bursts. Start with `frbjax fit`.
+
+    Exit status: 0 success, 2 bad input, 3 failed diagnostics, 130 interrupted.
+    """

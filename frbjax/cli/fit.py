@@ -1,0 +1,86 @@
+"""`frbjax fit`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from frbjax.cli import flags, terminal
+from frbjax.cli.documents import to_json
+from frbjax.cli.inputs import read_inputs
+from frbjax.cli.runtime import Status, compute, unused_name
+from frbjax.inference.samplers import complete_options
+from frbjax.output import check_output
+
+if TYPE_CHECKING:
+    from frbjax.inference.result import Result
+
+
+def fit(
+    catalogues: flags.Catalogues = None,
+    *,
+    model: flags.ModelFlags,
+    sampler: Annotated[
+        str, typer.Option(metavar="NAME", help="nested, nuts, hmc or grid.")
+    ] = "nested",
+    options: flags.SamplerFlags,
+    seed: flags.Seed = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Where to save. By default, a new frbjax-fit folder."),
+    ] = None,
+    overwrite: flags.Overwrite = False,
+    figures: Annotated[bool, typer.Option(help="Draw the figures.")] = True,
+    as_json: flags.Json = False,
+) -> None:
+    """Fit a catalogue: posterior, evidence and figures."""
+    settings: dict[str, Any] = complete_options(sampler.lower(), options.given())
+    check_output(out or unused_name("frbjax-fit"), overwrite)
+
+    with terminal.progress() as report:
+
+        def work() -> "Result":
+            report("Reading", 0, None)
+            from frbjax.inference import fitting
+
+            inputs = read_inputs(catalogues, model)
+            return fitting.fit(
+                *inputs, sampler=sampler.lower(), seed=seed, progress=report, **settings
+            )
+
+        result = compute(work)
+        report("Saving", 0, None)
+        out = out or unused_name("frbjax-fit")
+        result.save(out, overwrite=overwrite, figures=figures)
+
+    if as_json:
+        print(to_json({**result.summary, "out": str(out)}))
+    else:
+        _show(result.summary)
+    terminal.warn(result.warnings)
+    terminal.note(f"Saved to {out}")
+    if not result.converged:
+        raise typer.Exit(Status.FAILED_DIAGNOSTICS)
+
+
+def _show(summary: Mapping[str, Any]) -> None:
+    terminal.say(f"{summary['n_bursts']} bursts, {summary['sampler']} sampler\n")
+    rows = [
+        [
+            name,
+            *(terminal.number(row[key], ".3f") for key in ("median", "q16", "q84", "best")),
+            terminal.number(row["ess"], ".0f"),
+            terminal.number(row["rhat"], ".3f"),
+        ]
+        for name, row in summary["parameters"].items()
+    ]
+    terminal.table(["Parameter", "Median", "16%", "84%", "Joint best", "ESS", "R-hat"], rows)
+    terminal.say(f"\nBest ln L: {terminal.number(summary['best_log_like'], '.2f')}")
+    if summary["log_evidence"] is not None:
+        error = terminal.number(summary["log_evidence_error"], ".2f")
+        terminal.say(f"Evidence: ln Z = {summary['log_evidence']:.2f} +/- {error}")
+    if summary["log10_l0_limit"] is not None:
+        origin = ", set by the prior" if summary["log10_l0_limit_set_by_prior"] else ""
+        terminal.say(f"Lower cut: log10_l0 < {summary['log10_l0_limit']:.2f} (95%{origin})")
+    terminal.say(f"Diagnostics: {'passed' if summary['converged'] else 'FAILED'}")

@@ -1,0 +1,148 @@
+"""The flags that commands share, each declared once.
+
+A single flag is an annotated type. Flags that travel together are the fields of a dataclass:
+a command takes one parameter of that class, and `expand_flag_groups` shows Typer the fields.
+"""
+
+import dataclasses
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbjax.errors import InputError
+
+Catalogues = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[CATALOGUE]...",
+        help="Catalogue files. With none, the 33 bursts of Luo et al. 2018.",
+        show_default=False,
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of tables.")]
+JsonFile = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Also write the JSON to this file.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
+Seed = Annotated[
+    int,
+    typer.Option(metavar="N", min=0, max=2**32 - 1, help="Random seed. One seed gives one result."),
+]
+
+
+def _model_flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Model")
+
+
+def _sampler_flag(text: str) -> Any:
+    return typer.Option(help=text, metavar="N", rich_help_panel="Sampler settings")
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelFlags:
+    """The model file, and the flags that override it."""
+
+    config: Annotated[
+        Path | None, _model_flag("--config", "Model file (TOML). Flags override it.", "FILE")
+    ] = None
+    host: Annotated[
+        str | None,
+        _model_flag(
+            "--host",
+            "Host galaxies: etg, lheg, ltg-ne2001, ltg-ymw16, alg-ne2001 or alg-ymw16 (default).",
+            "NAME",
+        ),
+    ] = None
+    dm_model: Annotated[
+        str | None,
+        _model_flag("--dm-model", "Milky Way electrons: ne2001 or ymw16 (default).", "NAME"),
+    ] = None
+    halo: Annotated[
+        float | None, _model_flag("--halo", "Milky Way halo DM in pc/cm^3 (default 0).", "DM")
+    ] = None
+    no_beam: Annotated[
+        bool, _model_flag("--no-beam", "Put every burst at the centre of the beam.")
+    ] = False
+    as_published: Annotated[
+        bool, _model_flag("--as-published", "Use the conventions behind the paper's Table 3.")
+    ] = False
+    settings: Annotated[
+        list[str] | None,
+        _model_flag("--set", "Fix a parameter, as in alpha=-1.5. Repeatable.", "NAME=VALUE"),
+    ] = None
+
+    def overrides(self) -> dict[str, object]:
+        """The model-file keys that these flags set."""
+        flags = {
+            "host.kind": self.host and self.host.lower(),
+            "galaxy.dm_model": self.dm_model and self.dm_model.lower(),
+            "galaxy.halo": self.halo,
+            "beam.kind": "none" if self.no_beam else None,
+            "as_published": self.as_published or None,
+        }
+        found: dict[str, object] = {key: value for key, value in flags.items() if value is not None}
+        for name, value in map(_parse_setting, self.settings or ()):
+            if found.setdefault(name, value) != value:
+                raise InputError(f"{name} is set twice, to {found[name]} and {value}. Keep one.")
+        return found
+
+
+@dataclasses.dataclass(frozen=True)
+class SamplerFlags:
+    """Settings of the samplers. One that is not given keeps its sampler's default."""
+
+    live_points: Annotated[int | None, _sampler_flag("Live points (nested).")] = None
+    draws: Annotated[int | None, _sampler_flag("Draws kept from each chain (nuts, hmc).")] = None
+    warmup: Annotated[int | None, _sampler_flag("Warm-up steps of each chain (nuts, hmc).")] = None
+    chains: Annotated[int | None, _sampler_flag("Number of chains (nuts, hmc).")] = None
+    cells: Annotated[int | None, _sampler_flag("Cells along each parameter (grid).")] = None
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were given, as keyword arguments of `frbjax.fit`."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap `command` so that each of its dataclass parameters appears as that class's fields."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat.extend(inspect.signature(groups[name]).parameters.values())
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        gathered = {
+            name: group(
+                **{field.name: given.pop(field.name) for field in dataclasses.fields(group)}
+            )
+            for name, group in groups.items()
+        }
+        command(**gathered, **given)
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    expanded.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return expanded
+
+
+def _parse_setting(setting: str) -> tuple[str, float]:
+    name, _, text = (part.strip() for part in setting.partition("="))
+    try:
+        # A value copied from a paper often has a typographic minus.
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not name or not math.isfinite(value):
+        raise InputError(
+            f"--set '{setting}' is not NAME=VALUE with a finite number, as in --set alpha=-1.5."
+        )
+    return name, value

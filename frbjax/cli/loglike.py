@@ -1,0 +1,49 @@
+"""`frbjax loglike`."""
+
+import math
+from typing import Any
+
+from frbjax.cli import flags, terminal
+from frbjax.cli.documents import check_json_file, to_json, write_json
+from frbjax.cli.inputs import read_inputs, require_values
+from frbjax.cli.runtime import compute
+from frbjax.errors import listing
+
+
+def loglike(
+    catalogues: flags.Catalogues = None,
+    *,
+    model: flags.ModelFlags,
+    out: flags.JsonFile = None,
+    overwrite: flags.Overwrite = False,
+    as_json: flags.Json = False,
+) -> None:
+    """The likelihood at one point, burst by burst. Give the point with --set or --config."""
+    check_json_file(out, overwrite=overwrite)
+    document = compute(lambda: _evaluate(*read_inputs(catalogues, model)))
+    write_json(document, out, overwrite=overwrite)
+    if as_json:
+        print(to_json(document))
+    else:
+        rows = [[name, f"{value:.4f}"] for name, value in document["pointwise"].items()]
+        terminal.table(["Burst", "ln f"], rows)
+        terminal.say(f"\nln L = {document['log_like']:.4f}")
+    terminal.warn(document["warnings"])
+
+
+def _evaluate(bursts: Any, model: Any) -> dict[str, Any]:
+    from frbjax.likelihood import Likelihood
+
+    require_values(model, "loglike")
+    likelihood = Likelihood(bursts, model)
+    values = likelihood.pointwise(model.luminosity).tolist()
+    pointwise = dict(zip(likelihood.names, values, strict=True))
+    warnings = list(likelihood.warnings)
+    if impossible := [name for name, value in pointwise.items() if value == -math.inf]:
+        warnings.append(f"These parameters cannot produce {listing(impossible)}.")
+    return {
+        "n_bursts": len(bursts),
+        "log_like": float(likelihood(model.luminosity)),
+        "pointwise": pointwise,
+        "warnings": warnings,
+    }

@@ -1,0 +1,107 @@
+"""Several samplers on one problem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from frbjax.errors import InputError
+from frbjax.inference.fitting import fit
+from frbjax.inference.run import Progress
+from frbjax.inference.samplers import DEFAULT_OPTIONS, complete_options
+from frbjax.inputs.catalogue import Catalogue
+from frbjax.likelihood import complete_model
+from frbjax.parts import Model
+from frbjax.parts.parameters import free_parameters
+
+# A quantile's Monte Carlo error is near 1.5 standard deviations over √ESS. Five times that
+# rarely comes by chance.
+_SHIFT_LIMIT = 5 * 1.5
+_COPIED = (
+    "parameters",
+    "log_evidence",
+    "log_evidence_error",
+    "best_log_like",
+    "log10_l0_limit",
+    "converged",
+)
+
+
+def compare_samplers(
+    bursts: Catalogue,
+    model: Model,
+    samplers: Sequence[str],
+    options: Mapping[str, Any],
+    seed: int,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Each sampler's estimates and efficiency, and its distance from the grid's or the first's."""
+    few = len(free_parameters(complete_model(bursts, model))) <= 3
+    plans = _plans(samplers or [name for name in DEFAULT_OPTIONS if few or name != "grid"], options)
+    summaries = {}
+    # The grid goes first, since it is the one that may refuse the model.
+    for name in sorted(plans, key=lambda name: name != "grid"):
+
+        def report(stage: str, done: int, total: int | None, name: str = name) -> None:
+            progress(f"{name}: {stage}", done, total)
+
+        result = fit(bursts, model, sampler=name, seed=seed, progress=report, **plans[name])
+        summaries[name] = result.summary
+    reference = next(iter(summaries))
+    runs = {name: _row(summary, summaries[reference]) for name, summary in summaries.items()}
+    warnings = [
+        warning if warning in summaries[reference]["warnings"] else f"{name}: {warning}"
+        for name, summary in summaries.items()
+        for warning in summary["warnings"]
+    ]
+    warnings += [
+        f"{name} and {reference} differ by more than their Monte Carlo errors. Run both longer."
+        for name, run in runs.items()
+        if not run["agrees"]
+    ]
+    return {
+        "n_bursts": len(bursts),
+        "reference": reference,
+        "samplers": runs,
+        "passed": all(run["converged"] and run["agrees"] for run in runs.values()),
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+
+
+def _plans(samplers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    plans = {}
+    for name in samplers:
+        own = {key: value for key, value in options.items() if key in complete_options(name, {})}
+        plans[name] = complete_options(name, own)
+    for key in options:
+        if not any(key in plan for plan in plans.values()):
+            raise InputError(f"None of these samplers has the option '{key}'. Leave it out.")
+    return plans
+
+
+def _row(summary: Mapping[str, Any], reference: Mapping[str, Any]) -> dict[str, Any]:
+    diagnostics = summary["diagnostics"]
+    ess = diagnostics["min_ess"] or 1.0
+    shift = max(
+        abs(row[key] - truth[key]) / max((truth["q84"] - truth["q16"]) / 2, 1e-300)
+        for name, truth in reference["parameters"].items()
+        for row in [summary["parameters"][name]]
+        for key in ("q16", "median", "q84")
+    )
+    allowed = _SHIFT_LIMIT * math.sqrt(1 / ess + 1 / (reference["diagnostics"]["min_ess"] or 1.0))
+    return {
+        **{key: summary[key] for key in _COPIED},
+        "largest_shift": shift,
+        "agrees": shift <= allowed and _evidences_agree(summary, reference),
+        "min_ess": diagnostics["min_ess"],
+        "seconds": diagnostics["seconds"],
+        "likelihood_calls": diagnostics["likelihood_calls"],
+        "ess_per_second": ess / diagnostics["seconds"],
+        "ess_per_1000_calls": 1000 * ess / diagnostics["likelihood_calls"],
+    }
+
+
+def _evidences_agree(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    if one["log_evidence"] is None or other["log_evidence"] is None:
+        return True
+    error = math.hypot(one["log_evidence_error"], other["log_evidence_error"])
+    return abs(one["log_evidence"] - other["log_evidence"]) <= 5 * error

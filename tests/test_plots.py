@@ -1,0 +1,66 @@
+"""What the figures show."""
+
+import io
+
+import numpy as np
+import pytest
+from scipy import special
+
+from frbjax import Model, Schechter
+from frbjax.plots.corner import corner_figure, enclosing_level
+from frbjax.plots.luminosity import luminosity_figure, normalised_curves
+
+BEST = {"alpha": -1.5, "log10_l_star": 44.3, "log10_l0": 41.0}
+
+
+@pytest.fixture(scope="module")
+def draws():
+    rng = np.random.default_rng(0)
+    return {name: rng.normal(value, 0.2, 2000) for name, value in BEST.items()}
+
+
+def legend_labels(legend):
+    return {text.get_text() for text in legend.get_texts()}
+
+
+def test_enclosing_level_of_a_gaussian():
+    x = np.linspace(-6, 6, 401)
+    density = np.exp(-(x**2 + x[:, None] ** 2) / 2)
+    # In two dimensions, the contour that holds P lies at 1 − P of the peak.
+    assert enclosing_level(density, 0.68) == pytest.approx(0.32, abs=0.003)
+
+
+def test_curves_are_normalised_schechter_functions():
+    log10_l = np.array([42.0, 44.0, 45.0])
+    points = {"alpha": np.array([-0.5]), "log10_l_star": np.array([44.0]), "log10_l0": np.ones(1)}
+    x = 10 ** (log10_l - 44)
+    integral = special.gamma(0.5) * (special.gammainc(0.5, 1) - special.gammainc(0.5, 0.1))
+    expected = np.log10(np.log(10) * x**0.5 * np.exp(-x) / integral)
+    np.testing.assert_allclose(
+        normalised_curves(Model(), points, log10_l, 43)[0], expected, atol=1e-4
+    )
+
+
+def test_corner_has_units_a_legend_and_the_medians(draws):
+    figure = corner_figure(draws, BEST)
+    labels = [axes.get_xlabel() for axes in figure.axes[-3:]]
+    assert ["erg s" in label for label in labels] == [False, True, True]
+    assert legend_labels(figure.legends[0]) >= {"Median", "Joint best fit", "95% credible"}
+    assert figure.axes[0].lines[0].get_xdata()[0] == pytest.approx(np.median(draws["alpha"]))
+
+
+def test_luminosity_figure_has_units_and_marks_the_cut(draws):
+    (axes,) = luminosity_figure(Model(), draws, BEST, 41.3).axes
+    assert "erg s" in axes.get_xlabel()
+    assert "dex" in axes.get_ylabel()
+    assert any("Lower cut" in label for label in legend_labels(axes.get_legend()))
+    assert axes.lines[-1].get_xdata()[0] == 41.3
+
+
+@pytest.mark.parametrize("spread", [0.0, 1.0])
+def test_figures_with_only_a_stage_1_parameter_free(spread):
+    model = Model(luminosity=Schechter(**BEST))
+    draws = {"galaxy.halo": 15 + spread * np.linspace(-15, 15, 50)}
+    best = {"galaxy.halo": 15.0}
+    for figure in (corner_figure(draws, best), luminosity_figure(model, draws, best, None)):
+        figure.savefig(io.BytesIO(), dpi=30)
