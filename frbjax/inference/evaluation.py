@@ -45,7 +45,7 @@ def good_prior_draws(problem: Problem, seed: int) -> np.ndarray:
 
 @functools.partial(jax.jit, static_argnames="name")
 def profile(
-    problem: Problem, point: np.ndarray, name: str, nodes: np.ndarray
+    problem: Problem, point: jax.Array, name: str, nodes: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """ln L and ln prior as one parameter of the luminosity function runs over `nodes`."""
     model = problem.model_at(point)

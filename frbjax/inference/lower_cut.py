@@ -64,7 +64,7 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     nodes = _nodes(points[:, index], bottom, problem.high[index])
     count = 512 if problem.n_bursts <= 500 else 128
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
-    density = sum(_reweighted_conditional(problem, point, nodes) for point in chosen)
+    density = np.sum([_reweighted_conditional(problem, point, nodes) for point in chosen], axis=0)
     cumulative = np.concatenate([[0], np.cumsum(np.diff(nodes) * (density[1:] + density[:-1]))])
     value = float(np.interp(0.95 * cumulative[-1], cumulative, nodes))
     if value < edge - _EDGE_DEX:

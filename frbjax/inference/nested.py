@@ -110,14 +110,14 @@ def _import_jaxns() -> None:
     # With a handler in place, its call of logging.basicConfig does nothing.
     guard = logging.NullHandler()
     logging.root.addHandler(guard)
-    threefry = jax.config.jax_threefry_partitionable
+    threefry = jax.config.values["jax_threefry_partitionable"]
     try:
         # Seeing float64 on already, jaxns leaves the global switch alone.
         with jax.enable_x64(True):
             importlib.import_module("jaxns")
     finally:
         logging.root.removeHandler(guard)
-        if jax.config.jax_threefry_partitionable != threefry:
+        if jax.config.values["jax_threefry_partitionable"] != threefry:
             jax.config.update("jax_threefry_partitionable", threefry)
 
 

@@ -47,7 +47,7 @@ def _log_integrals(response: Response, luminosity: LuminosityFunction) -> tuple[
 
     cells = _on_lattice(response.lattice, log_density, luminosity.log10_l0)
     integrals = jnp.matmul(response.rows, cells, precision=HIGHEST)
-    positive = integrals > smallest(integrals)
+    positive = (integrals > smallest(integrals)) & (luminosity.log10_l0 < response.ceilings)
     return jnp.log(jnp.where(positive, integrals, 1.0)) + response.log_scales, positive
 
 

@@ -31,6 +31,7 @@ class Response(Part):
     Attributes:
         rows: Each burst's numerator, and then the normalisations, each over its scale.
         log_scales: The logs of those scales; −inf for a burst that is impossible.
+        ceilings: The greatest log10 L in each row. Its cubic weights reach a cell or two further.
         positions: For each burst, where its threshold lies among the normalisations.
         powers: The power of each row in the whole likelihood.
         beam: With `as_published`, the beam, which then acts on φ before the cut at L0.
@@ -39,6 +40,7 @@ class Response(Part):
     lattice: Lattice
     rows: Array
     log_scales: Array
+    ceilings: Array
     positions: Array
     powers: Array
     beam: Beam | None
@@ -59,9 +61,10 @@ def build_response(
 
     brightness = jnp.concatenate([sample.log10_brightness, thresholds])
     tops = jnp.concatenate([z_top, jnp.full_like(thresholds, z_max)])
+    ceilings = brightness + model.log10_dimming(tops)
     lattice = Lattice.covering(
         jnp.min(brightness + model.log10_dimming(nearest_redshift(tops))),
-        jnp.max(brightness + model.log10_dimming(tops)),
+        jnp.max(ceilings),
         model.beam.depth,
         layout,
     )
@@ -87,6 +90,11 @@ def build_response(
         lattice=lattice,
         rows=jnp.concatenate([rows, totals]),
         log_scales=jnp.concatenate([jnp.where(possible, scales, -jnp.inf), total_scales]),
+        ceilings=jnp.where(
+            np.arange(len(tops)) < len(dm),
+            ceilings + (0.0 if model.as_published else model.beam.depth),
+            jnp.inf,
+        ),
         positions=positions,
         powers=jnp.concatenate([jnp.ones_like(dm), -uses]),
         beam=model.beam if model.as_published else None,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import numpy as np
@@ -67,8 +68,8 @@ def normalised_curves(
     cells = 100
     nodes = np.concatenate([decade + (np.arange(cells) + 0.5) / cells, log10_l])
 
-    def log_density(point: dict[str, jax.Array]) -> jax.Array:
-        return with_parameters(model, point).luminosity.log_density(nodes)
+    def log_density(point: Mapping[str, Any]) -> jax.Array:
+        return with_parameters(model, point).luminosity.log_density(jax.numpy.asarray(nodes))
 
     log_phi = np.asarray(jax.jit(jax.vmap(log_density))(dict(points)), dtype=float)
     log_integral = logsumexp(log_phi[:, :cells], axis=1, keepdims=True) - math.log(cells)
