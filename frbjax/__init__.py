@@ -7,11 +7,13 @@ from frbjax.errors import InputError
 
 if TYPE_CHECKING:
     from frbjax import parts
+    from frbjax.inference.burst_posteriors import burst_posteriors
     from frbjax.inference.fitting import fit
     from frbjax.inference.result import Result
     from frbjax.inference.storage import load
     from frbjax.inputs.bundled import luo2018
     from frbjax.inputs.catalogue import Catalogue
+    from frbjax.inputs.mock import simulate
     from frbjax.inputs.model_file import read_model
     from frbjax.inputs.reading import read_catalogue
     from frbjax.likelihood import Likelihood
@@ -26,12 +28,14 @@ __all__ = [
     "Model",
     "Result",
     "Schechter",
+    "burst_posteriors",
     "fit",
     "load",
     "luo2018",
     "parts",
     "read_catalogue",
     "read_model",
+    "simulate",
 ]
 
 # Names load on first use, so that `frbjax --help` does not wait for JAX.
@@ -41,6 +45,8 @@ _HOMES = {
     "Model": "parts",
     "Result": "inference.result",
     "Schechter": "parts",
+    "burst_posteriors": "inference.burst_posteriors",
+    "simulate": "inputs.mock",
     "fit": "inference.fitting",
     "load": "inference.storage",
     "luo2018": "inputs.bundled",

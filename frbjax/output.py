@@ -1,13 +1,16 @@
 """Writing files and folders whole or not at all."""
 
 import json
+import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from frbjax import __version__
 from frbjax.errors import InputError, listing
 
 # The key of summary.json that lists the files which frbjax wrote into its folder.
@@ -69,6 +72,37 @@ def atomic_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         yield staging / target.name
         check_output_file(path, overwrite)
         (staging / target.name).replace(target)
+
+
+def to_json(document: Mapping[str, Any]) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+    return json.dumps(strict(document), indent=2, allow_nan=False)
+
+
+def strict(value: Any) -> Any:
+    """`value` in plain Python types, with None for any number that is not finite."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_study(
+    path: str | Path, summary: Mapping[str, Any], files: Mapping[str, Any], overwrite: bool = False
+) -> None:
+    """Write a folder of texts and Matplotlib figures, by file name, with their summary.json."""
+    with atomic_folder(path, overwrite) as folder:
+        for name, contents in files.items():
+            if isinstance(contents, str):
+                (folder / name).write_text(contents, encoding="utf-8")
+            else:
+                contents.savefig(folder / name, dpi=150)
+        listed = {"versions": {"frbjax": __version__}, FILES_KEY: sorted([*files, "summary.json"])}
+        text = to_json({"format": 1, **summary, **listed})
+        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
 @contextmanager

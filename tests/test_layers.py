@@ -5,7 +5,17 @@ from pathlib import Path
 
 import frbjax
 
-LAYERS = ["numerics", "parts", "likelihood", "inputs", "inference", "plots", "cli"]
+LAYERS = [
+    "numerics",
+    "parts",
+    "likelihood",
+    "simulation",
+    "inputs",
+    "inference",
+    "plots",
+    "studies",
+    "cli",
+]
 # A result draws its own figures when it is saved, and imports them only then.
 ALLOWED = {("inference/storage.py", "plots")}
 

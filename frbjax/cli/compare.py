@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from frbjax.cli import flags, terminal
-from frbjax.cli.documents import check_json_file, to_json, write_json
+from frbjax.cli.documents import check_json_file, write_json
 from frbjax.cli.inputs import read_inputs
 from frbjax.cli.runtime import Status, compute
+from frbjax.output import to_json
 
 
 def compare(
@@ -31,7 +32,7 @@ def compare(
 ) -> None:
     """Run several samplers on one problem, and compare their answers and their efficiency."""
     check_json_file(out, overwrite=overwrite)
-    names = [name.strip().lower() for given in samplers or () for name in given.split(",")]
+    names = flags.split_names(samplers)
     with terminal.progress() as report:
 
         def work() -> dict[str, Any]:

@@ -1,18 +1,19 @@
-"""The JSON that commands print and write."""
+"""Where commands write."""
 
-import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from frbjax.cli import terminal
-from frbjax.output import atomic_file, check_output_file
+from frbjax.cli.runtime import unused_name
+from frbjax.output import atomic_file, check_output, check_output_file, to_json
 
 
-def to_json(document: Mapping[str, Any]) -> str:
-    """Strict JSON, in which a number that is not finite is null."""
-    return json.dumps(_finite(document), indent=2, allow_nan=False)
+def new_folder(path: Path | None, command: str, *, overwrite: bool) -> Path:
+    """Where a command will save, checked before any work."""
+    path = path or unused_name(f"frbjax-{command}")
+    check_output(path, overwrite)
+    return path
 
 
 def check_json_file(path: Path | None, *, overwrite: bool) -> None:
@@ -28,11 +29,3 @@ def write_json(document: Mapping[str, Any], path: Path | None, *, overwrite: boo
     with atomic_file(path, overwrite=overwrite) as temporary:
         temporary.write_text(to_json(document) + "\n", encoding="utf-8")
     terminal.note(f"Saved to {path}")
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

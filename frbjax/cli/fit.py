@@ -1,17 +1,15 @@
 """`frbjax fit`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from frbjax.cli import flags, terminal
-from frbjax.cli.documents import to_json
 from frbjax.cli.inputs import read_inputs
 from frbjax.cli.runtime import Status, compute, unused_name
 from frbjax.inference.samplers import complete_options
-from frbjax.output import check_output
+from frbjax.output import check_output, to_json
 
 if TYPE_CHECKING:
     from frbjax.inference.result import Result
@@ -26,10 +24,7 @@ def fit(
     ] = "nested",
     options: flags.SamplerFlags,
     seed: flags.Seed = 0,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FOLDER", help="Where to save. By default, a new frbjax-fit folder."),
-    ] = None,
+    out: flags.Folder = None,
     overwrite: flags.Overwrite = False,
     figures: Annotated[bool, typer.Option(help="Draw the figures.")] = True,
     as_json: flags.Json = False,

@@ -19,7 +19,7 @@ from frbjax.errors import InputError
 Catalogues = Annotated[
     list[Path] | None,
     typer.Argument(
-        metavar="[CATALOGUE]...",
+        metavar="CATALOGUE",
         help="Catalogue files. With none, the 33 bursts of Luo et al. 2018.",
         show_default=False,
     ),
@@ -27,6 +27,10 @@ Catalogues = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of tables.")]
 JsonFile = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Also write the JSON to this file.")
+]
+Folder = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FOLDER", help="Where to save. By default, a new folder here."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 Seed = Annotated[
@@ -86,7 +90,7 @@ class ModelFlags:
             "as_published": self.as_published or None,
         }
         found: dict[str, object] = {key: value for key, value in flags.items() if value is not None}
-        for name, value in map(_parse_setting, self.settings or ()):
+        for name, value in map(parse_setting, self.settings or ()):
             if found.setdefault(name, value) != value:
                 raise InputError(f"{name} is set twice, to {found[name]} and {value}. Keep one.")
         return found
@@ -105,6 +109,11 @@ class SamplerFlags:
     def given(self) -> dict[str, Any]:
         """The settings that were given, as keyword arguments of `frbjax.fit`."""
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def split_names(given: list[str] | None) -> list[str]:
+    """The names in a flag that may be repeated, or hold several between commas."""
+    return [name.strip().lower() for each in given or () for name in each.split(",")]
 
 
 def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -134,7 +143,8 @@ def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
-def _parse_setting(setting: str) -> tuple[str, float]:
+def parse_setting(setting: str) -> tuple[str, float]:
+    """The name and the number of one --set."""
     name, _, text = (part.strip() for part in setting.partition("="))
     try:
         # A value copied from a paper often has a typographic minus.

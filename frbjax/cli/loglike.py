@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from frbjax.cli import flags, terminal
-from frbjax.cli.documents import check_json_file, to_json, write_json
+from frbjax.cli.documents import check_json_file, write_json
 from frbjax.cli.inputs import read_inputs, require_values
 from frbjax.cli.runtime import compute
 from frbjax.errors import listing
+from frbjax.output import to_json
 
 
 def loglike(

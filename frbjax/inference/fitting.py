@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from frbjax.errors import InputError
 from frbjax.inference import evaluation, lower_cut, summary
 from frbjax.inference.best_fit import best_fit
 from frbjax.inference.problem import Problem, build_problem
@@ -15,6 +14,7 @@ from frbjax.inference.run import Progress, Run, silent
 from frbjax.inference.samplers import check_seed, complete_options, run_sampler
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.likelihood import check_sample, complete_model
+from frbjax.output import strict
 from frbjax.parts import Model
 
 # 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
@@ -46,7 +46,6 @@ def fit(
     options, seed = complete_options(sampler, sampler_options), check_seed(seed)
     progress = progress or silent
     model = Model() if model is None else model
-    _check_kinds(bursts, model)
     with jax.enable_x64(True):
         warnings = check_sample(bursts, model)
         model = complete_model(bursts, model)
@@ -74,23 +73,10 @@ def fit(
         draws={name: run.points[..., i] for i, name in enumerate(problem.names)},
         pointwise=pointwise,
         sample_stats=run.sample_stats,
-        summary=summary.strict(contents),
+        summary=strict(contents),
         model=model,
         bursts=bursts,
     )
-
-
-def _check_kinds(bursts: Any, model: Any) -> None:
-    if not isinstance(bursts, Catalogue):
-        raise InputError(
-            f"bursts must be a frbjax.Catalogue, not a {type(bursts).__name__}. Use "
-            "frbjax.read_catalogue for a file, or frbjax.Catalogue for a table."
-        )
-    if not isinstance(model, Model):
-        raise InputError(
-            f"model must be a frbjax.Model, not a {type(model).__name__}. Use frbjax.read_model "
-            "for a file."
-        )
 
 
 def _estimates(problem: Problem, run: Run, warnings: tuple[str, ...]) -> dict[str, Any]:
@@ -105,7 +91,12 @@ def _estimates(problem: Problem, run: Run, warnings: tuple[str, ...]) -> dict[st
         "log10_l0_limit": limit.value,
         "log10_l0_limit_set_by_prior": limit.set_by_prior,
         "converged": not run.failures,
-        "warnings": [*warnings, *limit.warnings, *run.failures],
+        "warnings": [
+            *warnings,
+            *limit.warnings,
+            *summary.edge_warnings(problem, points),
+            *run.failures,
+        ],
     }
 
 

@@ -1,12 +1,13 @@
 """The numbers of a fit, as a dictionary that is strict JSON."""
 
-import math
 import platform
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from frbjax.inference.priors import support
+from frbjax.inference.problem import Problem
 from frbjax.inference.run import Run
 
 _PACKAGES = ("frbjax", "jax", "jaxlib", "numpy", "scipy", "numpyro", "jaxns", "blackjax", "arviz")
@@ -26,6 +27,24 @@ def parameter_table(names: tuple[str, ...], run: Run, best: np.ndarray) -> dict[
             "rhat": None if run.rhat is None else run.rhat[i],
         }
     return table
+
+
+def edge_warnings(problem: Problem, points: np.ndarray) -> list[str]:
+    """Name each parameter whose posterior is still high where its prior ends.
+
+    L0 is left out: its posterior always is, and its limit has a warning of its own.
+    """
+    warnings = []
+    for name, prior, values in zip(problem.names, problem.priors, points.T, strict=True):
+        # An unconstrained uniform prior puts 14% within half a standard deviation of each end.
+        reach = values.std() / 2
+        edges = [edge for edge in support(prior) if np.mean(abs(values - edge) < reach) > 0.1]
+        if edges and name != "log10_l0":
+            warnings.append(
+                f"The posterior of {name} is cut off by its prior at "
+                f"{' and '.join(f'{edge:g}' for edge in edges)}, so its interval depends on that."
+            )
+    return warnings
 
 
 def diagnostics(run: Run, seconds: float) -> dict[str, Any]:
@@ -49,14 +68,3 @@ def versions() -> dict[str, str | None]:
         except metadata.PackageNotFoundError:
             found[package] = None
     return found
-
-
-def strict(value: Any) -> Any:
-    """`value` in plain Python types, with None for any number that is not finite."""
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -26,6 +26,7 @@ class Catalogue:
         dm_model: The electron model behind the Galactic DMs, if it is known.
         halo: The Milky Way halo's DM. It is taken off in the likelihood, not in the columns.
         warnings: What a user of this catalogue should be told.
+        provenance: Plain data on where it came from, which is saved with it.
     """
 
     def __init__(
@@ -36,10 +37,12 @@ class Catalogue:
         dm_model: str | None = None,
         halo: float | None = None,
         warnings: Sequence[str] = (),
+        provenance: Mapping[str, Any] | None = None,
     ) -> None:
         galaxy = Galaxy(dm_model=dm_model, halo=halo)
         self.dm_model, self.halo = galaxy.dm_model, galaxy.halo
         self.warnings = tuple(warnings)
+        self.provenance = dict(provenance or {})
         self._columns = _columns(data)
         used = set(np.unique(self.column("survey")))
         known = {name: survey for name, survey in KNOWN_SURVEYS.items() if name in used}
@@ -73,6 +76,7 @@ class Catalogue:
 
         surveys = {name: part_to_table(survey) for name, survey in self.surveys.items()}
         meta = {"format": FORMAT, "dm_model": self.dm_model, "halo": self.halo, "surveys": surveys}
+        meta["provenance"] = self.provenance
         units = {name: UNITS[name] for name in self._columns if UNITS.get(name)}
         return Table(dict(self._columns), units=units, meta={"frbjax": meta})
 
@@ -102,6 +106,11 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
     if "dm" in columns and "dm_galactic" in columns:
         given = columns.get("dm_extragalactic", np.nan)
         derived = columns["dm"] - columns["dm_galactic"]
+        if (wrong := np.flatnonzero(np.broadcast_to(abs(given - derived) > 1, length))).size:
+            raise InputError(
+                f"Row {wrong[0] + 1}, column 'dm_extragalactic': it is not dm − dm_galactic. "
+                "Correct it, or leave out one of the three columns."
+            )
         columns["dm_extragalactic"] = np.where(np.isnan(given), derived, given)
     return {name: np.broadcast_to(columns[name], length) for name in COLUMNS if name in columns}
 

@@ -2,6 +2,8 @@
 
 from types import MappingProxyType
 
+MOST_ROWS = 2_000_000
+
 TEXT_COLUMNS = ("name", "survey")
 
 UNITS = MappingProxyType(
@@ -22,6 +24,13 @@ UNITS = MappingProxyType(
         "fluence_threshold": "Jy ms",
         "flux_error": "Jy",
         "fluence_error": "Jy ms",
+        # What only a simulation knows. No fit reads these.
+        "true_redshift": "",
+        "true_log10_l": "",
+        "true_gain": "",
+        "true_dm_cosmic": "pc / cm3",
+        "true_dm_host": "pc / cm3",
+        "true_dm_source": "pc / cm3",
     }
 )
 

@@ -24,5 +24,9 @@ def read_catalogue(*paths: str | os.PathLike[str], dm_model: str | None = None) 
         name: survey_from_table(keys, name) for name, keys in meta.get("surveys", {}).items()
     }
     return Catalogue(
-        table, surveys=surveys, dm_model=meta.get("dm_model", dm_model), halo=meta.get("halo")
+        table,
+        surveys=surveys,
+        dm_model=meta.get("dm_model", dm_model),
+        halo=meta.get("halo"),
+        provenance=meta.get("provenance"),
     )

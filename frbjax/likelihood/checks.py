@@ -31,9 +31,9 @@ def check(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
     if len(bursts) == 0:
         raise InputError("The catalogue has no bursts. Check the file and any selection.")
     _require_positive(bursts, model.observable, True)
-    _check_dm(bursts, model)
+    check_dm(bursts, model)
     _check_thresholds(bursts, model, sample)
-    return _under_threshold(bursts, model, sample)
+    return [*_under_threshold(bursts, model, sample), *_unused_surveys(bursts, model)]
 
 
 def refuse(bursts: Bursts, bad: np.ndarray, column: str, problem: str) -> None:
@@ -59,7 +59,8 @@ def _least(value: Value) -> float:
     return support(value)[0] if is_prior(value) else nominal(value, 0.0)
 
 
-def _check_dm(bursts: Bursts, model: Model) -> None:
+def check_dm(bursts: Bursts, model: Model) -> None:
+    """Refuse a burst that has no DM left for the cosmos and its host."""
     _require_positive(bursts, "dm_extragalactic", True)
     halo = _least(model.galaxy.halo)
     dm = bursts["dm_extragalactic"] - halo
@@ -108,3 +109,12 @@ def _under_threshold(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
         return []
     names = [f"{bursts['name'][i]} ({1 / shortfall[i]:.0%} of it)" for i in under]
     return [f"Kept although under the detection threshold: {listing(names)}."]
+
+
+def _unused_surveys(bursts: Bursts, model: Model) -> list[str]:
+    used = np.unique(bursts.column("survey")).tolist()
+    unused = [name for name in model.surveys if name not in (*used, *bursts.surveys)]
+    return [
+        f"The model's survey '{name}' has no bursts, and changes nothing. {suggest(name, used)}"
+        for name in unused
+    ]

@@ -95,4 +95,6 @@ def _with_values(luminosity: LuminosityFunction) -> LuminosityFunction:
         raise InputError(f"Pass a luminosity function such as Schechter, not {luminosity!r}.")
     if free := free_parameters(luminosity.with_default_priors()):
         raise InputError(f"The likelihood needs a value for {listing(list(free))}.")
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(luminosity)):
+        raise InputError("Each parameter must be one number. For many points, use jax.vmap.")
     return luminosity

@@ -43,6 +43,16 @@ class Sample(NamedTuple):
 
 def complete_model(bursts: Bursts, model: Model) -> Model:
     """The model, with the surveys, halo and Galactic model that the catalogue brings."""
+    if not hasattr(bursts, "provenance"):
+        raise InputError(
+            f"bursts must be a frbjax.Catalogue, not a {type(bursts).__name__}. Use "
+            "frbjax.read_catalogue for a file, or frbjax.Catalogue for a table."
+        )
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model must be a frbjax.Model, not a {type(model).__name__}. Use frbjax.read_model "
+            "for a file."
+        )
     surveys = dict(bursts.surveys)
     for name, survey in model.surveys.items():
         surveys[name] = surveys[name].updated(survey) if name in surveys else survey
@@ -51,7 +61,7 @@ def complete_model(bursts: Bursts, model: Model) -> Model:
     if dm_model and bursts.dm_model and dm_model != bursts.dm_model:
         raise InputError(
             f"The model asks for {dm_model}, but the catalogue's Galactic DMs are from "
-            f"{bursts.dm_model}. Read it with dm_model='{dm_model}', or change galaxy.dm_model."
+            f"{bursts.dm_model}. Use {bursts.dm_model}, or a catalogue made for {dm_model}."
         )
     if bursts.halo and halo is not None and not (is_known(halo) and halo == bursts.halo):
         raise InputError(

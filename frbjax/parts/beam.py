@@ -9,6 +9,8 @@ from jax import Array
 from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.parts.base import FRACTION, Part, Value, nominal, parameter
 
+_STRATA = 16
+
 
 class Beam(Part):
     """A distribution of the loss, in dex."""
@@ -16,6 +18,11 @@ class Beam(Part):
     def losses(self, count: int) -> tuple[Array, Array]:
         """A quadrature rule of about `count` losses, with weights that sum to 1."""
         raise NotImplementedError
+
+    def strata(self) -> tuple[Array, Array, Array]:
+        """For drawing: the start, width and probability of ranges in which the loss is uniform."""
+        losses, weights = self.losses(1)
+        return losses, jnp.zeros_like(losses), weights
 
     @property
     def depth(self) -> Value:
@@ -36,6 +43,10 @@ class GaussianBeam(Beam):
     def losses(self, count: int) -> tuple[Array, Array]:
         nodes, weights = gauss_legendre(count)
         return self.depth * nodes, jnp.asarray(weights)
+
+    def strata(self) -> tuple[Array, Array, Array]:
+        shares = jnp.full(_STRATA, 1 / _STRATA)
+        return self.depth * np.arange(_STRATA) / _STRATA, self.depth * shares, shares
 
     @property
     def depth(self) -> Value:

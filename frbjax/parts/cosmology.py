@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from frbjax.errors import InputError
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.parts.base import FRACTION, POSITIVE, Part, Value, parameter
+from frbjax.parts.base import FRACTION, POSITIVE, Part, Value, nominal, parameter
 from frbjax.parts.priors import is_prior
 
 # CODATA 2018 and IAU 2015, in cgs.
@@ -40,6 +40,10 @@ class Cosmology(Part):
         super().__post_init__()
         if self.omega_b is not None and self.omega_b_h2 is not None:
             raise InputError("Give omega_b or omega_b_h2, not both.")
+        if nominal(self.h0, math.inf) < 5:
+            raise InputError(f"h0 is in km/s/Mpc, as in 67.8, so it cannot be {self.h0:g}.")
+        if nominal(self.omega_b, 0.0) > nominal(self.omega_m, 1.0):
+            raise InputError("omega_b cannot exceed omega_m, which includes it. Lower omega_b.")
         if is_prior(self.h0) and self.omega_b is None and self.omega_b_h2 is None:
             raise InputError(
                 "A free h0 needs omega_b or omega_b_h2 written out: the mean DM grows with H0 "

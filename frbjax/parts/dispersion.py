@@ -1,5 +1,6 @@
 """The dispersion at the two ends of the path: around the source, and in the Milky Way."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -19,6 +20,10 @@ class Source(Part):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("present", nominal(self.max_dm, 1.0) > 0)
+
+    def draw(self, key: Array, z: Array) -> Array:
+        """One DM_source for each redshift."""
+        return self.max_dm * jax.random.uniform(key, z.shape)
 
 
 class Galaxy(Part):

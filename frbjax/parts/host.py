@@ -3,11 +3,12 @@
 import math
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from frbjax.errors import InputError, suggest
-from frbjax.numerics.special import LN10, normal_between
+from frbjax.numerics.special import LN10, exp10, normal_between
 from frbjax.parts.base import POSITIVE, Part, Value, numbers, parameter, static
 
 # Luo et al. (2018), Table 2: the amplitudes a, centres b and widths c.
@@ -59,6 +60,14 @@ class Host(Part):
             weight * normal_between((start - mean) / sigma, (end - mean) / sigma)
             for weight, mean, sigma in self.components()
         )
+
+    def draw(self, key: Array, z: Array) -> Array:
+        """One DM_host for each redshift."""
+        weights, means, sigmas = (jnp.array(each) for each in zip(*self.components(), strict=True))
+        which_key, normal_key = jax.random.split(key)
+        which = jax.random.choice(which_key, len(weights), z.shape, p=weights)
+        deviate = jax.random.normal(normal_key, z.shape)
+        return exp10(means[which] + sigmas[which] * deviate + self.log10_scale(z))
 
 
 def _log10_dm(dm: Array) -> Array:

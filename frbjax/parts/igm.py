@@ -41,3 +41,7 @@ class MeanIGM(Part):
     def density(self, cosmology: Cosmology, local: LocalDM, dm: Array, z: Array) -> Array:
         """p(DM_E | z), per pc cm⁻³."""
         return (1 + z) * local.density((dm - self.mean_dm(cosmology, z)) * (1 + z), z)
+
+    def draw(self, key: Array, cosmology: Cosmology, z: Array) -> Array:
+        """One DM_cosmic for each redshift."""
+        return self.mean_dm(cosmology, z)

@@ -76,10 +76,13 @@ class Model(Part):
         """The host's and the source's DM together."""
         return LocalDM(host=self.host, source=self.source)
 
-    def log10_dimming(self, z: Array) -> Array:
-        """K(z) = log10(4π d_L² · 1 GHz): log10 of luminosity (erg/s) over flux (Jy)."""
+    def log10_dimming(self, z: Array, observable: str | None = None) -> Array:
+        """K(z): log10 of luminosity (erg/s) over flux (Jy), or energy (erg) over fluence (Jy ms)."""
         distance = (1 + z) * self.cosmology.comoving_distance(z)
-        return _LOG10_LUMINOSITY_UNIT + 2 * jnp.log10(distance)
+        dimming = _LOG10_LUMINOSITY_UNIT + 2 * jnp.log10(distance)
+        if (observable or self.observable) == "flux":
+            return dimming
+        return dimming - 3 - jnp.log10(1 + z)
 
     def source_density(self, z: Array) -> Array:
         """V(z), in Gpc³ per steradian and unit redshift."""

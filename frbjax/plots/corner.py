@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,19 +16,25 @@ from frbjax.plots import style
 
 _GAP, _LEFT, _BOTTOM, _TOP, _RIGHT = 0.08, 0.75, 0.6, 0.35, 0.15  # inches
 _LEGEND_WIDTH = 1.9
+_TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.5}
 
 
 def corner_figure(
-    draws: Mapping[str, np.ndarray], best: Mapping[str, float], observable: str = "flux"
+    draws: Mapping[str, np.ndarray],
+    best: Mapping[str, float],
+    observable: str = "flux",
+    truth: Mapping[str, float] | None = None,
 ) -> Figure:
-    """Marginal posteriors from equally weighted `draws`, with the joint best fit marked."""
+    """Marginal posteriors from equally weighted `draws`, with the best fit and any truth."""
     names, count = list(draws), len(draws)
     panel = {1: 2.8, 2: 2.2}.get(count, 1.75)
     side = count * (panel + _GAP) - _GAP
     # A single panel leaves no empty triangle for the legend.
     width = _LEFT + side + _RIGHT + (_LEGEND_WIDTH if count == 1 else 0)
     figure = style.new_figure(width, _BOTTOM + side + _TOP)
-    spans = {name: _span(draws[name], best[name]) for name in names}
+    spans = {
+        name: _span(draws[name], best[name], (truth or {}).get(name, best[name])) for name in names
+    }
     for row, y in enumerate(names):
         for column, x in enumerate(names[: row + 1]):
             left = _LEFT + column * (panel + _GAP)
@@ -38,6 +45,10 @@ def corner_figure(
             else:
                 _draw_pair(axes, draws[x], draws[y], spans[x], spans[y])
                 axes.plot(best[x], best[y], "X", color=style.ACCENT, markeredgecolor="white", ms=8)
+            if truth and x in truth:
+                axes.axvline(truth[x], **_TRUTH)
+            if truth and y in truth and x != y:
+                axes.axhline(truth[y], **_TRUTH)
             axes.set_xlim(spans[x])
             axes.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
             axes.ticklabel_format(useOffset=False)
@@ -48,7 +59,7 @@ def corner_figure(
                 label = style.parameter_label(y, observable) if row else "Posterior density"
                 axes.set_ylabel(label, size=style.LABEL_SIZE)
     figure.align_ylabels()
-    _add_legend(figure, with_pairs=count > 1)
+    _add_legend(figure, with_pairs=count > 1, with_truth=bool(truth))
     return figure
 
 
@@ -58,12 +69,12 @@ def enclosing_level(mass: np.ndarray, probability: float) -> float:
     return float(ordered[np.searchsorted(np.cumsum(ordered), probability * ordered.sum())])
 
 
-def _span(values: np.ndarray, best: float) -> tuple[float, float]:
-    """A range that holds the best fit and all draws but far outliers."""
+def _span(values: np.ndarray, *marks: float) -> tuple[float, float]:
+    """A range that holds the marks and all draws but far outliers."""
     low, high = np.quantile(values, [0.005, 0.995])
     margin = 0.15 * (high - low)
     low, high = max(low - margin, values.min()), min(high + margin, values.max())
-    low, high = min(low, best), max(high, best)
+    low, high = min(low, *marks), max(high, *marks)
     return (low, high) if high > low else (low - 0.5, high + 0.5)
 
 
@@ -104,7 +115,7 @@ def _draw_pair(
     axes.yaxis.set_major_locator(MaxNLocator(4, prune="both"))
 
 
-def _add_legend(figure: Figure, *, with_pairs: bool) -> None:
+def _add_legend(figure: Figure, *, with_pairs: bool, with_truth: bool) -> None:
     bands = style.BANDS if with_pairs else style.BANDS[-1:]
     handles = [
         Line2D([], [], color=style.INK, linewidth=1, label="Median"),
@@ -123,6 +134,8 @@ def _add_legend(figure: Figure, *, with_pairs: bool) -> None:
             for level, colour in reversed(bands)
         ),
     ]
+    if with_truth:
+        handles.append(Line2D([], [], label="Truth", **_TRUTH))
     figure.legend(
         handles=handles,
         loc="upper right",

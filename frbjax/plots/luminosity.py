@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.special import logsumexp
 
 from frbjax.parts.model import Model
@@ -17,12 +16,13 @@ from frbjax.plots import style
 _MOST_CURVES = 4000
 
 
-def luminosity_figure(
+def draw_luminosity(
+    axes: Axes,
     model: Model,
     draws: Mapping[str, np.ndarray],
     best: Mapping[str, float],
     log10_l0_limit: float | None,
-) -> Figure:
+) -> None:
     """The median and credible bands of φ at each luminosity, and the joint best fit.
 
     The likelihood fixes only the shape of φ, so each curve is scaled to unit integral over one
@@ -36,8 +36,6 @@ def luminosity_figure(
     curves = normalised_curves(model, points, log10_l, decade)
     curves, best_curve = curves[:-1], curves[-1]
 
-    figure = style.new_figure(5.6, 4.0)
-    axes = style.add_panel(figure, 0.9, 0.55, 4.55, 3.3)
     median = np.median(curves, axis=0)
     axes.plot(log10_l, median, color=style.INK, linewidth=1.5, label="Median")
     axes.plot(log10_l, best_curve, "--", color=style.ACCENT, linewidth=1.5, label="Joint best fit")
@@ -58,7 +56,6 @@ def luminosity_figure(
         size=style.LABEL_SIZE,
     )
     axes.legend(loc="lower left", fontsize=style.SMALL_SIZE, framealpha=1, edgecolor="none")
-    return figure
 
 
 def normalised_curves(

@@ -1,5 +1,7 @@
 """The look that all figures share. Colours differ in lightness, so they survive a grey print."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,6 +12,8 @@ ACCENT = "#b8430f"
 GUIDE = "#666666"
 LABEL_SIZE = 10
 SMALL_SIZE = 8.5
+
+DM_UNIT = r"[pc cm$^{-3}$]"
 
 # The credible levels that are shaded, widest first, with their colours.
 BANDS = ((0.95, OUTER), (0.68, INNER))
@@ -27,6 +31,26 @@ def add_panel(figure: Figure, left: float, bottom: float, width: float, height: 
     axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=SMALL_SIZE)
     axes.set_axisbelow(False)
     return axes
+
+
+def panels(rows: int, columns: int, size: tuple[float, float] = (3.3, 2.6)) -> tuple[Figure, Any]:
+    """A figure and a flat array of its axes, each of about `size` inches with its labels."""
+    figure = new_figure(columns * size[0], rows * size[1])
+    figure.set_layout_engine("constrained")
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes in grid:
+        axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=SMALL_SIZE)
+    return figure, grid
+
+
+def legend(axes: Axes, place: Any = "best") -> None:
+    """A small legend with no frame."""
+    axes.legend(loc=place, fontsize=SMALL_SIZE, frameon=False)
+
+
+def plain(text: str) -> str:
+    """A user's text, which Matplotlib must not read as TeX."""
+    return text.replace("$", r"\$")
 
 
 def source_quantity(observable: str) -> tuple[str, str]:
@@ -48,4 +72,4 @@ def parameter_label(name: str, observable: str) -> str:
         "source.max_dm": r"max DM$_\mathrm{source}$ [pc cm$^{-3}$]",
         "galaxy.halo": r"DM$_\mathrm{halo}$ [pc cm$^{-3}$]",
     }
-    return labels.get(name, name.replace("$", r"\$"))
+    return labels.get(name, plain(name))

@@ -1,0 +1,87 @@
+"""`frbjax bursts`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbjax.cli import flags, terminal
+from frbjax.cli.documents import check_json_file, write_json
+from frbjax.cli.inputs import read_inputs, require_values
+from frbjax.cli.runtime import compute
+from frbjax.errors import InputError
+from frbjax.output import to_json
+
+_STYLES = {"z": ".3f", "log10_l": ".2f", "log10_e": ".2f"}
+
+
+def bursts(
+    catalogues: flags.Catalogues = None,
+    *,
+    model: flags.ModelFlags,
+    result: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="A saved fit: its model and, by default, its bursts."),
+    ] = None,
+    prior: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="flat in log L (default), or population: the luminosity function "
+            "(default with --result).",
+        ),
+    ] = None,
+    out: flags.JsonFile = None,
+    overwrite: flags.Overwrite = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Each burst's most probable redshift, luminosity and energy, with 95% intervals."""
+    check_json_file(out, overwrite=overwrite)
+    if result and model != flags.ModelFlags():
+        raise InputError("--result brings its own model. Leave out the model's flags.")
+    prior = prior.lower() if prior else "population" if result else "flat"
+    with terminal.progress() as report:
+
+        def work() -> dict[str, Any]:
+            from frbjax.inference.burst_posteriors import each_burst_posterior
+
+            catalogue, source = _inputs(catalogues, model, result, prior)
+            rows = []
+            for each in each_burst_posterior(catalogue, source, prior):
+                rows.append(each.summary())
+                report("Bursts", len(rows), len(catalogue))
+            return {"prior": prior, "bursts": rows, "warnings": list(catalogue.warnings)}
+
+        document = compute(work)
+    write_json(document, out, overwrite=overwrite)
+    if as_json:
+        print(to_json(document))
+    else:
+        rows = [
+            [row["name"], f"{row['z_max']:.3f}", *(_cell(row[k], s) for k, s in _STYLES.items())]
+            for row in document["bursts"]
+        ]
+        terminal.table(["Burst", "z_max", "z (95%)", "log10 L (erg/s)", "log10 E (erg)"], rows)
+    terminal.warn(document["warnings"])
+
+
+def _inputs(
+    paths: list[Path] | None, model: flags.ModelFlags, result: Path | None, prior: str
+) -> tuple[Any, Any]:
+    if result is None:
+        catalogue, parts = read_inputs(paths, model)
+        if prior == "population":
+            require_values(parts, "Without --result, the population prior")
+        return catalogue, parts
+    from frbjax.inference.storage import load
+    from frbjax.inputs.reading import read_catalogue
+
+    fit = load(result)
+    dm_model = fit.model.galaxy.dm_model if fit.model else None
+    return read_catalogue(*paths, dm_model=dm_model) if paths else fit.bursts, fit
+
+
+def _cell(value: dict[str, float] | None, style: str) -> str:
+    if value is None:
+        return "-"
+    return f"{value['mode']:{style}} ({value['low']:{style}} to {value['high']:{style}})"

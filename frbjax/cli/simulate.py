@@ -1,0 +1,51 @@
+"""`frbjax simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbjax.cli import flags, terminal
+from frbjax.cli.inputs import read_model, require_values
+from frbjax.cli.runtime import compute
+from frbjax.output import check_output_file, to_json
+
+
+def simulate(
+    *,
+    n: Annotated[int, typer.Option("--n", metavar="N", help="How many detected bursts.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The catalogue to write (ECSV).")],
+    model: flags.ModelFlags,
+    surveys: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--survey", metavar="NAME", help="Repeatable. By default the model's, or Parkes II."
+        ),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="VALUE", help="One threshold (Jy, or Jy ms) in place of a survey's."),
+    ] = None,
+    width: Annotated[float, typer.Option(metavar="MS", help="Every burst's width.")] = 1.0,
+    seed: flags.Seed = 0,
+    overwrite: flags.Overwrite = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Write a mock catalogue that `fit` reads, with the true values beside the observed."""
+    check_output_file(out, overwrite)
+
+    def work() -> Any:
+        from frbjax.inputs import mock
+
+        parts = read_model(model)
+        require_values(parts, "simulate")
+        return mock.simulate(
+            parts, n, surveys=surveys or (), threshold=threshold, width=width, seed=seed
+        )
+
+    bursts = compute(work)
+    bursts.write(out, overwrite=overwrite)
+    if as_json:
+        print(to_json({"n_bursts": len(bursts), "out": str(out), **bursts.provenance}))
+    terminal.warn(bursts.warnings)
+    terminal.note(f"Saved {len(bursts):,} bursts to {out}")

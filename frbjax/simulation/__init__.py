@@ -1,0 +1,1 @@
+"""Drawing bursts from the same parts that the likelihood integrates."""
