@@ -1,5 +1,6 @@
 """Settings and fixtures for every test."""
 
+import os
 from pathlib import Path
 
 import jax
@@ -7,6 +8,7 @@ import pytest
 
 import frbjax
 from frbjax.cli import app
+from frbjax.inputs.gedm import import_pygedm
 
 # The reference values are float64, and importing frbjax leaves that choice to its user.
 jax.config.update("jax_enable_x64", True)
@@ -27,6 +29,16 @@ def bursts():
 def likelihood(bursts):
     """Their likelihood under the default model."""
     return frbjax.Likelihood(bursts, frbjax.Model())
+
+
+def absent(what):
+    """Skip a test that needs something optional, except in CI, where nothing may be missing."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not available")
+
+
+@pytest.fixture(scope="session")
+def pygedm():
+    return import_pygedm() or absent("pygedm")
 
 
 @pytest.fixture

@@ -38,6 +38,11 @@ def test_an_impossible_point_is_null(command):
     assert "cannot produce" in err
 
 
+def test_a_mistyped_survey_is_reported(command, tmp_path):
+    (tmp_path / "m.toml").write_text("[surveys.parkes-II]\nfluence_threshold = 0.2\n")
+    assert "Did you mean 'Parkes II'" in command("loglike", *POINT, "--config", "m.toml")[2]
+
+
 def test_a_flag_overrides_the_model_file(command, tmp_path):
     (tmp_path / "m.toml").write_text('format = 1\n[host]\nkind = "etg"\n[galaxy]\nhalo = 30\n')
     found = command("loglike", *POINT, "--config", "m.toml", "--host", "alg-ymw16", "--halo", 0)
@@ -81,6 +86,9 @@ def test_compare_finds_that_samplers_agree(command):
         (["fit", "--sampler", "nut"], "Did you mean 'nuts'"),
         (["fit", "--draws", "100"], "no option 'draws'"),
         (["fit", "--set", "alfa=1"], "alpha"),
+        (["fit", "--set", "log10_l_star=2e44"], "logarithm"),
+        (["fit", "--set", "cosmology.h0=0.7"], "km/s/Mpc"),
+        (["fit", "--set", "cosmology.omega_b=0.5"], "omega_m"),
         (["fit", "--set", "alpha"], "NAME=VALUE"),
         (["fit", "--halo", "-1"], "at least 0"),
         (["fit", "--halo", "200"], "no extragalactic DM"),

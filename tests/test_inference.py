@@ -149,3 +149,9 @@ assert (logging.root.level, logging.root.handlers) == (logging.WARNING, [])
 def test_bad_arguments_are_refused(bursts, arguments, message):
     with pytest.raises(InputError, match=message):
         frbjax.fit(bursts, **arguments)
+
+
+def test_a_posterior_cut_off_by_its_prior_is_reported(bursts, default_fit):
+    narrow = Model(luminosity=Schechter(log10_l_star=distributions.Uniform(40, 43.5)))
+    assert "prior at 43.5" in str(frbjax.fit(bursts, narrow, sampler="grid").warnings)
+    assert "cut off" not in str(default_fit("grid").warnings)

@@ -109,7 +109,8 @@ def build_problem(bursts: Catalogue, model: Model) -> Problem:
         priors=priors,
         low=np.array([low for low, _ in ranges]),
         high=np.array([high for _, high in ranges]),
-        model=model,
+        # Without the parts that stage 1 has used up, more problems share compiled code.
+        model=Model(luminosity=model.luminosity) if stage_1_fixed else model,
         likelihood=Likelihood(bursts, model) if stage_1_fixed else None,
         catalogue=None if stage_1_fixed else _Constant(bursts),
         names=tuple(free),

@@ -77,7 +77,7 @@ class Model(Part):
         return LocalDM(host=self.host, source=self.source)
 
     def log10_dimming(self, z: Array, observable: str | None = None) -> Array:
-        """K(z): log10 of luminosity (erg/s) over flux (Jy), or energy (erg) over fluence (Jy ms)."""
+        """K(z): log10 of L (erg/s) over flux (Jy), or of E (erg) over fluence (Jy ms)."""
         distance = (1 + z) * self.cosmology.comoving_distance(z)
         dimming = _LOG10_LUMINOSITY_UNIT + 2 * jnp.log10(distance)
         if (observable or self.observable) == "flux":

@@ -48,6 +48,7 @@ def table_2(seed: int, progress: Progress) -> Section:
             table(
                 ["⟨n_e⟩, cm⁻³", "Over the stars", "Hα, filling 0.01", "Hα, filling 0.1"], densities
             ),
+            "The published range for M87 is what its formula gives for filling factors 0.1 to 1.",
             table(["Assumption", "Value", "Reason"], assumptions),
         ],
         study.summary,

@@ -106,7 +106,7 @@ def mock_recovery(seed: int, progress: Progress) -> Section:
     ]
     return Section(
         "Section 3.5: the mock catalogue",
-        f"From {_MOCK_BURSTS} bursts, {len(covered)} of the 3 true values lie in their 95% intervals.",
+        f"From {_MOCK_BURSTS} bursts, the 95% intervals hold {len(covered)} of 3 true values.",
         [
             table(["Parameter", "Truth / median", "95% interval"], rows),
             f"The 95% limit under a prior uniform in L0 is log10 L0 < "
