@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from frbjax.inputs.mock import simulate
     from frbjax.inputs.model_file import read_model
     from frbjax.inputs.reading import read_catalogue
+    from frbjax.inputs.selection import select
     from frbjax.likelihood import Likelihood
     from frbjax.parts import Model, Schechter
 
@@ -35,6 +36,7 @@ __all__ = [
     "parts",
     "read_catalogue",
     "read_model",
+    "select",
     "simulate",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "Result": "inference.result",
     "Schechter": "parts",
     "burst_posteriors": "inference.burst_posteriors",
+    "select": "inputs.selection",
     "simulate": "inputs.mock",
     "fit": "inference.fitting",
     "load": "inference.storage",

@@ -39,7 +39,7 @@ def test_an_impossible_point_is_null(command):
 
 
 def test_a_mistyped_survey_is_reported(command, tmp_path):
-    (tmp_path / "m.toml").write_text("[surveys.parkes-II]\nfluence_threshold = 0.2\n")
+    (tmp_path / "m.toml").write_text("[surveys.parks-II]\nfluence_threshold = 0.2\n")
     assert "Did you mean 'Parkes II'" in command("loglike", *POINT, "--config", "m.toml")[2]
 
 

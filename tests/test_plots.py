@@ -7,10 +7,17 @@ import pytest
 from scipy import special
 
 from frbjax import Model, Schechter
+from frbjax.plots import style
 from frbjax.plots.corner import corner_figure, enclosing_level
-from frbjax.plots.luminosity import luminosity_figure, normalised_curves
+from frbjax.plots.luminosity import draw_luminosity, normalised_curves
 
 BEST = {"alpha": -1.5, "log10_l_star": 44.3, "log10_l0": 41.0}
+
+
+def luminosity_figure(*arguments):
+    figure, (axes,) = style.panels(1, 1)
+    draw_luminosity(axes, *arguments)
+    return figure
 
 
 @pytest.fixture(scope="module")

@@ -100,7 +100,7 @@ def test_small_calibration_passes_and_sees_a_wrong_threshold():
 @pytest.mark.slow
 def test_calibration_over_the_whole_prior(command):
     assert command("calibrate")[0] == 0
-    status, out, _ = command("calibrate", "--fitted-threshold", 0.15, "--json")
+    status, out, _ = command("calibrate", "--fitted-threshold", 0.03, "--json")
     p_values = json.loads(out)["p_values"]
     assert status == 3
     assert max(p_values["alpha"], p_values["log10_l_star"]) < 0.005

@@ -11,6 +11,7 @@ import typer
 from frbjax.cli import terminal
 from frbjax.cli.bursts import bursts
 from frbjax.cli.calibrate import calibrate
+from frbjax.cli.catalogue import catalogue
 from frbjax.cli.compare import compare
 from frbjax.cli.fit import fit
 from frbjax.cli.flags import expand_flag_groups
@@ -22,7 +23,7 @@ from frbjax.cli.simulate import simulate
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
 
-COMMANDS = (fit, loglike, compare, bursts, simulate, calibrate, hosts, reproduce, tables)
+COMMANDS = (fit, catalogue, loglike, compare, bursts, simulate, calibrate, hosts, reproduce, tables)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import check_json_file, write_json
-from frbjax.cli.inputs import read_inputs, require_values
+from frbjax.cli.inputs import read_bursts, read_model, require_values
 from frbjax.cli.runtime import compute
 from frbjax.errors import InputError
 from frbjax.output import to_json
@@ -19,6 +19,7 @@ def bursts(
     catalogues: flags.Catalogues = None,
     *,
     model: flags.ModelFlags,
+    reading: flags.CatalogueFlags,
     result: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="A saved fit: its model and, by default, its bursts."),
@@ -43,14 +44,15 @@ def bursts(
     with terminal.progress() as report:
 
         def work() -> dict[str, Any]:
-            from frbjax.inference.burst_posteriors import each_burst_posterior
+            from frbjax.inference.burst_posteriors import caveats, each_burst_posterior
 
-            catalogue, source = _inputs(catalogues, model, result, prior)
+            catalogue, source = _inputs(catalogues, reading, model, result, prior)
             rows = []
             for each in each_burst_posterior(catalogue, source, prior):
                 rows.append(each.summary())
                 report("Bursts", len(rows), len(catalogue))
-            return {"prior": prior, "bursts": rows, "warnings": list(catalogue.warnings)}
+            warnings = [*catalogue.warnings, *caveats(catalogue, source, prior, rows)]
+            return {"prior": prior, "bursts": rows, "warnings": warnings}
 
         document = compute(work)
     write_json(document, out, overwrite=overwrite)
@@ -61,24 +63,30 @@ def bursts(
             [row["name"], f"{row['z_max']:.3f}", *(_cell(row[k], s) for k, s in _STYLES.items())]
             for row in document["bursts"]
         ]
+        terminal.say(f"Prior on log L: {prior}\n")
         terminal.table(["Burst", "z_max", "z (95%)", "log10 L (erg/s)", "log10 E (erg)"], rows)
     terminal.warn(document["warnings"])
 
 
 def _inputs(
-    paths: list[Path] | None, model: flags.ModelFlags, result: Path | None, prior: str
+    paths: list[Path] | None,
+    reading: flags.CatalogueFlags,
+    model: flags.ModelFlags,
+    result: Path | None,
+    prior: str,
 ) -> tuple[Any, Any]:
     if result is None:
-        catalogue, parts = read_inputs(paths, model)
+        parts = read_model(model)
         if prior == "population":
             require_values(parts, "Without --result, the population prior")
-        return catalogue, parts
+        return read_bursts(paths, reading, parts), parts
     from frbjax.inference.storage import load
-    from frbjax.inputs.reading import read_catalogue
+    from frbjax.inputs.selection import select
 
     fit = load(result)
-    dm_model = fit.model.galaxy.dm_model if fit.model else None
-    return read_catalogue(*paths, dm_model=dm_model) if paths else fit.bursts, fit
+    if paths and fit.model:
+        return read_bursts(paths, reading, fit.model), fit
+    return select(fit.bursts, **reading.cuts()), fit
 
 
 def _cell(value: dict[str, float] | None, style: str) -> str:

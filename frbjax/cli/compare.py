@@ -16,6 +16,7 @@ def compare(
     catalogues: flags.Catalogues = None,
     *,
     model: flags.ModelFlags,
+    reading: flags.CatalogueFlags,
     samplers: Annotated[
         list[str] | None,
         typer.Option(
@@ -38,7 +39,7 @@ def compare(
         def work() -> dict[str, Any]:
             from frbjax.inference.comparison import compare_samplers
 
-            bursts, parts = read_inputs(catalogues, model)
+            bursts, parts = read_inputs(catalogues, reading, model)
             return compare_samplers(bursts, parts, names, options.given(), seed, report)
 
         document = compute(work)

@@ -19,6 +19,7 @@ def fit(
     catalogues: flags.Catalogues = None,
     *,
     model: flags.ModelFlags,
+    reading: flags.CatalogueFlags,
     sampler: Annotated[
         str, typer.Option(metavar="NAME", help="nested, nuts, hmc or grid.")
     ] = "nested",
@@ -39,7 +40,7 @@ def fit(
             report("Reading", 0, None)
             from frbjax.inference import fitting
 
-            inputs = read_inputs(catalogues, model)
+            inputs = read_inputs(catalogues, reading, model)
             return fitting.fit(
                 *inputs, sampler=sampler.lower(), seed=seed, progress=report, **settings
             )

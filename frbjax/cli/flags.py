@@ -96,6 +96,73 @@ class ModelFlags:
         return found
 
 
+def _catalogue_flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Catalogue")
+
+
+@dataclasses.dataclass(frozen=True)
+class CatalogueFlags:
+    """How to read the catalogue, and which of its bursts to keep."""
+
+    columns: Annotated[
+        list[str] | None,
+        _catalogue_flag("--column", "Map a column, as in 'flux=S_peak [mJy]'.", "OURS=YOURS"),
+    ] = None
+    assume: Annotated[
+        list[str] | None,
+        _catalogue_flag("--assume", "Fill missing cells, as in survey=CHIME.", "COLUMN=VALUE"),
+    ] = None
+    repeats: Annotated[
+        str,
+        _catalogue_flag("--repeats", "Of a repeating source, keep: first, all or none.", "WHICH"),
+    ] = "first"
+    keep_flagged: Annotated[
+        bool, _catalogue_flag("--keep-flagged", "Keep rows that the catalogue's makers flagged.")
+    ] = False
+    beams: Annotated[
+        Path | None, _catalogue_flag("--beams", "The folder of zdm's beam files.", "FOLDER")
+    ] = None
+    surveys: Annotated[
+        list[str] | None, _catalogue_flag("--survey", "Keep only this survey. Repeatable.", "NAME")
+    ] = None
+    exclude: Annotated[
+        list[str] | None, _catalogue_flag("--exclude", "Leave out this burst. Repeatable.", "NAME")
+    ] = None
+    min_snr: Annotated[
+        float | None, _catalogue_flag("--min-snr", "Least S/N. It raises the thresholds.", "SNR")
+    ] = None
+    min_dm: Annotated[float | None, _catalogue_flag("--min-dm", "Least total DM.", "DM")] = None
+    max_dm: Annotated[float | None, _catalogue_flag("--max-dm", "Greatest total DM.", "DM")] = None
+    min_latitude: Annotated[
+        float | None, _catalogue_flag("--min-latitude", "Least Galactic |b|.", "DEGREES")
+    ] = None
+    skip_unusable: Annotated[
+        bool, _catalogue_flag("--skip-unusable", "Set aside bursts that the model cannot use.")
+    ] = False
+
+    def reading(self) -> dict[str, Any]:
+        """The keyword arguments of `read_catalogue`."""
+        pairs = {"columns": self.columns, "assume": self.assume}
+        given: dict[str, Any] = {key: dict(map(_pair, value or ())) for key, value in pairs.items()}
+        return given | {
+            "repeats": self.repeats.lower(),
+            "keep_flagged": self.keep_flagged,
+            "beams": self.beams,
+        }
+
+    def cuts(self) -> dict[str, Any]:
+        """The keyword arguments of `select`."""
+        names = ("surveys", "exclude", "min_snr", "min_dm", "max_dm", "min_latitude")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
+def _pair(text: str) -> tuple[str, str]:
+    column, _, value = (part.strip() for part in text.partition("="))
+    if not value:
+        raise InputError(f"'{text}' is not COLUMN=VALUE, as in flux=S_peak or survey=CHIME.")
+    return column.lower(), value
+
+
 @dataclasses.dataclass(frozen=True)
 class SamplerFlags:
     """Settings of the samplers. One that is not given keeps its sampler's default."""

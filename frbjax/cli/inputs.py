@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from frbjax.cli.flags import ModelFlags
+from frbjax.cli.flags import CatalogueFlags, ModelFlags
+from frbjax.errors import InputError
 
 if TYPE_CHECKING:
     from frbjax.inputs.catalogue import Catalogue
@@ -18,20 +19,35 @@ def read_model(flags: ModelFlags) -> "Model":
     return build_model(flags.config, overrides)
 
 
-def read_inputs(paths: list[Path] | None, flags: ModelFlags) -> tuple["Catalogue", "Model"]:
-    """The bursts, which are the paper's if there are no `paths`, and the model."""
-    model = read_model(flags)
+def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model") -> "Catalogue":
+    """The selected bursts, which are the paper's if there are no `paths`."""
+    options, dm_model = reading.reading(), model.galaxy.dm_model
     from frbjax.inputs.bundled import luo2018
     from frbjax.inputs.reading import read_catalogue
+    from frbjax.inputs.selection import select
 
-    if not paths:
-        return luo2018(dm_model=model.galaxy.dm_model or "ymw16"), model
-    return read_catalogue(*paths, dm_model=model.galaxy.dm_model), model
+    if paths:
+        bursts = read_catalogue(*paths, dm_model=dm_model, **options)
+    elif options != CatalogueFlags().reading():
+        raise InputError("The flags on how to read a catalogue need a catalogue file. Give one.")
+    else:
+        bursts = luo2018(dm_model=dm_model or "ymw16")
+    return select(bursts, **reading.cuts())
+
+
+def read_inputs(
+    paths: list[Path] | None, reading: CatalogueFlags, flags: ModelFlags
+) -> tuple["Catalogue", "Model"]:
+    """The bursts as the model uses them, and the model."""
+    model = read_model(flags)
+    from frbjax.likelihood import prepare
+
+    bursts = read_bursts(paths, reading, model)
+    return prepare(bursts, model, skip_unusable=reading.skip_unusable)[0], model
 
 
 def require_values(model: "Model", purpose: str) -> None:
     """Refuse a model in which some parameter still has a prior."""
-    from frbjax.errors import InputError
     from frbjax.parts.parameters import free_parameters
 
     if free := free_parameters(model):

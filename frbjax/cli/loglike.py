@@ -15,13 +15,14 @@ def loglike(
     catalogues: flags.Catalogues = None,
     *,
     model: flags.ModelFlags,
+    reading: flags.CatalogueFlags,
     out: flags.JsonFile = None,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
 ) -> None:
     """The likelihood at one point, burst by burst. Give the point with --set or --config."""
     check_json_file(out, overwrite=overwrite)
-    document = compute(lambda: _evaluate(*read_inputs(catalogues, model)))
+    document = compute(lambda: _evaluate(*read_inputs(catalogues, reading, model)))
     write_json(document, out, overwrite=overwrite)
     if as_json:
         print(to_json(document))

@@ -13,6 +13,7 @@ from frbjax.inference.result import Result
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.likelihood import complete_model, distances
 from frbjax.likelihood.checks import check_dm
+from frbjax.likelihood.preparation import with_brightness
 from frbjax.parts import Model, Schechter
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
 
@@ -40,6 +41,8 @@ class Density:
 
     def interval(self, probability: float = 0.95) -> tuple[float, float]:
         """The shortest interval that holds this probability."""
+        if not 0 < probability < 1:
+            raise InputError(f"A probability lies between 0 and 1, as in 0.68, not {probability}.")
         cumulative = np.cumsum([0, *(np.diff(self.x) * (self.pdf[1:] + self.pdf[:-1]))])
         below = (1 - probability) * (np.arange(500) + 0.5) / 500
         low = np.interp(below * cumulative[-1], cumulative, self.x)
@@ -100,6 +103,7 @@ def each_burst_posterior(
     models = _models(bursts, model, flat)
     typical = models[0]
     check_dm(bursts, typical.replace(as_published=False))
+    bursts = with_brightness(bursts, typical)
     brightness, errors = _measurements(bursts, typical, flat)
     nodes = 8 + math.ceil(typical.beam.nominal_depth / distances.CELL)
     stacked = jax.tree.map(lambda *leaves: np.array(leaves), *models)
@@ -126,6 +130,23 @@ def each_burst_posterior(
         )
         z_max = float(np.median(tops[:, i]))
         yield BurstPosterior(name, z_max, Density(z, found.z / dz), luminosity, energy)
+
+
+def caveats(
+    bursts: Catalogue, source: Model | Result, prior: str, summaries: list[dict[str, Any]]
+) -> list[str]:
+    """What to know before quoting these bursts' values."""
+    model = _models(bursts, source, prior == "flat")[0]
+    found = []
+    if far := [row["name"] for row in summaries if row["z_max"] > 0.999 * model.redshift.max]:
+        found.append(
+            f"The DM allows a redshift beyond the population's end at {model.redshift.max:g} for "
+            f"{listing(far)}, which is then put nearer. Raise redshift.max."
+        )
+    fixed = isinstance(source, Model) and not free_parameters(source.luminosity)
+    if prior == "flat" and fixed:
+        found.append("The flat prior ignores the luminosity function. Use --prior population.")
+    return found
 
 
 _grids = jax.jit(distances.grids)

@@ -13,7 +13,7 @@ from frbjax.inference.result import FORMAT, Result
 from frbjax.inference.run import Progress, Run, silent
 from frbjax.inference.samplers import check_seed, complete_options, run_sampler
 from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import check_sample, complete_model
+from frbjax.likelihood import prepare
 from frbjax.output import strict
 from frbjax.parts import Model
 
@@ -27,6 +27,7 @@ def fit(
     *,
     sampler: str = "nested",
     seed: int = 0,
+    skip_unusable: bool = False,
     progress: Progress | None = None,
     **sampler_options: int,
 ) -> Result:
@@ -37,6 +38,7 @@ def fit(
         model: By default, the model and priors of Luo et al. (2018).
         sampler: "nested" or "grid", which also give the evidence, or "nuts" or "hmc".
         seed: One seed gives one result, on one machine with one set of packages.
+        skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
         progress: Called with a stage's name, the work done, and the total if it is known.
         **sampler_options: `live_points` for nested; `cells` to an axis for grid; `chains`, and
             each chain's `warmup` and `draws`, for nuts and hmc.
@@ -47,8 +49,7 @@ def fit(
     progress = progress or silent
     model = Model() if model is None else model
     with jax.enable_x64(True):
-        warnings = check_sample(bursts, model)
-        model = complete_model(bursts, model)
+        bursts, model, warnings = prepare(bursts, model, skip_unusable=skip_unusable)
         progress("Building the likelihood", 0, None)
         problem = build_problem(bursts, model)
         problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, seed)[:8])
@@ -66,6 +67,8 @@ def fit(
         "seed": seed,
         **estimates,
         "diagnostics": summary.diagnostics(run, seconds),
+        "notes": bursts.notes,
+        "set_aside": [entry._asdict() for entry in bursts.set_aside],
         "pointwise_stride": stride,
         "versions": summary.versions(),
     }
@@ -79,7 +82,7 @@ def fit(
     )
 
 
-def _estimates(problem: Problem, run: Run, warnings: tuple[str, ...]) -> dict[str, Any]:
+def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any]:
     points = run.points.reshape(-1, len(problem.names))
     best, best_log_like = best_fit(problem, points)
     limit = lower_cut.upper_limit(problem, points)

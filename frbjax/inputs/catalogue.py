@@ -1,23 +1,28 @@
 """A catalogue of bursts."""
 
+import copy
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from frbjax.errors import InputError, listing, suggest
+from frbjax.inputs.account import Account, SetAside, Source, place
 from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS, UNITS
-from frbjax.inputs.model_file import part_to_table
-from frbjax.inputs.surveys import KNOWN_SURVEYS
+from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
 from frbjax.parts import Galaxy, Survey
 
-FORMAT = 1
+_LONGEST_TEXT = 120
 
 
 class Catalogue:
     """Bursts, as read-only NumPy columns in fixed units. NaN marks a missing number.
+
+    This takes the columns as they are. `read_catalogue` also takes a table, and goes on to derive
+    what is missing and to set rows aside.
 
     Args:
         data: A mapping of column names to arrays, an Astropy table or a DataFrame. Columns that
@@ -28,6 +33,8 @@ class Catalogue:
         warnings: What a user of this catalogue should be told.
         provenance: Plain data on where it came from, which is saved with it.
     """
+
+    known_surveys: ClassVar[tuple[str, ...]] = tuple(KNOWN_SURVEYS)
 
     def __init__(
         self,
@@ -41,11 +48,12 @@ class Catalogue:
     ) -> None:
         galaxy = Galaxy(dm_model=dm_model, halo=halo)
         self.dm_model, self.halo = galaxy.dm_model, galaxy.halo
-        self.warnings = tuple(warnings)
         self.provenance = dict(provenance or {})
+        self._warnings = tuple(warnings)
         self._columns = _columns(data)
-        used = set(np.unique(self.column("survey")))
-        known = {name: survey for name, survey in KNOWN_SURVEYS.items() if name in used}
+        self._account = Account.of(Source("", "table", len(self), {}))
+        used = {name: known_name(name) for name in np.unique(self.column("survey")).tolist()}
+        known = {name: KNOWN_SURVEYS[ours] for name, ours in used.items() if ours}
         self.surveys = MappingProxyType(known | dict(surveys or {}))
 
     def __len__(self) -> int:
@@ -60,6 +68,26 @@ class Catalogue:
     def __repr__(self) -> str:
         return f"<Catalogue of {len(self)} bursts: {', '.join(self._columns)}>"
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns that it has."""
+        return tuple(self._columns)
+
+    @property
+    def set_aside(self) -> tuple[SetAside, ...]:
+        """Each row that is not used: its `file`, `row`, `name`, `column` and `reason`."""
+        return self._account.set_aside
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was converted or derived, and how."""
+        return self._account.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user should know, with a sentence for each kind of row that was set aside."""
+        return (*self._account.exclusions(), *self._warnings)
+
     def column(self, name: str) -> np.ndarray:
         """A column, with every value missing if the catalogue lacks it."""
         if name in self:
@@ -68,59 +96,103 @@ class Catalogue:
 
     def where(self, index: int, column: str) -> str:
         """A cell's place, for a message."""
-        return f"Row {index + 1} ({self['name'][index]}), column '{column}'"
+        return self._account.where(index, str(self["name"][index]), column)
+
+    def without(self, bad: Any, reason: str, column: str = "name") -> "Catalogue":
+        """A copy with the bursts where `bad` is true set aside, for a reason in `column`."""
+        bad = np.asarray(bad)
+        if bad.dtype != bool or bad.shape != (len(self),):
+            raise InputError("Give one true or false for each burst.")
+        if not bad.any():
+            return self
+        changed = copy.copy(self)
+        changed._account = self._account.without(bad, self["name"], column, reason)
+        changed._columns = _frozen({name: x[~bad] for name, x in self._columns.items()})
+        return changed
+
+    def _amended(
+        self,
+        columns: Mapping[str, np.ndarray] | None = None,
+        *,
+        surveys: Mapping[str, Survey] | None = None,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+    ) -> "Catalogue":
+        """A copy with some columns or surveys replaced, and more on record."""
+        changed = copy.copy(self)
+        changed._columns = _frozen({**self._columns, **(columns or {})})
+        changed.surveys = MappingProxyType({**self.surveys, **(surveys or {})})
+        changed._account = dataclasses.replace(self._account, notes=(*self.notes, *notes))
+        changed._warnings = (*self._warnings, *warnings)
+        return changed
 
     def to_table(self) -> Any:
         """An Astropy table, with units, and with the surveys in its metadata."""
-        from astropy.table import Table
+        from frbjax.inputs.writing import to_table
 
-        surveys = {name: part_to_table(survey) for name, survey in self.surveys.items()}
-        meta = {"format": FORMAT, "dm_model": self.dm_model, "halo": self.halo, "surveys": surveys}
-        meta["provenance"] = self.provenance
-        units = {name: UNITS[name] for name in self._columns if UNITS.get(name)}
-        return Table(dict(self._columns), units=units, meta={"frbjax": meta})
+        return to_table(self)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write an ECSV file that `read_catalogue` reads back unchanged."""
-        from frbjax.output import atomic_file
+        """Write ECSV, which `read_catalogue` reads back unchanged; or, to a .csv, the columns."""
+        from frbjax.inputs.writing import write
 
-        with atomic_file(os.fspath(path), overwrite=overwrite) as temporary:
-            self.to_table().write(temporary, format="ascii.ecsv", overwrite=True)
+        write(self, os.fspath(path), overwrite)
 
 
 def _columns(data: Any) -> dict[str, np.ndarray]:
+    if not hasattr(data, "keys"):
+        raise InputError("A Catalogue takes a mapping or a table. For a file, use read_catalogue.")
     names = list(data.keys())
     for name in names:
         if name not in COLUMNS:
-            raise InputError(f"A catalogue has no column '{name}'. {suggest(str(name), COLUMNS)}")
+            raise InputError(
+                f"A catalogue has no column '{name}'. {suggest(str(name), COLUMNS)} "
+                "frbjax.read_catalogue takes a table with other columns."
+            )
     columns = {name: _converted(name, data[name]) for name in names}
     lengths = {len(values) for values in columns.values() if values.ndim}
     if len(lengths) != 1:
         raise InputError("A catalogue needs one column or more, all of the same length.")
     (length,) = lengths
-    columns.setdefault("name", np.arange(1, length + 1).astype(str))
-    unique, counts = np.unique(np.broadcast_to(columns["name"], length), return_counts=True)
+    columns = {name: np.broadcast_to(values, length) for name, values in columns.items()}
+    rows = np.array([str(row + 1) for row in range(length)], str)
+    columns["name"] = np.where(columns.get("name", "") == "", rows, columns.get("name", ""))
+    unique, counts = np.unique(columns["name"], return_counts=True)
     if (counts > 1).any():
         repeated = listing([f"'{name}'" for name in unique[counts > 1]])
         raise InputError(f"Column 'name' repeats {repeated}. Give each burst a name of its own.")
     if "dm" in columns and "dm_galactic" in columns:
         given = columns.get("dm_extragalactic", np.nan)
         derived = columns["dm"] - columns["dm_galactic"]
-        if (wrong := np.flatnonzero(np.broadcast_to(abs(given - derived) > 1, length))).size:
+        if (wrong := np.flatnonzero(abs(given - derived) > 1)).size:
             raise InputError(
-                f"Row {wrong[0] + 1}, column 'dm_extragalactic': it is not dm − dm_galactic. "
-                "Correct it, or leave out one of the three columns."
+                f"{place('', wrong[0] + 1, columns['name'][wrong[0]], 'dm_extragalactic')}: it is "
+                "not dm − dm_galactic. Correct it, or leave out one of the three columns."
             )
         columns["dm_extragalactic"] = np.where(np.isnan(given), derived, given)
+    return _frozen(columns)
+
+
+def _frozen(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    length = len(columns["name"])
     return {name: np.broadcast_to(columns[name], length) for name in COLUMNS if name in columns}
+
+
+def tidy_text(values: Sequence[str]) -> np.ndarray:
+    """Names on one line, without stray spaces. An array is as wide as its longest entry."""
+    return np.array([" ".join(text.split())[:_LONGEST_TEXT].strip() for text in values], str)
 
 
 def _converted(name: str, values: Any) -> np.ndarray:
     if name in TEXT_COLUMNS:
-        return np.ma.filled(np.ma.asarray(values).astype(str), "").view(np.ndarray)
+        texts = np.ma.filled(np.ma.asarray(values).astype(str), "")
+        return tidy_text(texts.ravel().tolist()).reshape(texts.shape)
     try:
         unit = getattr(values, "unit", None)
-        scale = unit.to(UNITS[name]) if unit and name != "threshold" else 1.0
+        if unit and name == "threshold":
+            scale = unit.to("Jy" if unit.is_equivalent("Jy") else "Jy ms")
+        else:
+            scale = unit.to(UNITS[name]) if unit else 1.0
         plain = values.value if unit else values
         array = scale * np.asarray(np.ma.filled(np.ma.asarray(plain, float), np.nan))
     except (TypeError, ValueError) as error:

@@ -19,6 +19,7 @@ UNITS = MappingProxyType(
         "fluence": "Jy ms",
         "width": "ms",
         "snr": "",
+        "snr_threshold": "",
         "redshift": "",
         "threshold": "",  # in the observable's own unit
         "fluence_threshold": "Jy ms",

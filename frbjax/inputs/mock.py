@@ -11,7 +11,7 @@ import numpy as np
 from frbjax.errors import InputError, listing, suggest
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.inputs.columns import MOST_ROWS
-from frbjax.inputs.surveys import KNOWN_SURVEYS
+from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
 from frbjax.parts import Model, Survey
 from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.simulation.detected import Proposals, propose
@@ -66,10 +66,16 @@ def simulate(
     for name in ("redshift", "log10_l", "gain", "dm_cosmic", "dm_host", "dm_source"):
         columns[f"true_{name}"] = getattr(bursts, name)
     truth = {name: float(value) for name, value in parameters(model).items()}
-    return Catalogue(columns, surveys=chosen, provenance={"truth": truth, "seed": int(seed)})
+    warnings = []
+    if truth["log10_l0"] > truth.get("log10_l_star", math.inf):
+        warnings.append("log10_l0 is above log10_l_star, so nearly every burst lies just above L0.")
+    provenance = {"truth": truth, "seed": int(seed)}
+    return Catalogue(columns, surveys=chosen, warnings=warnings, provenance=provenance)
 
 
 def _check(model: Model, n: int, threshold: float | None, width: float, seed: int) -> None:
+    if not isinstance(model, Model):
+        raise InputError("simulate takes a frbjax.Model, as in Model(luminosity=Schechter(...)).")
     if free := free_parameters(model):
         raise InputError(f"A simulation needs a value, not a prior, for {listing(list(free))}.")
     if model.as_published:
@@ -89,10 +95,11 @@ def _check(model: Model, n: int, threshold: float | None, width: float, seed: in
 def _surveys(model: Model, names: Sequence[str]) -> dict[str, Survey]:
     known = dict(KNOWN_SURVEYS)
     for name, survey in model.surveys.items():
-        known[name] = known[name].updated(survey) if name in known else survey
+        known[name] = KNOWN_SURVEYS.get(known_name(name) or "", Survey()).updated(survey)
     names = [names] if isinstance(names, str) else names
     chosen = {}
     for name in names or model.surveys or [_DEFAULT_SURVEY]:
+        name = name if name in known else known_name(name) or name
         if name not in known:
             raise InputError(f"There is no survey '{name}'. {suggest(name, known)}")
         if not known[name].has_threshold:

@@ -11,6 +11,7 @@ import tomli_w
 
 from frbjax import parts
 from frbjax.errors import InputError, suggest
+from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
 from frbjax.parts import Model, Survey
 from frbjax.parts.base import Part
 from frbjax.parts.host import DEFAULT_HOST, PAPER_HOSTS
@@ -26,7 +27,7 @@ _KINDS: dict[str, dict[str, type[Part]]] = {
     "host": dict.fromkeys(
         [DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost
     ),
-    "beam": {"gaussian": parts.GaussianBeam, "none": parts.NoBeam},
+    "beam": {"gaussian": parts.GaussianBeam, "none": parts.NoBeam, "table": parts.TableBeam},
 }
 _HOST_TERMS = ("amplitudes", "centres", "widths")
 
@@ -113,8 +114,16 @@ def _model(document: Mapping[str, Any]) -> Model:
 
 
 def survey_from_table(table: Mapping[str, Any], name: str) -> Survey:
-    """A survey from its keys."""
-    return _build(Survey, table, f"surveys.{name}")
+    """A survey from its keys. `like` names a known survey to start from."""
+    place = f"surveys.{name}"
+    keys = dict(_as_table(table, place))
+    like = keys.pop("like", None)
+    survey = _build(Survey, keys, place)
+    if like is None:
+        return survey
+    if (known := known_name(str(like))) is None:
+        raise InputError(f"[{place}] cannot be like {like!r}. {suggest(str(like), KNOWN_SURVEYS)}")
+    return KNOWN_SURVEYS[known].updated(survey)
 
 
 def _part(name: str, table: Any, place: str) -> Part:

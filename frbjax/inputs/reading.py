@@ -1,32 +1,221 @@
-"""Reading the catalogues that frbjax writes."""
+"""Reading catalogues."""
 
 import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-from frbjax.errors import InputError
-from frbjax.inputs.catalogue import FORMAT, Catalogue
+import numpy as np
+
+from frbjax.errors import InputError, listing, suggest
+from frbjax.inputs import deriving, screening
+from frbjax.inputs.account import Account
+from frbjax.inputs.catalogue import Catalogue
+from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS
+from frbjax.inputs.files.opening import open_sheet
+from frbjax.inputs.files.sheet import Sheet, check_rows
+from frbjax.inputs.formats import FORMATS
+from frbjax.inputs.formats.draft import Draft, Format, Options, check_mapping, heading_key
 from frbjax.inputs.model_file import survey_from_table
+from frbjax.inputs.surveys import known_name
+from frbjax.inputs.writing import FORMAT
+from frbjax.parts import Galaxy
+from frbjax.parts.dispersion import DM_MODELS
+from frbjax.parts.survey import survey_key
+
+REPEATS = ("first", "all", "none")
+_OWN = Format("frbjax catalogue", (), {name: [name] for name in COLUMNS})
+_KNOWN_HEADINGS = frozenset(
+    heading_key(heading.format(model=model))
+    for kind in FORMATS
+    for headings in (kind.signature, *kind.columns.values())
+    for heading in headings
+    for model in DM_MODELS
+)
 
 
-def read_catalogue(*paths: str | os.PathLike[str], dm_model: str | None = None) -> Catalogue:
-    """Read an ECSV catalogue with frbjax's column names."""
-    from astropy.table import Table
+def read_catalogue(
+    *paths: Any,
+    dm_model: str | None = None,
+    halo: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    assume: Mapping[str, Any] | None = None,
+    repeats: str = "first",
+    keep_flagged: bool = False,
+    beams: str | os.PathLike[str] | None = None,
+) -> Catalogue:
+    """Read one catalogue from files of any known format, and account for every row.
 
-    if len(paths) != 1:
-        raise InputError("Give one catalogue file.")
-    try:
-        table = Table.read(paths[0], format="ascii.ecsv")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{paths[0]} cannot be read as ECSV: {error}") from None
-    meta = table.meta.get("frbjax", {})
-    if meta.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{paths[0]} is from a newer frbjax. Upgrade frbjax to read it.")
-    surveys = {
-        name: survey_from_table(keys, name) for name, keys in meta.get("surveys", {}).items()
-    }
-    return Catalogue(
-        table,
+    Args:
+        *paths: Files; or Astropy tables, DataFrames or mappings, which are treated as files are.
+        dm_model: "ymw16" (the default) or "ne2001", where the Galactic DM is chosen or computed.
+        halo: The Milky Way halo's DM.
+        columns: Your headings for our columns, with any unit: `{"flux": "S_peak [mJy]"}`.
+        assume: Values for missing cells: `{"survey": "CHIME"}`.
+        repeats: Of a repeating source, keep the "first" burst, "all" or "none".
+        keep_flagged: Keep the rows that the catalogue's makers flagged.
+        beams: The folder of zdm's beam files.
+
+    What was left out, derived or doubted is in the result's `set_aside`, `notes` and `warnings`.
+    """
+    dm_model = Galaxy(dm_model=dm_model).dm_model
+    folder = None if beams is None else os.fspath(beams)
+    options = Options(dm_model, columns or {}, assume or {}, repeats, keep_flagged, folder)
+    _check_options(options)
+    sources = [x for path in paths for x in (path if isinstance(path, list | tuple) else [path])]
+    if not sources:
+        raise InputError("Give one catalogue file or more.")
+    known = _KNOWN_HEADINGS | set(map(heading_key, options.columns.values()))
+    sheets = [_sheet(source, known) for source in sources]
+    check_rows("The catalogue", sum(sheet.rows for sheet in sheets))
+    check_mapping(options.columns, sheets)
+    with np.errstate(all="ignore"):
+        drafts = [_draft(sheet, options) for sheet in sheets]
+        bursts = _joined(drafts, halo)
+        if len(drafts) == 1 and drafts[0].kind is _OWN:
+            return bursts
+        return bursts._amended(warnings=screening.likely_duplicates(bursts))
+
+
+def _check_options(options: Options) -> None:
+    if options.repeats not in REPEATS:
+        raise InputError(f"repeats cannot be {options.repeats!r}. {suggest('', REPEATS)}")
+    for name in (*options.columns, *options.assume):
+        if name not in COLUMNS:
+            raise InputError(f"A catalogue has no column '{name}'. {suggest(name, COLUMNS)}")
+
+
+def _sheet(source: Any, known: frozenset[str]) -> Sheet:
+    if isinstance(source, str | os.PathLike):
+        return open_sheet(os.fspath(source), lambda heading: heading_key(heading) in known)
+    if not hasattr(source, "keys"):
+        raise InputError(f"A catalogue is read from a file or a table, not {source!r}.")
+    return Sheet.of_table("", source)
+
+
+def _draft(sheet: Sheet, options: Options) -> Draft:
+    if isinstance(sheet.meta.get("frbjax"), Mapping):
+        return _own(Draft(sheet, _OWN, options), sheet.meta["frbjax"])
+    keys = set(map(heading_key, sheet.columns))
+    # A plain table may borrow zdm's headings, but then it names its own surveys.
+    borrowed = "survey" in keys and "survey_data" not in sheet.meta
+    fits = (kind for kind in FORMATS if keys >= set(kind.signature))
+    draft = Draft(sheet, next(k for k in fits if not (borrowed and "dmg" in k.signature)), options)
+    draft.kind.finish(draft)
+    if not sheet.rows and not draft.surveys:
+        raise InputError(f"{sheet.file} has a header and no rows. Check the download.")
+    if draft.kept.any() and not draft.values.keys() & {"dm", "dm_extragalactic"}:
+        raise InputError(
+            f"{sheet.file} has no DM among its columns ({listing(list(sheet.columns), 20)}). "
+            "Name it with --column dm=HEADING."
+        )
+    _assume(draft)
+    screening.screen_values(draft)
+    deriving.derive_positions(draft)
+    deriving.derive_dms(draft)
+    screening.screen_dms(draft)
+    screening.screen_repeats(draft)
+    deriving.derive_brightness(draft)
+    screening.warn_of_units(draft)
+    return draft
+
+
+def _own(draft: Draft, meta: Mapping[str, Any]) -> Draft:
+    """A catalogue that frbjax wrote comes back as it was."""
+    file = draft.sheet.file
+    if meta.get("format") != FORMAT:
+        raise InputError(f"{file} has format {meta.get('format')}. Upgrade frbjax to read it.")
+    surveys = meta.get("surveys", {}).items()
+    draft.surveys = {name: survey_from_table(keys, name) for name, keys in surveys}
+    draft.has_dm_model = meta.get("dm_model") is not None
+    draft.dm_model = meta.get("dm_model") or draft.dm_model
+    draft.warnings += meta.get("warnings", [])
+    draft.notes += meta.get("notes", [])
+    draft.provenance = dict(meta.get("provenance", {}))
+    draft.halo = meta.get("halo")
+    _assume(draft)
+    return draft
+
+
+def _assume(draft: Draft) -> None:
+    for column, value in draft.options.assume.items():
+        if column in TEXT_COLUMNS:
+            draft.values[column] = np.where(draft[column] == "", str(value), draft[column])
+            draft.note(f"A missing {column} is taken as {value}.")
+            continue
+        try:
+            draft.fill(column, float(value), f"assumed to be {value}")
+        except (TypeError, ValueError):
+            raise InputError(f"The {column} to assume must be a number, not {value!r}.") from None
+
+
+def _joined(drafts: Sequence[Draft], halo: float | None) -> Catalogue:
+    _set_aside_overlaps(drafts)
+    present = [name for name in COLUMNS if any(name in draft.values for draft in drafts)]
+    columns = {name: np.concatenate([each[name][each.kept] for each in drafts]) for name in present}
+    warnings = [warning for draft in drafts for warning in draft.warnings]
+    columns["name"] = _distinct_names(drafts, warnings)
+    surveys = {name: survey for draft in drafts for name, survey in draft.surveys.items()}
+    if "survey" in columns:
+        columns["survey"] = _one_spelling(columns["survey"], list(surveys))
+    with_bursts = [draft for draft in drafts if draft.kept.any()] or drafts
+    models = {draft.dm_model if draft.has_dm_model else None for draft in with_bursts}
+    halos = {draft.halo for draft in drafts if draft.halo} | ({halo} if halo is not None else set())
+    if len(halos) > 1 or len(models - {None}) > 1:
+        raise InputError("The files and options differ in Galactic model or halo. Use one of each.")
+    provenance = {key: value for draft in drafts for key, value in draft.provenance.items()}
+    bursts = Catalogue(
+        columns,
         surveys=surveys,
-        dm_model=meta.get("dm_model", dm_model),
-        halo=meta.get("halo"),
-        provenance=meta.get("provenance"),
+        dm_model=models.pop() if len(models) == 1 else None,
+        halo=halos.pop() if halos else None,
+        warnings=warnings,
+        provenance=provenance,
     )
+    bursts._account = Account.joined([draft.account() for draft in drafts])
+    return bursts
+
+
+def _set_aside_overlaps(drafts: Sequence[Draft]) -> None:
+    """A burst whose name and DM an earlier file has is counted once."""
+    seen: dict[str, float] = {}
+    for draft in drafts if len(drafts) > 1 else ():
+        keys = [re.sub(r"^frb|\s", "", name.casefold()) for name in draft["name"].tolist()]
+        dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
+        earlier = np.array([seen.get(key, np.nan) for key in keys])
+        again = np.where(draft.unnamed, dm == earlier, screening.same_dm(dm, earlier))
+        if "truth" not in draft.provenance:
+            draft.set_aside(again, "name", "an earlier file has this burst")
+        seen |= {keys[i]: dm[i] for i in np.flatnonzero(draft.kept)}
+
+
+def _distinct_names(drafts: Sequence[Draft], warnings: list[str]) -> np.ndarray:
+    names: list[str] = []
+    for draft in drafts:
+        stem = f"{Path(draft.sheet.file).stem}:" if len(drafts) > 1 else ""
+        prefixes = np.where(draft.unnamed, stem, "")
+        names += np.char.add(prefixes, draft["name"])[draft.kept].tolist()
+    taken, uses, renamed = set(names), Counter[str](), []
+    for i, name in enumerate(names if len(taken) < len(names) else ()):
+        uses[name] += 1
+        if uses[name] > 1:
+            while (new := f"{name[:100]} ({uses[name]})") in taken:
+                uses[name] += 1
+            names[i] = new
+            taken.add(new)
+            renamed.append(new)
+    if renamed:
+        warnings.append(f"Bursts that shared a name were numbered: {listing(renamed)}.")
+    return np.array(names, str)
+
+
+def _one_spelling(names: np.ndarray, defined: Sequence[str]) -> np.ndarray:
+    unique, inverse = np.unique(names, return_inverse=True)
+    first: dict[str, str] = {}
+    spelt = [
+        name if name in defined else known_name(name) or first.setdefault(survey_key(name), name)
+        for name in unique.tolist()
+    ]
+    return np.array(spelt, str)[inverse]

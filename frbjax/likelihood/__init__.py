@@ -4,8 +4,8 @@ Stage 1 (`response`) folds everything but the luminosity function into kernels o
 log10 L. Stage 2 (`contraction`) multiplies them by the luminosity function.
 """
 
-from frbjax.likelihood.checks import check_sample
 from frbjax.likelihood.likelihood import Likelihood
+from frbjax.likelihood.preparation import prepare
 from frbjax.likelihood.sample import complete_model
 
-__all__ = ["Likelihood", "check_sample", "complete_model"]
+__all__ = ["Likelihood", "complete_model", "prepare"]

@@ -9,10 +9,10 @@ from jax import Array
 
 from frbjax.errors import InputError, listing
 from frbjax.likelihood import contraction
-from frbjax.likelihood.checks import check
 from frbjax.likelihood.layout import plan
+from frbjax.likelihood.preparation import prepare
 from frbjax.likelihood.response import Response, build_response
-from frbjax.likelihood.sample import Bursts, complete_model, take_sample
+from frbjax.likelihood.sample import Bursts, take_sample
 from frbjax.parts import LuminosityFunction, Model, Schechter
 from frbjax.parts.parameters import free_parameters
 
@@ -51,14 +51,15 @@ class Likelihood:
     ) -> None:
         if not 0.25 <= resolution <= 16:
             raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
-        model = complete_model(bursts, model or Model()).replace(luminosity=_UNUSED)
+        bursts, model, warnings = prepare(bursts, model or Model())
+        model = model.replace(luminosity=_UNUSED)
         if free := free_parameters(model):
             raise InputError(
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
         sample = take_sample(bursts, model)
-        self._labels = _Labels(bursts["name"], (*bursts.warnings, *check(bursts, model, sample)))
+        self._labels = _Labels(bursts["name"], tuple(warnings))
         layout, distinct = plan(sample, model, resolution)
         self._response = build_response(model, sample, distinct, layout)
 

@@ -1,17 +1,20 @@
 """From a catalogue's columns to the arrays that stage 1 takes."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from frbjax.errors import InputError
 from frbjax.parts import Galaxy, Model, Survey
 from frbjax.parts.base import is_known
+from frbjax.parts.survey import survey_key
 
 
 class Bursts(Protocol):
     """What the likelihood asks of a catalogue."""
+
+    known_surveys: ClassVar[tuple[str, ...]]
 
     @property
     def surveys(self) -> Mapping[str, Survey]: ...
@@ -25,6 +28,8 @@ class Bursts(Protocol):
     def __getitem__(self, column: str) -> np.ndarray: ...
     def column(self, name: str) -> np.ndarray: ...
     def where(self, index: int, column: str) -> str: ...
+    def without(self, bad: Any, reason: str, column: str = ...) -> Any: ...
+    def _amended(self, columns: Any = ..., *, notes: Any = ...) -> Any: ...
 
 
 class Sample(NamedTuple):
@@ -54,7 +59,10 @@ def complete_model(bursts: Bursts, model: Model) -> Model:
             "for a file."
         )
     surveys = dict(bursts.surveys)
-    for name, survey in model.surveys.items():
+    used = [*np.unique(bursts.column("survey")).tolist(), *surveys] if model.surveys else []
+    spelt = {survey_key(name): name for name in used}
+    for given, survey in model.surveys.items():
+        name = given if given in used else spelt.get(survey_key(given), given)
         surveys[name] = surveys[name].updated(survey) if name in surveys else survey
 
     dm_model, halo = model.galaxy.dm_model, model.galaxy.halo
@@ -100,10 +108,6 @@ def take_sample(bursts: Bursts, model: Model) -> Sample:
 
 def nominal_thresholds(sample: Sample, model: Model) -> np.ndarray:
     """Each burst's log10 threshold; NaN where it rests on a parameter that is not known."""
-    surveys = [model.surveys[name] for name in survey_order(model)]
-    known = [
-        survey.threshold if all(map(is_known, survey.threshold_parameters)) else np.nan
-        for survey in surveys
-    ]
+    known = [model.surveys[name].known_threshold for name in survey_order(model)]
     by_survey = np.log10([*known, np.nan])[sample.survey]
     return sample.log10_threshold + np.where(sample.by_survey, by_survey, 0.0)

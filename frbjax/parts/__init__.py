@@ -1,6 +1,6 @@
 """The parts of a population model: immutable pytrees whose leaves are their parameters."""
 
-from frbjax.parts.beam import GaussianBeam, NoBeam
+from frbjax.parts.beam import GaussianBeam, NoBeam, TableBeam
 from frbjax.parts.cosmology import Cosmology
 from frbjax.parts.dispersion import Galaxy, Source
 from frbjax.parts.host import DoubleGaussianHost
@@ -23,4 +23,5 @@ __all__ = [
     "Schechter",
     "Source",
     "Survey",
+    "TableBeam",
 ]

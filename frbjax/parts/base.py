@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
 
 import jax
@@ -45,9 +46,15 @@ def parameter(*, default: Value = None, within: Range = ANY, unit: str = "") -> 
     return dataclasses.field(default=default, metadata={"within": within, "unit": unit})
 
 
-def static(*, default: Any = None, choices: Sequence[str] = (), init: bool = True) -> Any:
+def static(
+    *,
+    default: Any = None,
+    choices: Sequence[str] = (),
+    within: Range | None = None,
+    init: bool = True,
+) -> Any:
     """A setting that is no leaf. Changing it recompiles, so it must be hashable."""
-    metadata = {"static": True, "choices": choices}
+    metadata = {"static": True, "choices": choices, "limits": within}
     return dataclasses.field(default=default, init=init, metadata=metadata)
 
 
@@ -92,7 +99,7 @@ class Part:
             if "within" in field.metadata and value is not None:
                 self._set(field.name, _checked_parameter(field, value))
             elif field.metadata.get("static") and value is not None:
-                _check_setting(field, value)
+                self._set(field.name, _checked_setting(field, value))
 
     def _set(self, name: str, value: Any) -> None:
         """Set a field while the part is being built."""
@@ -129,12 +136,17 @@ def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
     return float(value)
 
 
-def _check_setting(field: dataclasses.Field, value: Any) -> None:
+def _checked_setting(field: dataclasses.Field, value: Any) -> Any:
     choices = field.metadata["choices"]
     if choices and value not in choices:
         raise InputError(f"{field.name} cannot be {value!r}. {suggest(str(value), choices)}")
     if field.type in (bool, bool | None) and not isinstance(value, bool):
         raise InputError(f"{field.name} must be true or false, not {value!r}.")
+    if (limits := field.metadata["limits"]) is None:
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real) or float(value) not in limits:
+        raise InputError(f"{field.name} must be a fixed number, {limits}, not {value!r}.")
+    return float(value)
 
 
 def numbers(name: str, values: Any, within: Range = ANY) -> tuple[float, ...]:

@@ -6,8 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbjax.errors import InputError
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.parts.base import FRACTION, Part, Value, nominal, parameter
+from frbjax.parts.base import (
+    FRACTION,
+    NOT_NEGATIVE,
+    Part,
+    Value,
+    nominal,
+    numbers,
+    parameter,
+    static,
+)
 
 _STRATA = 16
 
@@ -66,3 +76,31 @@ class NoBeam(Beam):
     @property
     def depth(self) -> Value:
         return 0.0
+
+
+class TableBeam(Beam):
+    """A measured beam.
+
+    Attributes:
+        gains: Each at most 1.
+        solid_angles: The sky, in deg², that is seen at each gain.
+    """
+
+    gains: tuple[float, ...] = static(default=())
+    solid_angles: tuple[float, ...] = static(default=())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("gains", numbers("gains", self.gains, FRACTION))
+        self._set("solid_angles", numbers("solid_angles", self.solid_angles, NOT_NEGATIVE))
+        if len(self.gains) != len(self.solid_angles) or not sum(self.solid_angles) > 0:
+            raise InputError("A table beam needs one solid angle for each gain, and not all zero.")
+
+    def losses(self, count: int) -> tuple[Array, Array]:
+        angles = np.array(self.solid_angles)
+        seen = angles > 0
+        return jnp.asarray(-np.log10(self.gains)[seen]), jnp.asarray(angles[seen] / angles.sum())
+
+    @property
+    def depth(self) -> Value:
+        return -math.log10(min(np.compress(np.array(self.solid_angles) > 0, self.gains)))

@@ -1,11 +1,28 @@
-"""A survey's sensitivity."""
+"""A survey: its sensitivity, its search and its exposure."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
-from frbjax.parts.base import POSITIVE, Part, Range, Value, parameter
+import jax.numpy as jnp
+import numpy as np
+
+from frbjax.errors import InputError
+from frbjax.parts.base import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Part,
+    Range,
+    Value,
+    is_known,
+    numbers,
+    parameter,
+    static,
+)
+from frbjax.parts.beam import Beam
+from frbjax.parts.dispersion import DM_UNIT
 
 _RADIOMETER = ("snr_threshold", "sefd", "bandwidth", "polarisations")
+_WHOLE_SKY = 41253.0
 
 
 class Survey(Part):
@@ -19,6 +36,18 @@ class Survey(Part):
         bandwidth: In MHz.
         polarisations: How many are summed.
         snr_threshold: The least S/N that counts as a detection.
+        min_snr: A higher cut on S/N that was made afterwards. It raises F₁ in proportion.
+        cut_at_threshold: F₁ is a completeness limit, and bursts under it are set aside.
+        frequency: The band's centre, in MHz.
+        channel_width: In MHz. With `sampling_time` (ms), it smears bursts, and lowers their S/N.
+        field_of_view: At half power, in deg².
+        hours: The time on the sky.
+        n_detected: How many bursts were found in that time. By default, the catalogue's.
+        max_dm: The greatest total DM that was searched.
+        dm_completeness: Pairs of a total DM and the share of bursts found there.
+        max_localised_dm: Redshifts are ignored for bursts of a greater extragalactic DM.
+        dm_galactic: Typical of its sky. By default its bursts' mean, or 35 if it has none.
+        beam: In place of the model's.
     """
 
     fluence_threshold: Value = parameter(within=POSITIVE, unit="Jy ms")
@@ -26,13 +55,37 @@ class Survey(Part):
     bandwidth: Value = parameter(within=POSITIVE, unit="MHz")
     polarisations: Value = parameter(within=Range(1, 2, includes_low=True))
     snr_threshold: Value = parameter(within=POSITIVE)
+    min_snr: float | None = static(within=POSITIVE)
+    cut_at_threshold: bool | None = static()
+    frequency: Value = parameter(within=Range(10), unit="MHz")
+    channel_width: Value = parameter(within=NOT_NEGATIVE, unit="MHz")
+    sampling_time: Value = parameter(within=NOT_NEGATIVE, unit="ms")
+    field_of_view: Value = parameter(within=Range(0, _WHOLE_SKY), unit="deg2")
+    hours: Value = parameter(within=POSITIVE, unit="h")
+    n_detected: int | None = static(within=NOT_NEGATIVE)
+    max_dm: Value = parameter(within=POSITIVE, unit=DM_UNIT)
+    dm_completeness: tuple[tuple[float, ...], ...] | None = static()
+    max_localised_dm: float | None = static(within=NOT_NEGATIVE)
+    dm_galactic: Value = parameter(within=NOT_NEGATIVE, unit=DM_UNIT)
+    beam: Beam | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_detected is not None:
+            if self.n_detected != int(self.n_detected):
+                raise InputError(f"n_detected must be a whole number, not {self.n_detected}.")
+            self._set("n_detected", int(self.n_detected))
+        if self.beam is not None and not isinstance(self.beam, Beam):
+            raise InputError(f"beam must be a beam of frbjax.parts, not {self.beam!r}.")
+        if self.dm_completeness is not None:
+            self._set("dm_completeness", _pairs(self.dm_completeness))
 
     @property
     def threshold_parameters(self) -> list[Value]:
         """The parameters on which F₁ depends."""
-        if self.fluence_threshold is not None:
-            return [self.fluence_threshold]
-        return [getattr(self, name) for name in _RADIOMETER]
+        if self.fluence_threshold is None:
+            return [getattr(self, name) for name in _RADIOMETER]
+        return [self.fluence_threshold, *([self.snr_threshold] if self.min_snr else [])]
 
     @property
     def has_threshold(self) -> bool:
@@ -40,11 +93,25 @@ class Survey(Part):
         return all(value is not None for value in self.threshold_parameters)
 
     @property
+    def least_snr(self) -> Value:
+        """The S/N of a burst at the threshold."""
+        if self.min_snr is None or self.snr_threshold is None:
+            return self.snr_threshold
+        greater = max if is_known(self.snr_threshold) else jnp.maximum
+        return greater(self.snr_threshold, self.min_snr)
+
+    @property
     def threshold(self) -> Value:
         """F₁ in Jy ms."""
-        if self.fluence_threshold is not None:
-            return self.fluence_threshold
-        return self.snr_threshold * self.sefd / (1e3 * self.polarisations * self.bandwidth) ** 0.5
+        if self.fluence_threshold is None:
+            return self.least_snr * self.sefd / (1e3 * self.polarisations * self.bandwidth) ** 0.5
+        raised = self.least_snr / self.snr_threshold if self.min_snr else 1.0
+        return self.fluence_threshold * raised
+
+    @property
+    def known_threshold(self) -> float:
+        """F₁ if it is a plain number, and else NaN."""
+        return self.threshold if all(map(is_known, self.threshold_parameters)) else np.nan
 
     def updated(self, other: "Survey") -> Self:
         """A copy in which whatever `other` sets replaces what this one has."""
@@ -53,3 +120,23 @@ class Survey(Part):
         if "sefd" in changes:
             changes.setdefault("fluence_threshold", None)
         return self.replace(**changes)
+
+
+def survey_key(name: str) -> str:
+    """A survey's name without what varies in spelling it: case, spaces and punctuation."""
+    return "".join(letter for letter in name.casefold() if letter.isalnum()) or name
+
+
+def _pairs(given: Any) -> tuple[tuple[float, ...], ...]:
+    rows = given if hasattr(given, "__len__") else []
+    pairs = tuple(numbers("dm_completeness", pair, NOT_NEGATIVE) for pair in rows)
+    if (
+        not pairs
+        or any(len(pair) != 2 or pair[1] > 1 for pair in pairs)
+        or (np.diff([pair[0] for pair in pairs]) <= 0).any()
+    ):
+        raise InputError(
+            "dm_completeness must be [total DM, fraction] pairs, with rising DMs and fractions "
+            "from 0 to 1, as in [[0, 1], [2000, 0.5]]."
+        )
+    return pairs

@@ -50,7 +50,7 @@ def corner_figure(
             if truth and y in truth and x != y:
                 axes.axhline(truth[y], **_TRUTH)
             axes.set_xlim(spans[x])
-            axes.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
+            axes.set_xticks(_ticks(spans[x]))
             axes.ticklabel_format(useOffset=False)
             axes.tick_params(labelbottom=row == count - 1, labelleft=column == 0)
             if row == count - 1:
@@ -112,7 +112,14 @@ def _draw_pair(
         axes.contourf(*grid, mass, levels=[level, 2 * mass.max()], colors=[colour])
         axes.contour(*grid, mass, levels=[level], colors=[style.INK], linewidths=0.6)
     axes.set_ylim(y_span)
-    axes.yaxis.set_major_locator(MaxNLocator(4, prune="both"))
+    axes.set_yticks(_ticks(y_span))
+
+
+def _ticks(span: tuple[float, float]) -> list[float]:
+    """Round values, away from the ends, where they would meet the next panel's."""
+    margin = 0.07 * (span[1] - span[0])
+    values = MaxNLocator(4).tick_values(*span)
+    return [value for value in values if span[0] + margin < value < span[1] - margin]
 
 
 def _add_legend(figure: Figure, *, with_pairs: bool, with_truth: bool) -> None:

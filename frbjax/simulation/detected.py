@@ -7,7 +7,7 @@ its luminosity is drawn above its own threshold. The cells set the efficiency, n
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,15 +29,15 @@ _LOG_HEADROOM = 0.01
 class Proposals(NamedTuple):
     """Bursts, of which those marked `kept` are independent draws from the detected population."""
 
-    kept: Array
-    redshift: Array
-    log10_l: Array
-    gain: Array
-    dm_cosmic: Array
-    dm_host: Array
-    dm_source: Array
-    dm_extragalactic: Array
-    brightness: Array
+    kept: Any
+    redshift: Any
+    log10_l: Any
+    gain: Any
+    dm_cosmic: Any
+    dm_host: Any
+    dm_source: Any
+    dm_extragalactic: Any
+    brightness: Any
 
 
 @functools.partial(jax.jit, static_argnames="count")

@@ -97,8 +97,8 @@ def calibrate(
     """
     model = model or Model()
     fitted = threshold if fitted_threshold is None else fitted_threshold
-    if mocks < 10:
-        raise InputError(f"Calibration needs at least 10 mocks, not {mocks}.")
+    if mocks < 50:
+        raise InputError(f"Calibration needs at least 50 mocks to detect anything, not {mocks}.")
     if not 0 < fitted <= threshold:
         raise InputError("The thresholds must be positive, and the fitted one not the higher.")
     names, rng = list(free_parameters(model)), np.random.default_rng(seed)

@@ -1,6 +1,7 @@
 """The paper's double Gaussian, as a density in log10 DM, and fitted to draws."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
@@ -23,9 +24,9 @@ def per_dex(host: DoubleGaussianHost, log10_dm: np.ndarray) -> np.ndarray:
     return np.sum([w * stats.norm.pdf(log10_dm, m, s) for w, m, s in host.components()], axis=0)
 
 
-def below(host: DoubleGaussianHost, log10_dm: float) -> float:
+def below(host: DoubleGaussianHost, log10_dm: Any) -> Any:
     """P(log10 DM_host < `log10_dm`) at z = 0."""
-    return float(sum(w * stats.norm.cdf(log10_dm, m, s) for w, m, s in host.components()))
+    return sum(w * stats.norm.cdf(log10_dm, m, s) for w, m, s in host.components())
 
 
 def quantile(host: DoubleGaussianHost, level: float) -> float:
@@ -34,13 +35,14 @@ def quantile(host: DoubleGaussianHost, level: float) -> float:
 
 
 def fit(log10_dm: np.ndarray) -> DoubleGaussianHost:
-    """Least squares on the histogram per dex, with the integral held at 1."""
-    centres, density = histogram(log10_dm)
+    """Least squares on the cumulative distribution, which keeps the quantiles."""
+    levels = np.linspace(0.005, 0.995, 199)
+    points = np.quantile(log10_dm, levels)
     low, median, high = np.quantile(log10_dm, [0.16, 0.5, 0.84])
     spread = max((high - low) / 2, _BIN)
 
     def residuals(terms: np.ndarray) -> np.ndarray:
-        return per_dex(_host(terms), centres) - density
+        return below(_host(terms), points) - levels
 
     bounds = ([0.001, -5, _BIN / 2, -5, _BIN / 2], [0.999, 8, 3, 8, 3])
     starts = [(0.5, median, 0.7 * spread, median + k * spread, 1.3 * spread) for k in (-1, 0, 1)]

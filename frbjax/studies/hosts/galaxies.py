@@ -24,6 +24,7 @@ LOG10_HALPHA = np.linspace(33, 46, 6501)
 def halpha_function(kind: str, assumed: Assumptions) -> np.ndarray:
     """The probability per dex at `LOG10_HALPHA`, for "lheg", "etg" or "ltg"."""
     x = LOG10_HALPHA
+    density: np.ndarray
     if kind == "etg":
         low, high = _FAINT_ETG_RANGE
         faint = ((low <= x) & (x < high)) / (high - low)

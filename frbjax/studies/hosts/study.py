@@ -54,8 +54,8 @@ def simulate_hosts(
     assumptions: Assumptions | None = None, *, draws: int = 1_000_000, seed: int = 0
 ) -> HostStudy:
     """Draw the DM of bursts in each ensemble of galaxies, and fit a double Gaussian to it."""
-    if not 1000 <= draws <= 20_000_000:
-        raise InputError(f"draws must be from 1,000 to 20,000,000, not {draws:,}.")
+    if not isinstance(draws, int) or not 1000 <= draws <= 20_000_000:
+        raise InputError(f"draws must be a whole number from 1,000 to 20,000,000, not {draws}.")
     assumed, rng = assumptions or Assumptions(), np.random.default_rng(seed)
     log10_dm = {name: galaxies.draw_ensemble(rng, name, draws, assumed) for name in PAPER_HOSTS}
     hosts = {name: double_gaussian.fit(values) for name, values in log10_dm.items()}

@@ -1,0 +1,92 @@
+"""Telling a file's kind from its first bytes."""
+
+import gzip
+import io
+import itertools
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+
+from frbjax.errors import InputError
+from frbjax.inputs.files.sheet import HEADER_SEARCH, Recognise, Sheet, cell_text, no_header, score
+from frbjax.inputs.files.text import read_text
+
+MOST_BYTES = 1_000_000_000
+
+
+def open_sheet(path: str, recognise: Recognise) -> Sheet:
+    """The table in a file of any supported kind, which may be compressed with gzip."""
+    data = _contents(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if data.startswith(b"SIMPLE  ="):
+                return _by_astropy(path, data, "fits")
+            if b"<VOTABLE" in data[:4096]:
+                return _by_astropy(path, data, "votable")
+            if data.startswith(b"PK\x03\x04"):
+                return _workbook(path, data, recognise)
+    except InputError:
+        raise
+    # These libraries meet damage with errors of every kind.
+    except Exception as error:
+        raise InputError(
+            f"{path} is damaged, or holds no single table ({error}). Save it again, or as CSV."
+        ) from None
+    if data.lstrip()[:9].lower().startswith((b"<!doctype", b"<html")):
+        raise InputError(f"{path} is a web page. Download the table itself, as CSV.")
+    return read_text(path, data, recognise)
+
+
+def _contents(path: str) -> bytes:
+    try:
+        _check_size(path, Path(path).stat().st_size)
+        with Path(path).open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read: {reason}. Check the path and the file.") from None
+    _check_size(path, len(data))
+    return data
+
+
+def _check_size(path: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{path} holds more than 1 GB, the limit. Keep fewer rows or columns.")
+
+
+def _by_astropy(path: str, data: bytes, kind: str) -> Sheet:
+    from astropy.table import Table
+
+    options = {"use_names_over_ids": True} if kind == "votable" else {}
+    return Sheet.of_table(path, Table.read(io.BytesIO(data), format=kind, **options))
+
+
+def _workbook(path: str, data: bytes, recognise: Recognise) -> Sheet:
+    import openpyxl
+
+    _check_size(path, sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    tables = []
+    for page in book.worksheets:
+        page.reset_dimensions()
+        rows = ([cell_text(cell) for cell in row] for row in page.iter_rows(values_only=True))
+        head = list(itertools.islice(rows, HEADER_SEARCH))
+        scores = [score(row, recognise) for row in head]
+        if max(scores, default=0):
+            at = scores.index(max(scores))
+            tables.append(
+                (max(scores), page.title, head[at], itertools.chain(head[at + 1 :], rows))
+            )
+    if not tables:
+        raise no_header(path)
+    _, title, header, body = max(tables, key=lambda table: table[0])
+    width = len(header)
+    # A workbook stores no empty cells at the end of a row, and cells beyond the header are notes.
+    sheet = Sheet.of_rows(path, header, ((row + [""] * width)[:width] for row in body))
+    if others := [table[1] for table in tables if table[1] != title]:
+        sheet.warnings.append(f"{path}: only sheet '{title}' was read, not {', '.join(others)}.")
+    return sheet

@@ -1,0 +1,74 @@
+"""Fitting a catalogue to a model's surveys, before any arrays are made."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from frbjax.errors import InputError
+from frbjax.likelihood.checks import UnusableBursts, check
+from frbjax.likelihood.sample import Bursts, complete_model, nominal_thresholds, take_sample
+from frbjax.parts import Model
+from frbjax.parts.base import nominal
+
+B = TypeVar("B", bound=Bursts)
+
+
+def prepare(bursts: B, model: Model, *, skip_unusable: bool = False) -> tuple[B, Model, list[str]]:
+    """The bursts as they are used, the completed model, and every warning.
+
+    A burst that the model cannot use is an error, or with `skip_unusable` is set aside.
+    """
+    whole = complete_model(bursts, model)
+    bursts = _above_completeness(with_brightness(bursts, whole), whole)
+    while True:
+        whole = complete_model(bursts, model)
+        try:
+            return bursts, whole, [*bursts.warnings, *check(bursts, whole)]
+        except UnusableBursts as error:
+            if not skip_unusable or error.bad.all():
+                raise
+            bursts = bursts.without(error.bad, error.problem, error.column)
+
+
+def with_brightness(bursts: B, model: Model) -> B:
+    """Give the bursts with neither flux nor fluence those that their S/N and survey imply."""
+    snr, width = bursts.column("snr"), bursts.column("width")
+    wanted = (
+        np.isnan(bursts.column("flux")) & np.isnan(bursts.column("fluence")) & (snr * width > 0)
+    )
+    if not wanted.any():
+        return bursts
+    unit, least = bursts.column("fluence_threshold"), bursts.column("snr_threshold")
+    for name, survey in model.surveys.items():
+        rows = bursts.column("survey") == name
+        unit = np.where(rows & np.isnan(unit), survey.known_threshold, unit)
+        if survey.has_threshold and not np.isnan(survey.known_threshold):
+            least = np.where(rows & np.isnan(least), nominal(survey.least_snr, np.nan), least)
+    flux = np.where(wanted, unit * snr / least / np.sqrt(abs(width)), np.nan)
+    if not (count := np.isfinite(flux).sum()):
+        return bursts
+    return bursts._amended(
+        {
+            "flux": np.where(wanted, flux, bursts.column("flux")),
+            "fluence": np.where(wanted, flux * width, bursts.column("fluence")),
+        },
+        notes=[
+            f"flux and fluence are from S/N, width and the survey's threshold for {count} bursts."
+        ],
+    )
+
+
+def _above_completeness(bursts: B, model: Model) -> B:
+    for name, survey in model.surveys.items():
+        if not survey.cut_at_threshold or not survey.has_threshold:
+            continue
+        if np.isnan(survey.known_threshold):
+            raise InputError(
+                f"Survey '{name}' is cut at its threshold, which therefore cannot be free. Fix "
+                "it, or set cut_at_threshold = false."
+            )
+        sample = take_sample(bursts, model)
+        under = sample.log10_brightness < nominal_thresholds(sample, model) - 1e-12
+        reason = f"under the completeness limit of {name}, {survey.known_threshold:g} Jy ms at 1 ms"
+        bursts = bursts.without(under & (bursts.column("survey") == name), reason, model.observable)
+    return bursts
