@@ -41,6 +41,14 @@ def pygedm():
     return import_pygedm() or absent("pygedm")
 
 
+@pytest.fixture(scope="session")
+def public():
+    """The folder of public catalogues, which are not ours to distribute."""
+    beside = Path(__file__).parents[2] / "shared" / "catalogues"
+    folder = Path(os.environ.get("FRBJAX_CATALOGUES", beside))
+    return folder if folder.is_dir() else absent("The folder FRBJAX_CATALOGUES")
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run a command line in an empty folder, and return its status, stdout and stderr."""

@@ -39,13 +39,13 @@ def test_dm_scales_as_the_root_of_halpha():
 
 
 @pytest.mark.parametrize(("dm_model", "sun"), [("ne2001", (0, 8.5, 0)), ("ymw16", (0, 8.3, 0.006))])
-def test_sight_line_from_the_sun_matches_pygedm(pygedm, dm_model, sun):
+def test_sight_line_beyond_the_local_bubbles_matches_pygedm(pygedm, dm_model, sun):
     longitude, latitude = np.radians([40, 12])
     towards = np.cos(latitude) * np.array([np.sin(longitude), -np.cos(longitude), np.tan(latitude)])
     with electron_density(dm_model) as density:
-        found = milky_way.column(density, np.array(sun), towards)
-    expected = pygedm.dist_to_dm(40, 12, 30_000, method=dm_model)[0].value
-    assert found == pytest.approx(expected, rel=0.02)
+        found = milky_way.column(density, np.array(sun) + 3 * towards, towards)
+    near, far = (pygedm.dist_to_dm(40, 12, pc, method=dm_model)[0].value for pc in (3e3, 3e4))
+    assert found == pytest.approx(far - near, rel=0.02)
 
 
 def test_bundled_template_can_be_remade(pygedm):

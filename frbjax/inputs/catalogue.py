@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import os
+import re
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
 from frbjax.parts import Galaxy, Survey
 
 _LONGEST_TEXT = 120
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 class Catalogue:
@@ -180,7 +182,8 @@ def _frozen(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def tidy_text(values: Sequence[str]) -> np.ndarray:
     """Names on one line, without stray spaces. An array is as wide as its longest entry."""
-    return np.array([" ".join(text.split())[:_LONGEST_TEXT].strip() for text in values], str)
+    texts = (_CONTROL.sub(" ", text[: 2 * _LONGEST_TEXT]) for text in values)
+    return np.array([" ".join(text.split())[:_LONGEST_TEXT].strip() for text in texts], str)
 
 
 def _converted(name: str, values: Any) -> np.ndarray:

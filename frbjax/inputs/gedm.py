@@ -61,6 +61,7 @@ def electron_density(dm_model: str) -> Iterator[Callable[[float, float, float], 
     """Yield n_e in cm⁻³ as a function of Galactocentric x, y, z in kpc.
 
     It calls pygedm's compiled modules, since attaching a unit costs more than the model does.
+    For NE2001, pygedm's density lacks the cavities around the Sun, which its DMs include.
     """
     folder = str(Path(require_pygedm().__file__).parent)
     module = importlib.import_module("ne21c" if dm_model == "ne2001" else "ymw16")

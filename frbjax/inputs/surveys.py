@@ -39,7 +39,6 @@ KNOWN_SURVEYS = MappingProxyType(
         "DSA-110": _search(1.9, 8.5, 1405, 0.244141, 0.262144),
         "FAST": _search(0.0146, 7, 1250, 0.122, 0.196608),
         "MeerKAT coherent": _search(0.66, 10, 1284, 0.836, 0.30624),
-        "MeerKAT incoherent": _search(3.44, 8, 1284, 0.836, 0.30624),
     }
 )
 

@@ -1,0 +1,143 @@
+"""Public catalogues as their makers wrote them. Each value can be checked in the file."""
+
+import json
+
+import numpy as np
+import pytest
+
+import frbjax
+from frbjax import InputError
+
+approx = pytest.approx
+
+
+def burst(bursts, name):
+    (index,) = np.flatnonzero(bursts["name"] == name)
+    return {column: bursts[column][index] for column in bursts.columns}
+
+
+@pytest.mark.parametrize(
+    ("file", "rows", "kept"),
+    [
+        ("chime/chimefrbcat1.csv", 600, 452),
+        ("frbcat/frbcat_2018-11-07.csv", 52, 52),
+        ("frbcat/frbcat_2020-09-02.csv", 245, 127),
+        ("tns/tns_2020-11-07.csv", 283, 131),
+        ("luo2018/frb_cat.txt", 33, 33),
+        ("luo2020/frb_cat.txt", 47, 47),
+        ("luo2020/tel_svy.txt", 6, 0),
+        ("zdm/CRAFT_ICS_1300.ecsv", 19, 19),
+        ("zdm/CRAFT_ICS_1632.ecsv", 3, 3),
+        ("zdm/CRAFT_ICS_892.ecsv", 21, 21),
+        ("zdm/CRAFT_class_I_and_II.ecsv", 25, 25),
+        ("zdm/DSA.ecsv", 67, 66),
+        ("zdm/FAST.ecsv", 9, 9),
+        ("zdm/parkes_mb_class_I_and_II.ecsv", 23, 23),
+    ],
+)
+def test_every_row_is_accounted_for(command, public, file, rows, kept):
+    status, out, _ = command("catalogue", public / file, "--json", "--out", "copy.ecsv")
+    found = json.loads(out)
+    assert (status, len(found["bursts"])) == (0, kept)
+    assert len({entry["row"] for entry in found["set_aside"]}) == rows - kept
+    again = json.loads(command("catalogue", "copy.ecsv", "--json")[1])
+    assert (again["bursts"], again["surveys"]) == (found["bursts"], found["surveys"])
+
+
+def test_chime(public):
+    path = public / "chime/chimefrbcat1.csv"
+    everything = frbjax.read_catalogue(path, repeats="all", keep_flagged=True, dm_model="ne2001")
+    first = burst(everything, "FRB20180725A")
+    assert len(everything) == 536
+    assert [first[key] for key in ("width", "snr", "dm_extragalactic")] == approx(
+        [2.95, 19.2, 644.2]
+    )
+    assert np.isnan(everything["fluence"]).sum() == 6
+    assert len(frbjax.read_catalogue(path, repeats="none", keep_flagged=True)) == 536 - 62
+
+
+def test_frbcat(public):
+    full = frbjax.read_catalogue(public / "frbcat/frbcat_2020-09-02.csv", dm_model="ne2001")
+    reviewed = burst(full, "FRB010125")
+    assert [reviewed[key] for key in ("dm", "dm_galactic", "flux")] == approx([790, 110, 0.3])
+    assert reviewed["survey"] == burst(full, "FRB010305")["survey"] == "Parkes I"
+    assert burst(full, "FRB121102")["dm"] == 557
+    # The file's 36 is from YMW16.
+    assert burst(full, "FRB010305")["dm_galactic"] != 36
+    web = frbjax.read_catalogue(public / "frbcat/frbcat_2018-11-07.csv")
+    assert [burst(web, "FRB180525")[key] for key in ("dm", "ra", "dec")] == approx(
+        [388.1, 220, -2.2]
+    )
+    assert burst(web, "FRB110523")["dec"] == approx(-(9 / 60 + 37 / 3600))
+
+
+def test_an_ambiguous_telescope_is_not_guessed(command, public, tmp_path):
+    path = public / "frbcat/frbcat_2018-11-07.csv"
+    status, _, err = command("fit", path)
+    assert status == 2
+    assert '[surveys."parkes"]' in err
+    (tmp_path / "m.toml").write_text('[surveys.parkes]\nlike = "Parkes II"\n')
+    out = command("catalogue", path, "--config", "m.toml", "--skip-unusable", "--json")[1]
+    rows = {row["name"]: row for row in json.loads(out)["bursts"]}
+    assert rows["FRB110220"]["flux"] == approx(49 * 41 / (2e3 * 338 * 5.6) ** 0.5)
+    assert "FRB180525" not in rows
+
+
+def test_tns(public):
+    bursts = frbjax.read_catalogue(public / "tns/tns_2020-11-07.csv", dm_model="ne2001")
+    first = burst(bursts, "FRB 20200906A")
+    assert [first[key] for key in ("flux", "gl", "dm_galactic")] == approx([59 / 6, 202.5752, 36])
+    assert first["survey"] == "ASKAP ICS"
+    assert burst(bursts, "FRB 20200627A")["dec"] == approx(-(39 + 29 / 60))
+
+
+def test_luo_files(public):
+    first = burst(frbjax.read_catalogue(public / "luo2018/frb_cat.txt"), "010125")
+    assert first["dm_extragalactic"] == 714.09
+    assert first["fluence_threshold"] == approx(6 * 40.58 / (2e3 * 288) ** 0.5)
+    assert np.isnan(first["flux_error"])
+    later = frbjax.read_catalogue(public / "luo2020/frb_cat.txt")
+    assert burst(later, "010312")["dm_extragalactic"] == 1187 - 67
+    assert (later.surveys["HS"].hours, later.surveys["HS"].sefd) == approx((7357, 28 / 0.69))
+
+
+def test_zdm(public):
+    folder = public / "zdm"
+    parkes = frbjax.read_catalogue(folder / "parkes_mb_class_I_and_II.ecsv", beams=folder / "beams")
+    (survey,) = parkes.surveys.values()
+    assert (survey.n_detected, survey.hours) == approx((12, 164.4 * 24))
+    steradians = np.load(folder / "beams/parkes_mb_log_hist.npy").sum()
+    assert sum(survey.beam.solid_angles) == approx(steradians * (180 / np.pi) ** 2)
+    assert burst(parkes, "110220")["fluence"] == approx(0.5 * 49 / 9 * 5.6**0.5)
+    dsa = frbjax.read_catalogue(folder / "DSA.ecsv")
+    assert "wilhelm and 20221203A" in str(dsa.warnings)
+    assert np.isnan(burst(dsa, "clare")["redshift"])
+    with pytest.raises(InputError, match="--beams"):
+        frbjax.read_catalogue(folder / "FAST.ecsv", beams=folder)
+
+
+def test_a_latitude_cut_does_not_use_wrong_positions(public):
+    bursts = frbjax.read_catalogue(public / "zdm/CRAFT_ICS_892.ecsv")
+    assert "contradict" in str(bursts.warnings)
+    cut = frbjax.select(bursts, min_latitude=20)
+    assert {entry.row for entry in cut.set_aside} == {6, 7, 16, 17, 18, 19, 20, 21}
+    assert cut.surveys["CRAFT_ICS_892"].hours is None
+
+
+@pytest.mark.parametrize(
+    "patterns",
+    [["chime/*"], ["luo2020/frb_cat.txt"], ["zdm/parkes*", "zdm/CRAFT*"], ["luo2018/*"]],
+    ids=lambda patterns: patterns[0],
+)
+@pytest.mark.parametrize("sampler", ["grid", pytest.param("nested", marks=pytest.mark.slow)])
+def test_fit_is_clean(command, public, patterns, sampler):
+    files = [path for pattern in patterns for path in public.glob(pattern)]
+    options = ["--cells", 32] if sampler == "grid" else []
+    status, out, _ = command(
+        "fit", *files, "--sampler", sampler, *options, "--json", "--no-figures"
+    )
+    found = json.loads(out)
+    assert (status, found["converged"]) == (0, True)
+    if patterns == ["luo2018/*"]:
+        assert found["parameters"]["alpha"]["median"] == approx(-1.42, abs=0.1)
+        assert found["parameters"]["log10_l_star"]["median"] == approx(44.23, abs=0.1)
