@@ -65,7 +65,7 @@ def make_table(path: Path, dm_model: str, progress: Callable[[str, int, int | No
         progress(f"{dm_model} sky", level, _HALVINGS + 1)
         row, column = np.nonzero(wanted)
         gb = _BEND * np.sinh(_TOP * (2 * row / (len(table) - 1) - 1))
-        gl = 360 * column / (table.shape[1] - 1)
+        gl = 360 * column / (len(table.T) - 1)
         predicted = table.copy()
         table[wanted] = np.log(from_pygedm(gl, np.clip(gb, -90, 90), dm_model))
         if level < _HALVINGS:

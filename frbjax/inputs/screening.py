@@ -101,7 +101,7 @@ def likely_duplicates(bursts: Catalogue) -> list[str]:
     snr, flux = bursts.column("snr"), bursts.column("flux")
     position = np.stack([bursts.column("gl"), bursts.column("gb")])
     order = np.argsort(dm, kind="stable")
-    pairs = []
+    pairs: list[tuple[str, str]] = []
     for step in range(1, min(_NEIGHBOURS + 1, len(order))):
         a, b = order[:-step], order[step:]
         close = (dm[b] - dm[a] <= 0.005 * dm[a]) & (
