@@ -70,6 +70,7 @@ VARIANTS = {
     "row of units": HEADER + "\n,,deg,deg,pc/cm3,Jy,ms\n" + BODY,
     "errors": SAMPLE.replace("944.38", "944.38 ± 0.05").replace("790.3", "790.3(3)"),
     "thousands": SAMPLE.replace("1629.18", '"1,629.18"').replace("1165", '"1,165"'),
+    "row of totals": SAMPLE + "Total,,1,1,5152,6,44\n",
     "gzip": gzip.compress(SAMPLE.encode()),
 }
 
@@ -137,6 +138,7 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
         (bytes(range(256)), "binary"),
         (b"PK\x03\x04 cut short", "damaged"),
         (SAMPLE.replace("944.38", "944,38"), "row 2: it has 8 fields"),
+        (SAMPLE.replace("-0.1603", "(0.1603)"), "not a number"),
         (SAMPLE.replace("GBT", '"GBT'), "not closed"),
         (SAMPLE.replace("flux", "flux [K]"), "no unit of flux"),
         (SAMPLE.replace("flux", "DM"), "could both be dm"),

@@ -9,7 +9,7 @@ import numpy as np
 _MISSING = {"", "-", "--", "---", "...", "?", "na", "n/a", "nan", "null", "none", "#n/a", "<na>"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _LIMIT = re.compile(r"[<>≤≥~≈]=?\s*|&[lg]t;")
-_ERROR = re.compile(r"\s*(±|&plusmn|\+/?-|<span|\([\d.]+\)$).*")
+_ERROR = re.compile(r"(?<=[\d.])\s*(±|&plusmn|\+/?-|<span|\([\d.]+\)$).*")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}

@@ -22,6 +22,7 @@ _SYNONYMS = {
     "flux_error": "flux_err e_flux",
     "fluence_error": "fluence_err e_fluence",
 }
+_SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 
 
 def _finish(draft: Draft) -> None:
@@ -34,6 +35,8 @@ def _finish(draft: Draft) -> None:
         both = abs(draft.numbers(f"{name}_plus")) + abs(draft.numbers(f"{name}_minus"))
         if name in draft.values and not any(f"{name} was converted" in x for x in draft.notes):
             draft.fill(f"{name}_error", both / 2, "the mean of the two errors")
+    summary = np.isin(np.char.rstrip(np.char.lower(draft["name"]), ":"), _SUMMARY_ROWS)
+    draft.set_aside(summary, "name", "it sums up other rows")
     if "redshift" in draft.values:
         draft["redshift"] = np.where(draft["redshift"] > 0, draft["redshift"], np.nan)
     draft.warn(
