@@ -29,6 +29,8 @@ def loglike(
     else:
         rows = [[name, f"{value:.4f}"] for name, value in document["pointwise"].items()]
         terminal.table(["Burst", "ln f"], rows)
+        for survey, count in document.get("expected_counts", {}).items():
+            terminal.say(f"Expected in {survey}: {count:.4g} bursts")
         terminal.say(f"\nln L = {document['log_like']:.4f}")
     terminal.warn(document["warnings"])
 
@@ -43,7 +45,12 @@ def _evaluate(bursts: Any, model: Any) -> dict[str, Any]:
     warnings = list(likelihood.warnings)
     if impossible := [name for name, value in pointwise.items() if value == -math.inf]:
         warnings.append(f"These parameters cannot produce {listing(impossible)}.")
+    counts = {}
+    if model.luminosity.log10_rate is not None:
+        expected = likelihood.expected_counts(model.luminosity)
+        counts["expected_counts"] = {name: float(value) for name, value in expected.items()}
     return {
+        **counts,
         "n_bursts": len(bursts),
         "log_like": float(likelihood(model.luminosity)),
         "pointwise": pointwise,

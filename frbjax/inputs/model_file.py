@@ -22,11 +22,17 @@ FORMAT = 1
 
 # The first of each table's kinds is its default.
 _KINDS: dict[str, dict[str, type[Part]]] = {
-    "luminosity": {"schechter": parts.Schechter},
-    "igm": {"mean": parts.MeanIGM},
-    "host": dict.fromkeys(
-        [DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost
-    ),
+    "luminosity": {
+        "schechter": parts.Schechter,
+        "power-law": parts.PowerLaw,
+        "broken-power-law": parts.BrokenPowerLaw,
+        "lognormal": parts.LogNormal,
+        "binned": parts.Binned,
+    },
+    "igm": {"mean": parts.MeanIGM, "macquart": parts.MacquartIGM},
+    "width": {"observed": parts.ObservedWidth, "lognormal": parts.LogNormalWidth},
+    "host": dict.fromkeys([DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost)
+    | {"lognormal": parts.LogNormalHost},
     "beam": {"gaussian": parts.GaussianBeam, "none": parts.NoBeam, "table": parts.TableBeam},
 }
 _HOST_TERMS = ("amplitudes", "centres", "widths")
@@ -185,6 +191,7 @@ def model_to_toml(model: Model) -> str:
     cosmology = model.cosmology
     if cosmology.omega_b_h2 is None:
         model = model.replace(cosmology=cosmology.replace(omega_b=cosmology.baryon_density))
+    model = model.replace(use_redshifts=model.uses_redshifts)
     return "\n".join(_lines({"format": FORMAT} | part_to_table(model), [])) + "\n"
 
 

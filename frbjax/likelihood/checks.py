@@ -1,19 +1,26 @@
 """Refusing a catalogue that the model cannot have produced, before any sampling."""
 
+import itertools
 import json
+import math
 
+import jax
 import numpy as np
 
-from frbjax.errors import InputError, listing, suggest
+from frbjax.errors import InputError, listing
+from frbjax.likelihood.caveats import caveats
 from frbjax.likelihood.sample import (
     Bursts,
     Sample,
-    nominal_thresholds,
+    has_exposure,
+    nominal_margins,
+    ordered_surveys,
     survey_order,
     take_sample,
 )
-from frbjax.parts import Model, Survey
+from frbjax.parts import Model
 from frbjax.parts.base import Value, nominal
+from frbjax.parts.parameters import parameters, with_parameters
 from frbjax.parts.priors import is_prior, support
 
 # Rounding, a beam of lower gain or a different width can put a real burst a little under a
@@ -42,7 +49,9 @@ def check(bursts: Bursts, model: Model) -> list[str]:
     check_dm(bursts, model)
     _check_thresholds(bursts, model, sample)
     _require_positive(bursts, model.observable, True)
-    return [*_under_threshold(bursts, model, sample), *_idle_surveys(bursts, model, sample)]
+    _check_instruments(bursts, model, sample)
+    _check_redshifts(bursts, model, sample)
+    return [*_under_threshold(bursts, model, sample), *caveats(bursts, model, sample)]
 
 
 def refuse(bursts: Bursts, bad: np.ndarray, column: str, problem: str, remedy: str) -> None:
@@ -63,20 +72,20 @@ def _require_positive(bursts: Bursts, column: str, needed: np.ndarray | bool) ->
     refuse(bursts, unusable, column, f"{column} is not a positive number", "Correct it.")
 
 
-def _least(value: Value) -> float:
-    """The least that a parameter which is never negative can be."""
-    return support(value)[0] if is_prior(value) else nominal(value, 0.0)
+def _limits(value: Value) -> tuple[float, float]:
+    """The range of a parameter that is never negative."""
+    return support(value) if is_prior(value) else (nominal(value, 0.0), nominal(value, math.inf))
 
 
 def check_dm(bursts: Bursts, model: Model) -> None:
     """Refuse a burst that has no DM left for the cosmos and its host."""
     _require_positive(bursts, "dm_extragalactic", True)
-    halo = _least(model.galaxy.halo)
+    halo = _limits(model.galaxy.halo)[0]
     dm = bursts["dm_extragalactic"] - halo
     problem = f"a halo of {halo:g} leaves it no extragalactic DM"
     refuse(bursts, dm <= 0, "dm_extragalactic", problem, "Or lower the halo.")
     if model.as_published:
-        floor = _least(model.source.max_dm)
+        floor = _limits(model.source.max_dm)[0]
         problem = f"as_published needs more than {floor:g} pc cm⁻³ beyond the halo"
         refuse(bursts, dm <= floor, "dm_extragalactic", problem, "Or use the default convention.")
 
@@ -103,20 +112,75 @@ def refuse_surveys(bursts: Bursts, bad: np.ndarray, key: str, unit: str) -> None
 
 
 def _check_thresholds(bursts: Bursts, model: Model, sample: Sample) -> None:
-    surveys = [*(model.surveys[name] for name in survey_order(model)), Survey()]
-    no_snr = np.array([bool(each.min_snr) and each.snr_threshold is None for each in surveys])
+    surveys = ordered_surveys(model)
+    if model.width.modelled:
+        problem = "a final threshold holds at one width only, and this model has a law of widths"
+        remedy = "Give fluence_threshold, for a 1 ms burst, in its place."
+        refuse(bursts, ~np.isnan(bursts.column("threshold")), "threshold", problem, remedy)
     defined = np.array([each.replace(min_snr=None).has_threshold for each in surveys])
     lacking = sample.by_survey & ~defined[sample.survey]
     refuse_surveys(bursts, lacking, "fluence_threshold", "Jy ms, for a 1 ms burst")
-    lacking = sample.by_survey & no_snr[sample.survey]
+    cut = sample.by_survey & np.array([bool(each.min_snr) for each in surveys])[sample.survey]
+    wanted = cut | (sample.snr_by_survey & (model.observable == "snr"))
+    lacking = wanted & np.array([each.snr_threshold is None for each in surveys])[sample.survey]
     refuse_surveys(bursts, lacking, "snr_threshold", "the S/N at that threshold")
     for column in ("threshold", "fluence_threshold"):
         _require_positive(bursts, column, ~np.isnan(bursts.column(column)))
-    _require_positive(bursts, "width", np.isnan(bursts.column("threshold")))
+    if model.observable != "snr":
+        _require_positive(bursts, "width", np.isnan(bursts.column("threshold")))
+
+
+def _check_instruments(bursts: Bursts, model: Model, sample: Sample) -> None:
+    names = [*survey_order(model), ""]
+    for index, survey in enumerate(ordered_surveys(model)):
+        own = sample.survey == index
+        smears = model.observable == "snr" and survey.channel_width is not None
+        if survey.frequency is None and (smears or model.reference_frequency):
+            refuse_surveys(bursts, own, "frequency", "MHz")
+            if has_exposure(model, survey):
+                raise InputError(f"Survey '{names[index]}' needs a frequency. Give it, in MHz.")
+        most = math.inf if survey.max_dm is None else _limits(survey.max_dm)[1]
+        dm = np.fmax(sample.dm, sample.dm_extragalactic)
+        problem = f"its DM is over its survey's max_dm, {most:.0f}"
+        refuse(bursts, own & (dm > most), "dm", problem, "Or raise max_dm.")
+        if survey.dm_completeness:
+            missed = np.interp(dm, *np.transpose(survey.dm_completeness)) <= 0
+            problem = "its survey's dm_completeness is zero at its DM"
+            refuse(bursts, own & missed, "dm", problem, "Or correct dm_completeness.")
+
+
+def _check_redshifts(bursts: Bursts, model: Model, sample: Sample) -> None:
+    z = sample.redshift
+    if np.isnan(z).all():
+        return
+    refuse(bursts, z <= 0, "redshift", "it is not positive", "Leave an unknown redshift empty.")
+    most = _limits(model.redshift.max)[1]
+    problem = f"it is beyond the population's end at {most:g}"
+    refuse(bursts, z > most, "redshift", problem, "Or raise redshift.max.")
+    if model.igm.scatters:
+        return
+    # The mean DM is monotonic in each parameter, so its least value is at a corner of the priors.
+    ranges = {
+        name: _limits(value)
+        for name, value in parameters(model).items()
+        if name.startswith(("cosmology.", "igm."))
+    }
+    if not all(0 < low <= high < math.inf for low, high in ranges.values()):
+        return
+    with jax.ensure_compile_time_eval():
+        least = np.full(len(z), np.inf)
+        for corner in itertools.product(*map(set, ranges.values())):
+            at = with_parameters(model, dict(zip(ranges, map(np.atleast_1d, corner), strict=True)))
+            mean = jax.vmap(lambda igm, cosmology: igm.mean_dm(cosmology, z))(at.igm, at.cosmology)
+            least = np.minimum(least, mean[0])
+    problem = "at this redshift the mean cosmic DM alone exceeds its DM, which the mean IGM forbids"
+    remedy = 'Or use [igm] kind = "macquart", or use_redshifts = false.'
+    halo = _limits(model.galaxy.halo)[0]
+    refuse(bursts, least >= sample.dm_extragalactic - halo, "redshift", problem, remedy)
 
 
 def _under_threshold(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
-    shortfall = 10 ** (nominal_thresholds(sample, model) - sample.log10_brightness)
+    shortfall = 10 ** -nominal_margins(sample, model)
     problem = f"it is more than {FAR_UNDER_THRESHOLD:g} times under its threshold"
     remedy = "First check its unit and its survey."
     refuse(bursts, shortfall > FAR_UNDER_THRESHOLD, model.observable, problem, remedy)
@@ -133,21 +197,3 @@ def _under_threshold(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
     if len(under) > 0.1 * len(bursts):
         warning += " So many bias the fit: lower the threshold, or set cut_at_threshold = true."
     return [warning]
-
-
-def _idle_surveys(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
-    used = np.unique(bursts.column("survey")).tolist()
-    unused = [name for name in model.surveys if name not in (*used, *bursts.surveys)]
-    overruled = [
-        f"The bursts of '{name}' have thresholds of their own, which override the model's."
-        for index, name in enumerate(survey_order(model))
-        if name in used
-        and not sample.by_survey[sample.survey == index].any()
-        and model.surveys[name].threshold_parameters[0] is not None
-        and model.surveys[name].known_threshold
-        != bursts.surveys.get(name, Survey()).known_threshold
-    ]
-    return overruled + [
-        f"The model's survey '{name}' has no bursts, and changes nothing. {suggest(name, used)}"
-        for name in unused
-    ]

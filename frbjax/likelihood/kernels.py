@@ -1,18 +1,16 @@
 """One kernel at a time: from nodes in redshift to a row on the lattice in log10 L."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from frbjax.likelihood.layout import HANDOVER, MARGIN, NEARBY_Z, NEAREST_Z, Layout
+from frbjax.likelihood.layout import HANDOVER, MARGIN, Layout
+from frbjax.likelihood.nodes import Nodes
 from frbjax.numerics.lattice import cumulate, deposit
-from frbjax.numerics.quadrature import clustered_rule
 from frbjax.numerics.special import LN10, exp10, smallest
-from frbjax.parts import Model
 from frbjax.parts.base import Part, static
+from frbjax.parts.beam import Beam
 
 EUCLIDEAN_SLOPE = 1.5
 """Nearby, the volume within which a burst reaches a given flux grows as this power of L."""
@@ -41,45 +39,34 @@ class Lattice(Part):
         return self.start + self.step * np.arange(self.size)
 
 
-class Nodes(NamedTuple):
-    """A quadrature rule in rising redshift, whose integrand lacks only φ(`log10_l`)."""
+def density_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:
+    """The weight of φ in each cell, over a scale, and the log of that scale.
 
-    log10_l: Array
-    weight: Array
-    log_z_step: Array
-    """The share of ln z that the first node stands for."""
-
-
-def nearest_redshift(z_top: Array) -> Array:
-    """Where the nodes start, for an integral that ends at `z_top`."""
-    return NEAREST_Z * jnp.minimum(z_top / NEARBY_Z, 1.0)
-
-
-def volume_nodes(
-    model: Model, layout: Layout, log10_brightness: Array, z_top: Array
-) -> tuple[Array, Nodes]:
-    """Redshifts up to `z_top`, and the nodes of ∫ V(z) dz for a given brightness."""
-    z, dz = clustered_rule(nearest_redshift(z_top), z_top, layout.z_nodes)
-    log10_l = log10_brightness + model.log10_dimming(z)
-    return z, Nodes(log10_l, dz * model.source_density(z), dz[0] / z[0])
-
-
-def density_row(nodes: Nodes, lattice: Lattice) -> tuple[Array, Array]:
-    """The weight of φ in each cell, over a scale, and the log of that scale."""
+    Widths repeat after `cycle` nodes, so the first so many give the power law below the nodes.
+    """
     scale = stop_gradient(jnp.maximum(jnp.max(nodes.weight), smallest(nodes.weight)))
     weight = nodes.weight / scale
-    deposited = deposit((nodes.log10_l - lattice.start) / lattice.step, weight, lattice.size)
+    position = (nodes.log10_l - lattice.start) / lattice.step
+    deposited = deposit(position.ravel(), weight.ravel(), lattice.size)
 
-    height = jnp.minimum(lattice.centres - nodes.log10_l[0], HANDOVER[1])
-    per_cell = weight[0] * lattice.step / (2 * nodes.log_z_step / LN10)
+    base = jnp.max(nodes.log10_l[:cycle])
+    amplitude = jnp.sum(weight[:cycle] * exp10(EUCLIDEAN_SLOPE * (base - nodes.log10_l[:cycle])))
+    height = jnp.minimum(lattice.centres - base, HANDOVER[1])
+    per_cell = amplitude * lattice.step / (2 * cycle * nodes.log_z_step / LN10)
     power_law = per_cell * exp10(EUCLIDEAN_SLOPE * height)
     t = jnp.clip((height - HANDOVER[0]) / (HANDOVER[1] - HANDOVER[0]), 0, 1)
     handed_over = t * t * (3 - 2 * t)
     return handed_over * deposited + (1 - handed_over) * power_law, jnp.log(scale)
 
 
-def cumulative_row(nodes: Nodes, lattice: Lattice) -> tuple[Array, Array]:
+def cumulative_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:
     """The same for ∫ φ dlog10 L above each node, in place of φ at the node."""
-    masses, log_scale = density_row(nodes, lattice)
+    masses, log_scale = density_row(nodes, lattice, cycle)
     below = masses[0] / jnp.expm1(EUCLIDEAN_SLOPE * LN10 * lattice.step)
     return (below + cumulate(masses)) * lattice.step, log_scale
+
+
+def beam_taps(beam: Beam, lattice: Lattice, layout: Layout) -> Array:
+    """The distribution of the loss on the lattice, from one cell below zero."""
+    losses, weights = beam.losses(2 * layout.beam_cells + 8)
+    return deposit(1 + losses / lattice.step, weights, layout.beam_cells + 4)

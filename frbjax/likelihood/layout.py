@@ -6,97 +6,119 @@ the resolution depends on them: stage 1 stretches the lattice if it has to, so n
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from frbjax.likelihood.sample import Sample, nominal_thresholds
+from frbjax.likelihood.sample import Sample, nominal_margins, nominal_thresholds, ordered_surveys
 from frbjax.numerics.quadrature import clustered_count
 from frbjax.parts import Model
-from frbjax.parts.base import nominal
+from frbjax.parts.base import nominal, typical
 
 CELL = 0.025
-"""The lattice's spacing, in dex."""
+"""The lattice's spacing, in dex. It is twice this for an S/N, which the widths smooth."""
 
-NEAREST_Z = 2e-4
+NEAREST_Z = 5e-4
 """Nearer than this, space is Euclidean and DM does not depend on z, so a kernel is a power law."""
 
 NEARBY_Z = 0.2
 """For a burst that must be nearer than this, `NEAREST_Z` shrinks in proportion."""
 
-HANDOVER = (0.9, 1.4)
-"""Between these heights above `NEAREST_Z`, in dex, the nodes take over from the power law."""
+HANDOVER = (0.1, 0.6)
+"""Between these heights above the nearest nodes, in dex, the nodes take over from the power law."""
 
 MARGIN = 4
 """Spare cells at each end of the lattice, for the reach of cubic weights."""
 
-_TABLE_STEP = 0.1
-
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Static sizes. Catalogues with equal layouts and lengths share compiled code."""
+    """Static sizes. Catalogues with equal layouts and lengths share compiled code.
+
+    Attributes:
+        z_nodes: In each burst's own rule, without scatter in the IGM.
+        z_span: ln of the farthest redshift over the nearest, in the rule shared under scatter.
+        sharpness: How much finer than usual that rule is, because the scatter is small.
+        dm_nodes: In the convolution of the cosmic DM with the local.
+        width_nodes: In the integral over widths, or 1 if there is none.
+        smearing_nodes: How many smearings stand for all DMs in a normalisation.
+        beam_nodes: In a localised burst's integral over a Gaussian beam.
+    """
 
     cell: float
     cells: int
     beam_cells: int
     z_nodes: int
-    table_rows: int
-    """Rows of the table in threshold, or 0 if each distinct threshold has its own row."""
+    z_span: float
+    sharpness: float
+    dm_nodes: int
+    width_nodes: int
+    smearing_nodes: int
+    beam_nodes: int
 
 
-class Thresholds(NamedTuple):
-    """For each distinct threshold, a burst that has it, and for each burst, which it has."""
-
-    example: Any
-    row: Any
-
-
-def plan(sample: Sample, model: Model, resolution: float) -> tuple[Layout, Thresholds | None]:
-    """The layout, and the distinct thresholds if they are fewer than a table's rows."""
-    cell = CELL / resolution
-    thresholds = nominal_thresholds(sample, model)
-    thresholds = np.where(np.isnan(thresholds), sample.log10_threshold, thresholds)
-    z_max = nominal(model.redshift.max, 5.0)
+def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -> Layout:
+    """The layout for some bursts, and for beams down to `depth` dex."""
+    snr = model.observable == "snr"
+    cell = CELL * (2 if snr else 1) / resolution
+    z_max = typical(model.redshift.max, 5.0)
     dm = np.maximum(sample.dm_extragalactic - nominal(model.galaxy.halo, 0.0), 1.0)
     z_top = np.minimum(dm / 850, z_max)
+    nearest = nearest_redshift(z_top.min(initial=z_max), model)
+    spread = typical(model.width.sigma, 0.5) if model.width.modelled else 0.0
 
-    faint = min(
-        np.min(sample.log10_brightness + _rough_dimming(_nearest(z_top))),
-        thresholds.min() + _rough_dimming(_nearest(z_max)),
+    thresholds = nominal_thresholds(sample, model)
+    thresholds = np.where(np.isnan(thresholds), sample.log10_threshold, thresholds)
+    brightness = sample.log10_brightness
+    if snr:
+        brightness = thresholds + np.nan_to_num(nominal_margins(sample, model))
+    if model.width.modelled:
+        surveys = np.log10([each.known_threshold for each in ordered_surveys(model)])
+        thresholds = np.concatenate([thresholds, surveys[np.isfinite(surveys)]])
+    thresholds = thresholds if len(thresholds) else np.zeros(1)
+    near, far = (nearest, z_max) if model.igm.scatters else (nearest_redshift(z_top, model), z_top)
+    least = nearest if model.igm.scatters else nearest_redshift(z_max, model)
+    faint = np.min(
+        brightness + _rough_dimming(near), initial=thresholds.min() + _rough_dimming(least)
     )
-    bright = max(
-        np.max(sample.log10_brightness + _rough_dimming(z_top)),
-        thresholds.max() + _rough_dimming(z_max),
+    bright = np.max(
+        brightness + _rough_dimming(far), initial=thresholds.max() + _rough_dimming(z_max)
     )
-    beam_cells = math.ceil(model.beam.nominal_depth / cell)
-    cells = math.ceil((bright - faint - HANDOVER[0]) / cell) + 2 * (beam_cells + MARGIN)
+    beam_cells = math.ceil(depth / cell)
+    cells = math.ceil((bright - faint - HANDOVER[0] + 2 * spread) / cell) + 2 * (
+        beam_cells + MARGIN
+    )
+
+    cycles = math.ceil(resolution * max(spread, 0.5) / 0.5 - 1e-9)
+    width_nodes = 6 * cycles if model.width.modelled else 1
     # One cell in luminosity is this step in ln z.
-    z_nodes = clustered_count(max(z_max, NEARBY_Z) / NEAREST_Z, cell * math.log(10) / 2)
-
-    rows = math.ceil(np.ptp(thresholds) / _TABLE_STEP * resolution) + 4
-    distinct = _distinct_thresholds(sample)
-    few = len(distinct.example) <= rows
-    layout = Layout(
-        cell, _round_up(cells, 32), beam_cells, _round_up(z_nodes, 8), 0 if few else rows
+    spacing = cell * math.log(10) / 2 / (3 if snr else 1) / max(1, width_nodes / 6 / resolution)
+    z_nodes = clustered_count(max(z_max, NEARBY_Z) / nearest_redshift(1.0, model), spacing)
+    feedback = typical(getattr(model.igm, "feedback", 1.0), 0.3)
+    narrow = min(typical(sigma, 0.5) for _, _, sigma in model.host.components()) < 0.35
+    return Layout(
+        cell=cell,
+        cells=_round_up(cells, 32),
+        beam_cells=beam_cells,
+        z_nodes=_round_up(z_nodes, 8 if width_nodes == 1 else width_nodes),
+        z_span=math.ceil(2 * math.log(z_max / nearest)) / 2 if model.igm.scatters else 0.0,
+        sharpness=resolution * min(max(math.ceil(0.5 / feedback) / 2, 1), 4),
+        dm_nodes=math.ceil(resolution * (64 if model.source.present or narrow else 20)),
+        width_nodes=width_nodes,
+        smearing_nodes=min(4 + math.ceil(2 * resolution), 12) if snr else 1,
+        beam_nodes=math.ceil(resolution * (8 + 4 * depth)),
     )
-    return layout, distinct if few else None
 
 
-def _nearest(z_top: Any) -> Any:
-    return NEAREST_Z * np.minimum(z_top / NEARBY_Z, 1.0)
+def nearest_redshift(z_top: Any, model: Model, xp: Any = np) -> Any:
+    """Where the nodes start, for an integral that ends at `z_top`. Widths need more room."""
+    return NEAREST_Z * (0.5 if model.width.modelled else 1) * xp.minimum(z_top / NEARBY_Z, 1.0)
 
 
 def _rough_dimming(z: Any) -> Any:
-    """K(z), up to a constant, within 0.1 dex."""
+    """K(z), up to a constant, within 0.1 dex for the paper's model."""
     return 2 * np.log10(z * (1 + z) / (1 + 0.34 * z))
 
 
 def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
-
-
-def _distinct_thresholds(sample: Sample) -> Thresholds:
-    key = sample.log10_threshold + 1j * np.where(sample.by_survey, sample.survey, -1)
-    _, example, row = np.unique(key, return_index=True, return_inverse=True)
-    return Thresholds(example, row)

@@ -9,10 +9,10 @@ from jax import Array
 
 from frbjax.errors import InputError, listing
 from frbjax.likelihood import contraction
-from frbjax.likelihood.layout import plan
+from frbjax.likelihood.design import Design, plan
 from frbjax.likelihood.preparation import prepare
 from frbjax.likelihood.response import Response, build_response
-from frbjax.likelihood.sample import Bursts, take_sample
+from frbjax.likelihood.sample import Bursts, survey_order
 from frbjax.parts import LuminosityFunction, Model, Schechter
 from frbjax.parts.parameters import free_parameters
 
@@ -26,6 +26,20 @@ class _Labels:
 
     names: np.ndarray = dataclasses.field(compare=False)
     warnings: tuple[str, ...] = dataclasses.field(compare=False)
+    counted: tuple[str, ...]
+    expects_rate: bool
+
+
+def without_luminosity(model: Model) -> Model:
+    """The model with a stand-in for its luminosity function."""
+    return model.replace(luminosity=_UNUSED)
+
+
+def respond(model: Model, design: Design) -> Response:
+    """Run stage 1 for a completed model."""
+    model = without_luminosity(model)
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(model))
+    return build_response(model, design, fold=not traced)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -34,7 +48,8 @@ class Likelihood:
 
         f = ∫ dz V(z) p(DM_E | z) ∫ dlogε p(logε) φ(log s + K(z) − log ε) / N
 
-    N is the same population's integral above the burst's threshold (Luo et al. 2018).
+    N is the same population's integral above the burst's threshold (Luo et al. 2018). A localised
+    burst has no integral over z. With a rate, each survey adds ln Poisson(n | Λ).
 
     Building one runs stage 1, and a call runs stage 2. Both can be traced, so build it inside
     your function to differentiate with respect to a host parameter or H0. It is a pytree: pass
@@ -49,19 +64,18 @@ class Likelihood:
     def __init__(
         self, bursts: Bursts, model: Model | None = None, *, resolution: float = 1.0
     ) -> None:
-        if not 0.25 <= resolution <= 16:
-            raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
         bursts, model, warnings = prepare(bursts, model or Model())
-        model = model.replace(luminosity=_UNUSED)
-        if free := free_parameters(model):
+        if free := free_parameters(without_luminosity(model)):
             raise InputError(
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
-        sample = take_sample(bursts, model)
-        self._labels = _Labels(bursts["name"], tuple(warnings))
-        layout, distinct = plan(sample, model, resolution)
-        self._response = build_response(model, sample, distinct, layout)
+        design = plan(bursts, model, resolution)
+        counted = tuple(survey_order(model)[i] for i in design.counted)
+        self._labels = _Labels(
+            bursts["name"], tuple(warnings), counted, model.luminosity.log10_rate is not None
+        )
+        self._response = respond(model, design)
 
     @property
     def names(self) -> list[str]:
@@ -75,11 +89,27 @@ class Likelihood:
 
     def __call__(self, luminosity: LuminosityFunction) -> Array:
         """The log likelihood; −inf if these parameters cannot produce some burst."""
-        return contraction.total(self._response, _with_values(luminosity))
+        if _with_values(luminosity).log10_rate is not None:
+            self._require_counts()
+        return contraction.total(self._response, luminosity)
 
     def pointwise(self, luminosity: LuminosityFunction) -> Array:
-        """ln f for each burst: a density per dex of brightness and per pc cm⁻³."""
+        """ln f for each burst: a density per dex and per pc cm⁻³. It holds no count terms."""
         return contraction.pointwise(self._response, _with_values(luminosity))
+
+    def expected_counts(self, luminosity: LuminosityFunction) -> dict[str, Array]:
+        """Λ for each survey that has an exposure. It needs a `log10_rate`."""
+        if _with_values(luminosity).log10_rate is None:
+            raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
+        self._require_counts()
+        counts = contraction.expected_counts(self._response, luminosity)
+        return {name: counts[i] for i, name in enumerate(self._labels.counted)}
+
+    def _require_counts(self) -> None:
+        if not self._labels.counted and not self._labels.expects_rate:
+            raise InputError(
+                "log10_rate needs modelled widths, and a survey with hours and a field_of_view."
+            )
 
     def tree_flatten(self) -> tuple[tuple[Response], _Labels]:
         return (self._response,), self._labels

@@ -6,7 +6,7 @@ import numpy as np
 
 from frbjax.errors import InputError
 from frbjax.likelihood.checks import UnusableBursts, check
-from frbjax.likelihood.sample import Bursts, complete_model, nominal_thresholds, take_sample
+from frbjax.likelihood.sample import Bursts, complete_model, nominal_margins, take_sample
 from frbjax.parts import Model
 from frbjax.parts.base import nominal
 
@@ -68,7 +68,7 @@ def _above_completeness(bursts: B, model: Model) -> B:
                 "it, or set cut_at_threshold = false."
             )
         sample = take_sample(bursts, model)
-        under = sample.log10_brightness < nominal_thresholds(sample, model) - 1e-12
+        under = nominal_margins(sample, model) < -1e-12
         reason = f"under the completeness limit of {name}, {survey.known_threshold:g} Jy ms at 1 ms"
         bursts = bursts.without(under & (bursts.column("survey") == name), reason, model.observable)
     return bursts

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from frbjax.errors import InputError
-from frbjax.parts import Galaxy, Model, Survey
-from frbjax.parts.base import is_known
+from frbjax.parts import Galaxy, Model, Survey, TableBeam
+from frbjax.parts.base import is_known, nominal
+from frbjax.parts.instrument import DEFAULT_GALACTIC_DM
 from frbjax.parts.survey import survey_key
 
 
@@ -15,6 +16,7 @@ class Bursts(Protocol):
     """What the likelihood asks of a catalogue."""
 
     known_surveys: ClassVar[tuple[str, ...]]
+    provenance: dict[str, Any]
 
     @property
     def surveys(self) -> Mapping[str, Survey]: ...
@@ -35,12 +37,19 @@ class Bursts(Protocol):
 class Sample(NamedTuple):
     """One entry for each burst.
 
-    A burst's threshold is `log10_threshold`, plus its survey's log10 F₁ where `by_survey` is set.
-    They are kept apart because a survey's parameters may be traced.
+    A survey's parameters may be traced, so they are kept apart. A burst's threshold is
+    `log10_threshold`, plus its survey's log10 F₁ where `by_survey` is set; with modelled widths
+    it is that of a 1 ms burst. An S/N is over the row's own S/N threshold unless `snr_by_survey`.
     """
 
     log10_brightness: Any
+    snr_by_survey: Any
     dm_extragalactic: Any
+    dm: Any
+    """The total, or NaN if it is not known."""
+    log10_width: Any
+    redshift: Any
+    """NaN unless it is known and used."""
     survey: Any
     log10_threshold: Any
     by_survey: Any
@@ -88,26 +97,74 @@ def survey_order(model: Model) -> list[str]:
     return sorted(model.surveys)
 
 
+def ordered_surveys(model: Model) -> list[Survey]:
+    """The surveys in that order, and last an empty one, for bursts that name none."""
+    return [*(model.surveys[name] for name in survey_order(model)), Survey()]
+
+
 def take_sample(bursts: Bursts, model: Model) -> Sample:
-    """The arrays for a completed model. A burst in no known survey has the index after the last."""
+    """The arrays for a completed model."""
     order = {name: index for index, name in enumerate(survey_order(model))}
     names, inverse = np.unique(bursts.column("survey"), return_inverse=True)
     survey = np.array([order.get(name, len(order)) for name in names], np.int32)[inverse]
+    surveys = ordered_surveys(model)
 
     final, own = bursts.column("threshold"), bursts.column("fluence_threshold")
+    # A row that repeats its survey's threshold can share that survey's normalisation.
+    own = np.where(own == np.array([each.known_threshold for each in surveys])[survey], np.nan, own)
+    own_snr = bursts.column("snr_threshold") if model.observable == "snr" else np.nan * own
+    dm = bursts.column("dm_extragalactic")
+    limits = [np.inf if x.max_localised_dm is None else x.max_localised_dm for x in surveys]
+    used = model.uses_redshifts & (dm - nominal(model.galaxy.halo, 0.0) <= np.array(limits)[survey])
     with np.errstate(all="ignore"):
-        scaled = np.where(np.isnan(own), 1.0, own) / np.sqrt(bursts.column("width"))
+        log10_width = np.log10(bursts.column("width"))
+        scaled = np.log10(np.where(np.isnan(own), 1.0, own))
+        if not model.width.modelled:
+            scaled += model.log10_width_factor(log10_width)
         return Sample(
-            log10_brightness=np.log10(bursts.column(model.observable)),
-            dm_extragalactic=bursts.column("dm_extragalactic"),
+            log10_brightness=np.log10(
+                bursts.column(model.observable) / np.nan_to_num(own_snr, nan=1)
+            ),
+            snr_by_survey=np.isnan(own_snr),
+            dm_extragalactic=dm,
+            dm=bursts.column("dm"),
+            log10_width=np.where(np.isfinite(log10_width), log10_width, 0.0),
+            redshift=np.where(used, bursts.column("redshift"), np.nan),
             survey=survey,
-            log10_threshold=np.log10(np.where(np.isnan(final), scaled, final)),
+            log10_threshold=np.where(np.isnan(final), scaled, np.log10(final)),
             by_survey=np.isnan(final) & np.isnan(own),
         )
 
 
+def mean_galactic_dms(bursts: Bursts, sample: Sample, model: Model) -> np.ndarray:
+    """For each survey, the mean Galactic DM of its bursts."""
+    galactic = np.fmin(bursts.column("dm_galactic"), sample.dm - sample.dm_extragalactic)
+    known, size = np.isfinite(galactic), len(model.surveys) + 1
+    counts = np.bincount(sample.survey[known], minlength=size)
+    sums = np.bincount(sample.survey[known], galactic[known], size)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), DEFAULT_GALACTIC_DM)
+
+
 def nominal_thresholds(sample: Sample, model: Model) -> np.ndarray:
     """Each burst's log10 threshold; NaN where it rests on a parameter that is not known."""
-    known = [model.surveys[name].known_threshold for name in survey_order(model)]
-    by_survey = np.log10([*known, np.nan])[sample.survey]
+    by_survey = np.log10([each.known_threshold for each in ordered_surveys(model)])[sample.survey]
     return sample.log10_threshold + np.where(sample.by_survey, by_survey, 0.0)
+
+
+def nominal_margins(sample: Sample, model: Model) -> np.ndarray:
+    """log10 of each burst's brightness over the threshold at its width; NaN if it is not known."""
+    if model.observable == "snr":
+        least = [
+            each.least_snr if is_known(each.snr_threshold) else np.nan
+            for each in ordered_surveys(model)
+        ]
+        by_survey = np.where(sample.snr_by_survey, np.log10(least)[sample.survey], 0.0)
+        return sample.log10_brightness - by_survey
+    widened = model.log10_width_factor(sample.log10_width) if model.width.modelled else 0.0
+    return sample.log10_brightness - nominal_thresholds(sample, model) - widened
+
+
+def has_exposure(model: Model, survey: Survey) -> bool:
+    """Whether a survey's count can be predicted."""
+    has_sky = survey.field_of_view is not None or isinstance(model.beam_of(survey), TableBeam)
+    return model.width.modelled and survey.has_threshold and survey.hours is not None and has_sky

@@ -3,22 +3,41 @@
 from frbjax.parts.beam import GaussianBeam, NoBeam, TableBeam
 from frbjax.parts.cosmology import Cosmology
 from frbjax.parts.dispersion import Galaxy, Source
-from frbjax.parts.host import DoubleGaussianHost
+from frbjax.parts.host import DoubleGaussianHost, LogNormalHost
 from frbjax.parts.igm import MeanIGM
-from frbjax.parts.luminosity import LuminosityFunction, Schechter
+from frbjax.parts.luminosity import (
+    Binned,
+    BrokenPowerLaw,
+    LogNormal,
+    LuminosityFunction,
+    Piece,
+    PowerLaw,
+    Schechter,
+)
+from frbjax.parts.macquart import MacquartIGM
 from frbjax.parts.model import Model
 from frbjax.parts.redshift import Redshift
 from frbjax.parts.survey import Survey
+from frbjax.parts.width import LogNormalWidth, ObservedWidth
 
 __all__ = [
+    "Binned",
+    "BrokenPowerLaw",
     "Cosmology",
     "DoubleGaussianHost",
     "Galaxy",
     "GaussianBeam",
+    "LogNormal",
+    "LogNormalHost",
+    "LogNormalWidth",
     "LuminosityFunction",
+    "MacquartIGM",
     "MeanIGM",
     "Model",
     "NoBeam",
+    "ObservedWidth",
+    "Piece",
+    "PowerLaw",
     "Redshift",
     "Schechter",
     "Source",

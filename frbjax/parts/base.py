@@ -70,6 +70,13 @@ def nominal(value: Value, fallback: float) -> float:
     return float(value) if is_known(value) else fallback
 
 
+def typical(value: Value, fallback: float) -> float:
+    """The same, or the middle of a bounded prior."""
+    if is_prior(value) and math.isfinite(middle := sum(support(value)) / 2):
+        return middle
+    return nominal(value, fallback)
+
+
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Part:
     """A subclass becomes a frozen, keyword-only dataclass and a JAX pytree."""
@@ -110,8 +117,16 @@ class Part:
         return dataclasses.replace(self, **changes)
 
 
+def require(part: Part, *names: str) -> None:
+    """Refuse a part that leaves unset a parameter which has no default."""
+    if missing := [name for name in names if getattr(part, name) is None]:
+        raise InputError(f"{' and '.join(missing)} must be given, as a number or a prior.")
+
+
 def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
     name, within = field.name, field.metadata["within"]
+    if isinstance(value, tuple | list) and field.type is not Value:
+        return tuple(_checked_parameter(field, each) for each in value)
     if is_prior(value):
         low, high = support(value)
         if low < within.low or high > within.high:

@@ -1,6 +1,7 @@
 """Where in the beam a burst fell. The loss is −log10 ε, for a gain ε of at most 1."""
 
 import math
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,12 +19,19 @@ from frbjax.parts.base import (
     parameter,
     static,
 )
+from frbjax.parts.priors import is_prior, support
 
 _STRATA = 16
 
 
 class Beam(Part):
     """A distribution of the loss, in dex."""
+
+    continuous: ClassVar[bool] = False
+
+    def solid_angle(self, field_of_view: Value) -> Value:
+        """The sky in deg² that it covers, or None if that needs a field of view and has none."""
+        return field_of_view
 
     def losses(self, count: int) -> tuple[Array, Array]:
         """A quadrature rule of about `count` losses, with weights that sum to 1."""
@@ -50,6 +58,11 @@ class GaussianBeam(Beam):
 
     min_gain: Value = parameter(default=0.5, within=FRACTION)
 
+    continuous: ClassVar[bool] = True
+
+    def solid_angle(self, field_of_view: Value) -> Value:
+        return None if field_of_view is None else field_of_view * self.depth / math.log10(2)
+
     def losses(self, count: int) -> tuple[Array, Array]:
         nodes, weights = gauss_legendre(count)
         return self.depth * nodes, jnp.asarray(weights)
@@ -64,7 +77,8 @@ class GaussianBeam(Beam):
 
     @property
     def nominal_depth(self) -> float:
-        return -math.log10(nominal(self.min_gain, 1e-3))
+        least = support(self.min_gain)[0] if is_prior(self.min_gain) else nominal(self.min_gain, 0)
+        return -math.log10(least or 1e-3)
 
 
 class NoBeam(Beam):
@@ -95,6 +109,9 @@ class TableBeam(Beam):
         self._set("solid_angles", numbers("solid_angles", self.solid_angles, NOT_NEGATIVE))
         if len(self.gains) != len(self.solid_angles) or not sum(self.solid_angles) > 0:
             raise InputError("A table beam needs one solid angle for each gain, and not all zero.")
+
+    def solid_angle(self, field_of_view: Value) -> Value:
+        return sum(self.solid_angles)
 
     def losses(self, count: int) -> tuple[Array, Array]:
         angles = np.array(self.solid_angles)

@@ -51,3 +51,14 @@ class LocalDM(Part):
         # The floor keeps the difference of two CDFs from cancelling when max_dm is traced to 0.
         width = jnp.maximum(self.source.max_dm, 0.01)
         return self.host.between(dm - width, dm, z) / width
+
+    def below(self, dm: Array, z: Array) -> Array:
+        """The probability of less than `dm`."""
+        if not self.source.present:
+            return self.host.between(jnp.zeros_like(dm), dm, z)
+        width = jnp.maximum(self.source.max_dm, 0.01)
+        # Far above the source's range, the exact difference would cancel in float32.
+        near = jnp.minimum(dm, 50 * width)
+        exact = (self.host.shortfall(near, z) - self.host.shortfall(near - width, z)) / width
+        far = self.host.between(jnp.zeros_like(dm), dm - width / 2, z)
+        return jnp.where(dm < 50 * width, exact, far)

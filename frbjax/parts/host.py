@@ -6,10 +6,11 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import ndtr
 
 from frbjax.errors import InputError, suggest
 from frbjax.numerics.special import LN10, exp10, normal_between
-from frbjax.parts.base import POSITIVE, Part, Value, numbers, parameter, static
+from frbjax.parts.base import POSITIVE, Part, Value, numbers, parameter, require, static
 
 # Luo et al. (2018), Table 2: the amplitudes a, centres b and widths c.
 PAPER_HOSTS = {
@@ -61,6 +62,21 @@ class Host(Part):
             for weight, mean, sigma in self.components()
         )
 
+    def shortfall(self, dm: Array, z: Array) -> Value:
+        """The integral of P(DM_host < x | z) over x up to `dm`."""
+        shift = self.log10_scale(z)
+        x, total = _log10_dm(dm) - shift, 0.0
+        for weight, mean, sigma in self.components():
+            expected = exp10(mean + shift + LN10 * sigma**2 / 2)
+            deviate = (x - mean) / sigma
+            total += weight * (dm * ndtr(deviate) - expected * ndtr(deviate - LN10 * sigma))
+        return jnp.where(dm > 0, total, 0.0)
+
+    def log10_least(self, z: Array) -> Array:
+        """A log10 DM under which there are only a few hosts in a million."""
+        lows = jnp.array([mean - 4.5 * sigma for _, mean, sigma in self.components()])
+        return jnp.min(lows) + self.log10_scale(z)
+
     def draw(self, key: Array, z: Array) -> Array:
         """One DM_host for each redshift."""
         weights, means, sigmas = (jnp.array(each) for each in zip(*self.components(), strict=True))
@@ -72,6 +88,24 @@ class Host(Part):
 
 def _log10_dm(dm: Array) -> Array:
     return jnp.log10(jnp.maximum(dm, _NO_DM))
+
+
+class LogNormalHost(Host):
+    """log10 DM_host ~ Normal(`log10_median`, `sigma`), in the rest frame (Macquart et al. 2020).
+
+    Attributes:
+        sfr_index: DM_host grows as this power of the cosmic star-formation rate.
+    """
+
+    log10_median: Value = parameter()
+    sigma: Value = parameter(within=POSITIVE)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self, "log10_median", "sigma")
+
+    def components(self) -> list[tuple[Any, Any, Any]]:
+        return [(1.0, self.log10_median, self.sigma)]
 
 
 class DoubleGaussianHost(Host):

@@ -1,43 +1,67 @@
-"""Luminosity functions. For a fluence, read energy (erg) for luminosity (erg/s)."""
+"""Luminosity functions. For a fluence or an S/N, read energy (erg) for luminosity (erg/s)."""
 
 import math
-from collections.abc import Mapping
-from typing import ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from frbjax.errors import InputError
 from frbjax.numerics.special import LN10, exp10
-from frbjax.parts.base import Part, Value, parameter
+from frbjax.parts.base import POSITIVE, Part, Range, Value, numbers, parameter, static
 from frbjax.parts.priors import Prior
+
+_SLOPE, _KNEE, _LEAST = (-3, 3), (40, 47), (35, 42)
+
+
+class Piece(NamedTuple):
+    """A range of log10 L, and a ln φ that is smooth across its ends. `high` may be None."""
+
+    low: Value
+    high: Value
+    log_density: Callable[[Array], Array]
 
 
 class LuminosityFunction(Part):
     """φ(log10 L), per dex, above a least luminosity L0.
 
     To add one, subclass this, declare its parameters as annotated fields and write `log_density`.
+    If φ has steps or kinks, write `pieces` as well.
 
     Attributes:
         log10_l0: No burst is fainter than L0.
+        log10_rate: ρ, in Gpc⁻³ yr⁻¹: ρ φ is the rate per dex. With it, surveys' counts are fitted.
     """
 
     log10_l0: Value = parameter()
+    log10_rate: Value = parameter()
 
     # The limits of the uniform prior that a parameter gets when it is left unset.
-    _default_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {"log10_l0": (35, 42)}
+    _default_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     def log_density(self, log10_l: Array) -> Array:
         """ln φ, elementwise and without the cut at L0, across which it must be smooth."""
         raise NotImplementedError
 
-    def with_default_priors(self) -> Self:
-        """A copy in which each unset parameter has its default prior."""
-        unset = {
-            name: Prior("uniform", limits)
-            for name, limits in self._default_ranges.items()
-            if getattr(self, name) is None
-        }
-        return self.replace(**unset) if unset else self
+    def pieces(self) -> list[Piece]:
+        """The ranges, above L0, in which φ is smooth and not zero."""
+        return [Piece(self.log10_l0, None, self.log_density)]
+
+    def with_default_priors(self, *, energy: bool = False) -> Self:
+        """A copy in which each unset parameter has its default prior, 3 dex lower for an energy."""
+        changes = {}
+        for name, limits in {"log10_l0": _LEAST, **self._default_ranges}.items():
+            value = getattr(self, name)
+            if value is None or getattr(value, "is_default", False):
+                shift = 3 if energy and name.startswith("log10_l") else 0
+                changes[name] = Prior("uniform", tuple(x - shift for x in limits), is_default=True)
+        return self.replace(**changes) if changes else self
+
+
+def _power_law(alpha: Value, log10_pivot: Value) -> Callable[[Array], Array]:
+    return lambda log10_l: math.log(LN10) + (alpha + 1) * LN10 * (log10_l - log10_pivot)
 
 
 class Schechter(LuminosityFunction):
@@ -54,9 +78,102 @@ class Schechter(LuminosityFunction):
     alpha: Value = parameter()
     log10_l_star: Value = parameter()
 
-    _default_ranges: ClassVar = {"alpha": (-3, 3), "log10_l_star": (40, 47), "log10_l0": (35, 42)}
+    _default_ranges: ClassVar = {"alpha": _SLOPE, "log10_l_star": _KNEE}
 
     def log_density(self, log10_l: Array) -> Array:
-        x = log10_l - self.log10_l_star
         # The cap keeps L/L* finite in float32; φ has long been zero by then.
-        return math.log(LN10) + (self.alpha + 1) * LN10 * x - exp10(jnp.minimum(x, 25.0))
+        cut_off = exp10(jnp.minimum(log10_l - self.log10_l_star, 25.0))
+        return _power_law(self.alpha, self.log10_l_star)(log10_l) - cut_off
+
+
+class PowerLaw(LuminosityFunction):
+    """φ = ln10 · (L/L_max)^(α+1) from L0 to L_max."""
+
+    alpha: Value = parameter()
+    log10_l_max: Value = parameter()
+
+    _default_ranges: ClassVar = {"alpha": _SLOPE, "log10_l_max": (42, 47)}
+
+    def log_density(self, log10_l: Array) -> Array:
+        return jnp.where(log10_l <= self.log10_l_max, self.pieces()[0][2](log10_l), -jnp.inf)
+
+    def pieces(self) -> list[Piece]:
+        return [Piece(self.log10_l0, self.log10_l_max, _power_law(self.alpha, self.log10_l_max))]
+
+
+class BrokenPowerLaw(LuminosityFunction):
+    """φ = ln10 · (L/L*)^(α+1), with α = `alpha` under L* and `alpha_bright` above it.
+
+    `alpha_bright` is at most −1.3, so that the integral converges within the 10 dex that are used.
+    """
+
+    alpha: Value = parameter()
+    alpha_bright: Value = parameter(within=Range(high=-1.3))
+    log10_l_star: Value = parameter()
+
+    _default_ranges: ClassVar = {"alpha": _SLOPE, "alpha_bright": (-6, -1.5), "log10_l_star": _KNEE}
+
+    def log_density(self, log10_l: Array) -> Array:
+        alpha = jnp.where(log10_l < self.log10_l_star, self.alpha, self.alpha_bright)
+        return _power_law(alpha, self.log10_l_star)(log10_l)
+
+    def pieces(self) -> list[Piece]:
+        knee = self.log10_l_star
+        return [
+            Piece(self.log10_l0, knee, _power_law(self.alpha, knee)),
+            Piece(jnp.maximum(self.log10_l0, knee), None, _power_law(self.alpha_bright, knee)),
+        ]
+
+
+class LogNormal(LuminosityFunction):
+    """φ is the normal density of log10 L, with mean `log10_l_star` and `sigma` in dex."""
+
+    log10_l_star: Value = parameter()
+    sigma: Value = parameter(within=POSITIVE)
+
+    _default_ranges: ClassVar = {"log10_l_star": (36, 47), "sigma": (0.1, 3)}
+
+    def log_density(self, log10_l: Array) -> Array:
+        deviate = (log10_l - self.log10_l_star) / self.sigma
+        return -0.5 * deviate**2 - jnp.log(self.sigma * math.sqrt(2 * math.pi))
+
+
+class Binned(LuminosityFunction):
+    """φ is constant in each bin, and zero outside them.
+
+    Attributes:
+        edges: The bins' edges in log10 L. L0 is the first, unless it is given.
+        log10_phi: One value or prior for each bin. Only their differences can be measured, so
+            fix one. By default the middle bin is 0, and the others are uniform from −6 to 6.
+    """
+
+    edges: tuple[float, ...] = static(default=())
+    log10_phi: tuple[Value, ...] = parameter()
+
+    def __post_init__(self) -> None:
+        self._set("edges", numbers("edges", self.edges))
+        count = len(self.edges) - 1
+        if count < 1 or np.diff(self.edges).min() < 0.1:
+            raise InputError(
+                "edges must hold two values or more, each at least 0.1 above the last."
+            )
+        given = self.log10_phi
+        if given is None:
+            given = [0.0 if i == count // 2 else Prior("uniform", (-6, 6)) for i in range(count)]
+        if not hasattr(given, "__len__") or len(given) != count:
+            raise InputError(f"log10_phi must hold {count} values, one for each bin.")
+        self._set("log10_phi", tuple(given))
+        if self.log10_l0 is None:
+            self._set("log10_l0", self.edges[0])
+        super().__post_init__()
+
+    def log_density(self, log10_l: Array) -> Array:
+        values = jnp.array([-jnp.inf, *self.log10_phi, -jnp.inf])
+        return LN10 * values[jnp.searchsorted(jnp.array(self.edges), log10_l, side="right")]
+
+    def pieces(self) -> list[Piece]:
+        def flat(value: Value) -> Callable[[Array], Array]:
+            return lambda log10_l: jnp.zeros_like(log10_l) + LN10 * value
+
+        bins = zip(self.edges[:-1], self.edges[1:], self.log10_phi, strict=True)
+        return [Piece(jnp.maximum(low, self.log10_l0), high, flat(x)) for low, high, x in bins]

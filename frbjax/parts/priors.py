@@ -22,6 +22,7 @@ class Prior:
 
     kind: str
     arguments: tuple[float, ...]
+    is_default: bool = dataclasses.field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.kind not in ARGUMENTS:

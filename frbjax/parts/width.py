@@ -1,0 +1,41 @@
+"""The widths of bursts, in ms."""
+
+import math
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from frbjax.parts.base import POSITIVE, Part, Value, parameter, require
+
+
+class Width(Part):
+    """A way to treat widths."""
+
+    modelled: ClassVar[bool] = False
+
+
+class ObservedWidth(Width):
+    """Each burst is taken at its own width, which sets its threshold."""
+
+
+class LogNormalWidth(Width):
+    """w = w₀ (1+z), with log10 w₀ ~ Normal(`log10_median`, `sigma`)."""
+
+    log10_median: Value = parameter()
+    sigma: Value = parameter(within=POSITIVE)
+
+    modelled: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self, "log10_median", "sigma")
+
+    def at(self, deviate: Value, z: Value) -> Array:
+        """log10 w for a standard normal deviate."""
+        return self.log10_median + self.sigma * deviate + jnp.log10(1 + z)
+
+    def log_density(self, log10_width: Array, z: Array) -> Array:
+        """ln p(log10 w | z)."""
+        deviate = (log10_width - self.at(0.0, z)) / self.sigma
+        return -0.5 * deviate**2 - jnp.log(self.sigma * math.sqrt(2 * math.pi))
