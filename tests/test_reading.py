@@ -139,6 +139,8 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
         (b"PK\x03\x04 cut short", "damaged"),
         (SAMPLE.replace("944.38", "944,38"), "row 2: it has 8 fields"),
         (SAMPLE.replace("-0.1603", "(0.1603)"), "not a number"),
+        (SAMPLE.replace("GBT", '"').replace("UTMOST", '"'), "not closed"),
+        (SAMPLE.replace("944.38", "9.4±0.1e2"), "not a number"),
         (SAMPLE.replace("GBT", '"GBT'), "not closed"),
         (SAMPLE.replace("flux", "flux [K]"), "no unit of flux"),
         (SAMPLE.replace("flux", "DM"), "could both be dm"),
@@ -149,6 +151,13 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
 def test_a_bad_file_names_its_cause(read, contents, words):
     with pytest.raises(InputError, match=words):
         read(contents)
+
+
+def test_an_error_and_a_threshold_keep_their_units(read):
+    bursts = read("dm,dmg,flux (mJy),flux_error,threshold (Jy ms)\n500,30,1200,100,1\n")
+    assert bursts["flux_error"][0] == pytest.approx(0.1)
+    with pytest.raises(InputError, match="is a fluence"):
+        frbjax.Likelihood(bursts)
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

@@ -31,12 +31,15 @@ def catalogue(
     if out is not None:
         check_output_file(out, overwrite)
     from frbjax.likelihood.preparation import complete_model, prepare, with_brightness
+    from frbjax.parts.base import is_known
 
     parts = read_model(model)
     bursts = read_bursts(catalogues, reading, parts)
     bursts = with_brightness(bursts, complete_model(bursts, parts))
     if reading.skip_unusable:
         bursts = prepare(bursts, parts, skip_unusable=True)[0]
+    if is_known(parts.galaxy.halo):
+        bursts.halo = complete_model(bursts, parts).galaxy.halo
     if out is not None:
         bursts.write(out, overwrite=overwrite)
     if as_json:

@@ -25,13 +25,17 @@ def fit(
     ] = "nested",
     options: flags.SamplerFlags,
     seed: flags.Seed = 0,
+    resolution: Annotated[
+        float, typer.Option(metavar="FACTOR", help="On the number of every kind of node.")
+    ] = 1.0,
     out: flags.Folder = None,
     overwrite: flags.Overwrite = False,
     figures: Annotated[bool, typer.Option(help="Draw the figures.")] = True,
     as_json: flags.Json = False,
 ) -> None:
     """Fit a catalogue: posterior, evidence and figures."""
-    settings: dict[str, Any] = complete_options(sampler.lower(), options.given())
+    settings = options.given()
+    complete_options(sampler.lower(), settings)
     check_output(out or unused_name("frbjax-fit"), overwrite)
 
     with terminal.progress() as report:
@@ -42,7 +46,12 @@ def fit(
 
             inputs = read_inputs(catalogues, reading, model)
             return fitting.fit(
-                *inputs, sampler=sampler.lower(), seed=seed, progress=report, **settings
+                *inputs,
+                sampler=sampler.lower(),
+                seed=seed,
+                resolution=resolution,
+                progress=report,
+                **settings,
             )
 
         result = compute(work)

@@ -13,7 +13,10 @@ from frbjax.output import check_output_file, to_json
 
 def simulate(
     *,
-    n: Annotated[int, typer.Option("--n", metavar="N", help="How many detected bursts.")],
+    n: Annotated[
+        int | None,
+        typer.Option("--n", metavar="N", help="How many bursts. By default, what the rate gives."),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The catalogue to write (ECSV).")],
     model: flags.ModelFlags,
     surveys: Annotated[
@@ -26,7 +29,13 @@ def simulate(
         float | None,
         typer.Option(metavar="VALUE", help="One threshold (Jy, or Jy ms) in place of a survey's."),
     ] = None,
-    width: Annotated[float, typer.Option(metavar="MS", help="Every burst's width.")] = 1.0,
+    width: Annotated[
+        float | None,
+        typer.Option(metavar="MS", help="Every burst's width, if not modelled. Default 1."),
+    ] = None,
+    localised: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of bursts that have a redshift.")
+    ] = 0.0,
     seed: flags.Seed = 0,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
@@ -40,7 +49,13 @@ def simulate(
         parts = read_model(model)
         require_values(parts, "simulate")
         return mock.simulate(
-            parts, n, surveys=surveys or (), threshold=threshold, width=width, seed=seed
+            parts,
+            n,
+            surveys=surveys or (),
+            threshold=threshold,
+            width=width,
+            localised=localised,
+            seed=seed,
         )
 
     bursts = compute(work)

@@ -12,7 +12,9 @@ _MOST_CANDIDATES = 2000
 
 def best_fit(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, float]:
     """The best point and its ln L, climbing by L-BFGS-B from a few of the posterior's draws."""
-    points = points[:: -(-len(points) // _MOST_CANDIDATES)]
+    problem = jax.device_put(problem)
+    most = _MOST_CANDIDATES // (1 if problem.design is None else 10)
+    points = points[:: -(-len(points) // most)]
     values = evaluation.log_likes(problem, points)
     starts = list(np.argsort(-values, kind="stable")[:2])
     if lower_cut.NAME in problem.names:
@@ -34,7 +36,7 @@ def _climb(
 
     def objective(offset: np.ndarray) -> tuple[float, np.ndarray]:
         point = np.clip(start + scale * offset, problem.low, problem.high)
-        value, gradient = map(np.asarray, _value_and_gradient(problem, point))
+        value, gradient = map(np.asarray, evaluation.value_and_gradient(problem, point))
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             # The line search gives up at infinity, but backs away from a finite step.
             return 10.0, np.zeros_like(offset)
@@ -51,8 +53,3 @@ def _climb(
         options={"maxfun": 300},
     )
     return max(visited, key=lambda visit: visit[1])
-
-
-@jax.jit
-def _value_and_gradient(problem: Problem, point: np.ndarray) -> tuple[jax.Array, jax.Array]:
-    return jax.value_and_grad(problem.log_like)(point)

@@ -12,19 +12,29 @@ from frbjax.errors import InputError, listing
 from frbjax.inference.result import Result
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.likelihood import complete_model, distances
-from frbjax.likelihood.checks import check_dm
+from frbjax.likelihood.caveats import ignored_redshifts, unlike_mock
+from frbjax.likelihood.checks import check_dm, check_instruments, refuse
+from frbjax.likelihood.likelihood import without_luminosity
 from frbjax.likelihood.preparation import with_brightness
-from frbjax.parts import Model, Schechter
-from frbjax.parts.parameters import free_parameters, parameters, with_parameters
+from frbjax.likelihood.sample import (
+    Sample,
+    nominal_margins,
+    nominal_thresholds,
+    ordered_surveys,
+    take_sample,
+)
+from frbjax.parts import Model, Survey
+from frbjax.parts.instrument import DEFAULT_GALACTIC_DM
+from frbjax.parts.parameters import free_parameters
 
 DEFAULT_ERROR = 0.3
 _DRAWS = 64
-_UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
+_SMEARING_KEYS = ("frequency", "channel_width", "sampling_time")
 
 
 @dataclasses.dataclass(frozen=True)
 class Density:
-    """A probability density `pdf` at the rising points `x`."""
+    """A probability density `pdf` at the rising points `x`. One point is a known value."""
 
     x: np.ndarray
     pdf: np.ndarray
@@ -104,32 +114,79 @@ def each_burst_posterior(
     typical = models[0]
     check_dm(bursts, typical.replace(as_published=False))
     bursts = with_brightness(bursts, typical)
-    brightness, errors = _measurements(bursts, typical, flat)
-    nodes = 8 + math.ceil(typical.beam.nominal_depth / distances.CELL)
-    stacked = jax.tree.map(lambda *leaves: np.array(leaves), *models)
-    dm = bursts["dm_extragalactic"]
+    sample = take_sample(bursts, typical)
+    check_instruments(bursts, typical, sample)
+    brightness, errors = _measurements(bursts, typical, sample, flat)
     with jax.enable_x64(True):
-        tops = np.asarray(jax.jit(jax.vmap(distances.greatest_redshift, (0, None)))(stacked, dm))
+        greatest = jax.jit(jax.vmap(distances.greatest_redshift, (0, None)))
+        z_max = np.asarray(greatest(_stacked(models), sample.dm_extragalactic))
+    # With scatter, a burst may lie beyond the redshift whose mean DM is its own.
+    ends = max(each.redshift.max for each in models)
+    tops = np.minimum(z_max.max(axis=0) * (5 if typical.igm.scatters else 1), ends)
+    data = distances.Burst(
+        dm=sample.dm_extragalactic,
+        total_dm=np.where(
+            np.isnan(sample.dm), sample.dm_extragalactic + DEFAULT_GALACTIC_DM, sample.dm
+        ),
+        log10_width=sample.log10_width,
+        log10_brightness=np.nan_to_num(brightness),
+        relative_error=errors,
+        z_top=np.where(np.isnan(sample.redshift), tops, sample.redshift),
+        localised=~np.isnan(sample.redshift),
+    )
+    views = {index: _seen_by(models, index) for index in np.unique(sample.survey).tolist()}
     for i, name in enumerate(bursts["name"].tolist()):
-        data = (dm[i], np.nan_to_num(brightness[i]), errors[i], tops[:, i].max())
-        with jax.enable_x64(True):
-            burst = distances.Burst(*map(np.asarray, data))  # type: ignore[arg-type]
-            z, dz, starts = jax.device_get(_grids(typical, burst))
-            found = jax.device_get(
-                distances.densities(stacked, typical, burst, flat=flat, beam_nodes=nodes)
-            )
-        if not np.isfinite(found.z).all():
+        burst = distances.Burst(*(np.asarray(values[i]) for values in data))
+        z, *sources = _densities(*views[sample.survey[i]], burst, flat)
+        if not np.isfinite(z.pdf).all():
             raise InputError(
                 f"{bursts.where(i, 'dm_extragalactic')}: this population cannot produce the "
                 "burst. Use the flat prior, or check log10_l0."
             )
-        cells = distances.CELL * np.arange(distances.CELLS)
         luminosity, energy = (
-            Density(start + cells, masses / distances.CELL) if np.isfinite(known) else None
-            for start, masses, known in zip(starts, found.sources, brightness[i], strict=True)
+            x if np.isfinite(s) else None for x, s in zip(sources, brightness[i], strict=True)
         )
-        z_max = float(np.median(tops[:, i]))
-        yield BurstPosterior(name, z_max, Density(z, found.z / dz), luminosity, energy)
+        yield BurstPosterior(name, float(np.median(z_max[:, i])), z, luminosity, energy)
+
+
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.array(leaves), *trees)
+
+
+def _seen_by(models: list[Model], index: int) -> tuple[tuple[Model, Survey], Any]:
+    """The first of the models with one survey and its beam; and all of them, stacked."""
+    surveys = [ordered_surveys(model)[index] for model in models]
+    pairs = [
+        (
+            model.replace(beam=model.beam_of(survey), surveys={}),
+            Survey(**{key: getattr(survey, key) for key in _SMEARING_KEYS}),
+        )
+        for model, survey in zip(models, surveys, strict=True)
+    ]
+    return pairs[0], _stacked(pairs)
+
+
+def _densities(
+    typical: tuple[Model, Survey], draws: Any, burst: distances.Burst, flat: bool
+) -> list[Density]:
+    """The densities of z, log10 L and log10 E."""
+    count = 8 + math.ceil(
+        typical[0].beam.nominal_depth / distances.CELL / (1 + typical[0].width.modelled)
+    )
+    with jax.enable_x64(True):
+        z, dz, starts = nodes = jax.device_get(_grids(*typical, burst))
+        found = jax.device_get(
+            distances.densities(draws, nodes, burst, flat=flat, beam_nodes=count)
+        )
+    cells = distances.CELL * np.arange(distances.CELLS)
+    point = Density(z[:1], found.z.sum(keepdims=True))
+    return [
+        point if burst.localised else Density(z, found.z / dz),
+        *(
+            Density(x + cells, p / distances.CELL)
+            for x, p in zip(starts, found.sources, strict=True)
+        ),
+    ]
 
 
 def caveats(
@@ -137,7 +194,10 @@ def caveats(
 ) -> list[str]:
     """What to know before quoting these bursts' values."""
     model = _models(bursts, source, prior == "flat")[0]
-    found = []
+    found = [
+        *ignored_redshifts(bursts, model, take_sample(bursts, model)),
+        *unlike_mock(bursts, model),
+    ]
     if far := [row["name"] for row in summaries if row["z_max"] > 0.999 * model.redshift.max]:
         found.append(
             f"The DM allows a redshift beyond the population's end at {model.redshift.max:g} for "
@@ -154,35 +214,33 @@ _grids = jax.jit(distances.grids)
 
 def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> list[Model]:
     """One model, or some draws from a posterior, each with a value for every parameter."""
-    draws = source.draws if isinstance(source, Result) else {}
-    model = source.model if isinstance(source, Result) else source or Model()
-    if model is None:
-        raise InputError("This result was saved without its model. Pass the fit itself.")
-    model = complete_model(bursts, model)
+    if isinstance(source, Result):
+        models = source.models(_DRAWS)
+    else:
+        models = [Model() if source is None else source]
+    models = [complete_model(bursts, model) for model in models]
     if flat:
-        own = parameters(model.luminosity)
-        draws = {name: values for name, values in draws.items() if name not in own}
-        model = model.replace(luminosity=_UNUSED)
-    if free := [name for name in free_parameters(model) if name not in draws]:
-        raise InputError(f"This needs a value, not a prior, for {listing(free)}; or give a fit.")
-    if not draws:
-        return [model]
-    chosen = np.linspace(0, next(iter(draws.values())).size - 1, _DRAWS).astype(int)
-    return [
-        with_parameters(model, {name: float(values.flat[i]) for name, values in draws.items()})
-        for i in chosen
-    ]
+        models = [without_luminosity(model) for model in models]
+    if free := free_parameters(models[0]):
+        raise InputError(f"This needs a value, not a prior, for {listing(list(free))}; or a fit.")
+    return models[:1] if models[0] == models[-1] else models
 
 
-def _measurements(bursts: Catalogue, model: Model, flat: bool) -> tuple[np.ndarray, np.ndarray]:
+def _measurements(
+    bursts: Catalogue, model: Model, sample: Sample, flat: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """log10 brightness and relative error, as [burst, quantity]. NaN marks no brightness."""
     values = np.column_stack([bursts.column(name) for name in distances.QUANTITIES])
     errors = np.column_stack([bursts.column(f"{name}_error") for name in distances.QUANTITIES])
     values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
-    missing = np.isnan(values[:, distances.QUANTITIES.index(model.observable)])
-    if not flat and missing.any():
-        raise InputError(
-            f"{bursts.where(int(missing.argmax()), model.observable)}: the population prior "
-            "needs a positive value. Give one, or use the flat prior."
-        )
-    return np.log10(values), np.where(errors / values > 0, errors / values, DEFAULT_ERROR)
+    values, errors = np.log10(values), np.where(errors / values > 0, errors / values, DEFAULT_ERROR)
+    if model.observable == "snr":
+        values[:, 1] = nominal_thresholds(sample, model) + nominal_margins(sample, model)
+        errors[:, 1] = np.nan_to_num(1 / bursts.column("snr"), nan=DEFAULT_ERROR)
+    elif model.width.modelled:
+        missing = ~(bursts.column("width") > 0)
+        refuse(bursts, missing, "width", "the model needs its width", "Give it.")
+    missing = np.isnan(values[:, distances.fitted_quantity(model)]) & (not flat)
+    problem = f"the population prior needs its {model.observable} and its threshold"
+    refuse(bursts, missing, model.observable, problem, "Or use the flat prior.")
+    return values, errors

@@ -71,7 +71,8 @@ def _plans(samplers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dic
     plans = {}
     for name in samplers:
         own = {key: value for key, value in options.items() if key in complete_options(name, {})}
-        plans[name] = complete_options(name, own)
+        complete_options(name, own)
+        plans[name] = own
     for key in options:
         if not any(key in plan for plan in plans.values()):
             raise InputError(f"None of these samplers has the option '{key}'. Leave it out.")

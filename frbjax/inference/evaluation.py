@@ -8,6 +8,7 @@ import numpy as np
 
 from frbjax.errors import InputError
 from frbjax.inference.problem import Problem
+from frbjax.likelihood import contraction
 from frbjax.parts.parameters import with_parameters
 
 # Every call along one parameter has this many nodes, so that all share one compilation.
@@ -16,12 +17,20 @@ PROFILE_NODES = 128
 
 def log_likes(problem: Problem, points: np.ndarray) -> np.ndarray:
     """ln L at each row of `points`."""
-    return _in_batches(functools.partial(_log_likes, problem), points, _batch_size(problem))
+    if problem.design is not None:
+        return _one_by_one(problem, points)[0]
+    return _in_batches(
+        functools.partial(_log_likes, jax.device_put(problem)), points, _batch_size(problem)
+    )
 
 
 def pointwise(problem: Problem, points: np.ndarray) -> np.ndarray:
     """Each burst's ln L at each row of `points`, as [point, burst]."""
-    return _in_batches(functools.partial(_pointwise, problem), points, _batch_size(problem))
+    if problem.design is not None:
+        return _one_by_one(problem, points)[1]
+    return _in_batches(
+        functools.partial(_pointwise, jax.device_put(problem)), points, _batch_size(problem)
+    )
 
 
 def from_unit(problem: Problem, unit: np.ndarray) -> np.ndarray:
@@ -31,7 +40,7 @@ def from_unit(problem: Problem, unit: np.ndarray) -> np.ndarray:
 
 def good_prior_draws(problem: Problem, seed: int) -> np.ndarray:
     """Draws from the prior at which the likelihood is not zero, the likeliest first."""
-    count = 2048 if problem.catalogue is None else 512
+    count = 256 if problem.design is not None or problem.n_bursts > 1000 else 2048
     points = np.asarray(_prior_draws(problem, seed, count))
     values = log_likes(problem, points)
     possible = np.isfinite(values)
@@ -49,24 +58,37 @@ def profile(
 ) -> tuple[jax.Array, jax.Array]:
     """ln L and ln prior as one parameter of the luminosity function runs over `nodes`."""
     model = problem.model_at(point)
-    likelihood = problem.likelihood_of(model)
+    response = problem.response_of(model)
 
     def at(node: jax.Array) -> jax.Array:
-        return likelihood(with_parameters(model, {name: node}).luminosity)
+        return contraction.total(response, with_parameters(model.luminosity, {name: node}))
 
-    values = jax.lax.map(at, nodes, batch_size=min(PROFILE_NODES, _stage_2_batch_size(problem)))
+    values = jax.lax.map(at, nodes, batch_size=min(PROFILE_NODES, _batch_size(problem)))
     return values, problem.priors[problem.names.index(name)].log_prob(nodes)
 
 
-def _stage_2_batch_size(problem: Problem) -> int:
-    return _power_of_two(min(256, 2**19 // problem.n_bursts))
+def _one_by_one(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Stage 1 gains nothing from a batch, and is slow to compile, so one program gives both."""
+    problem = jax.device_put(problem)
+    totals, each = zip(*(jax.device_get(_both(problem, point)) for point in points), strict=True)
+    return np.array(totals), np.array(each)
+
+
+@jax.jit
+def _both(problem: Problem, point: jax.Array) -> tuple[jax.Array, jax.Array]:
+    model = problem.model_at(point)
+    response = problem.response_of(model)
+    return tuple(f(response, model.luminosity) for f in (contraction.total, contraction.pointwise))
+
+
+@jax.jit
+def value_and_gradient(problem: Problem, point: np.ndarray) -> tuple[jax.Array, jax.Array]:
+    """ln L and its gradient."""
+    return jax.value_and_grad(problem.log_like)(point)
 
 
 def _batch_size(problem: Problem) -> int:
-    if problem.catalogue is None:
-        return _stage_2_batch_size(problem)
-    # Stage 1 holds megabytes for each point, even with few bursts.
-    return _power_of_two(min(8, 256 // problem.n_bursts))
+    return _power_of_two(min(256, 2**19 // problem.n_bursts))
 
 
 def _power_of_two(most: int) -> int:

@@ -13,12 +13,15 @@ from frbjax.inference.result import FORMAT, Result
 from frbjax.inference.run import Progress, Run, silent
 from frbjax.inference.samplers import check_seed, complete_options, run_sampler
 from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import prepare
+from frbjax.likelihood import Likelihood, prepare
 from frbjax.output import strict
 from frbjax.parts import Model
+from frbjax.parts.parameters import with_parameters
 
 # 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
 _MOST_POINTWISE_VALUES = 20_000_000
+_MOST_CHECKED_BURSTS = 20_000
+_MOST_CHANGE = 0.02
 
 
 def fit(
@@ -28,6 +31,7 @@ def fit(
     sampler: str = "nested",
     seed: int = 0,
     skip_unusable: bool = False,
+    resolution: float = 1.0,
     progress: Progress | None = None,
     **sampler_options: int,
 ) -> Result:
@@ -39,25 +43,30 @@ def fit(
         sampler: "nested" or "grid", which also give the evidence, or "nuts" or "hmc".
         seed: One seed gives one result, on one machine with one set of packages.
         skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
+        resolution: A factor on the number of every kind of node in the likelihood.
         progress: Called with a stage's name, the work done, and the total if it is known.
         **sampler_options: `live_points` for nested; `cells` to an axis for grid; `chains`, and
             each chain's `warmup` and `draws`, for nuts and hmc.
 
     A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
     """
-    options, seed = complete_options(sampler, sampler_options), check_seed(seed)
+    complete_options(sampler, sampler_options)
+    seed = check_seed(seed)
     progress = progress or silent
     model = Model() if model is None else model
     with jax.enable_x64(True):
         bursts, model, warnings = prepare(bursts, model, skip_unusable=skip_unusable)
         progress("Building the likelihood", 0, None)
-        problem = build_problem(bursts, model)
+        problem = build_problem(bursts, model, resolution)
+        costly = problem.design is not None or len(bursts) > 1000
+        options = complete_options(sampler, sampler_options, costly=costly)
         problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, seed)[:8])
         began = time.perf_counter()
         run = run_sampler(sampler, problem, seed, progress, options)
         seconds = time.perf_counter() - began
         progress("Summarising", 0, None)
         estimates = _estimates(problem, run, warnings)
+        estimates["warnings"] += _unresolved(bursts, model, estimates, problem, resolution)
         stride, pointwise = _thinned_pointwise(problem, run.points)
     contents = {
         "format": FORMAT,
@@ -65,6 +74,7 @@ def fit(
         "sampler": sampler,
         "sampler_options": options,
         "seed": seed,
+        "resolution": resolution,
         **estimates,
         "diagnostics": summary.diagnostics(run, seconds),
         "notes": bursts.notes,
@@ -101,6 +111,27 @@ def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any
             *run.failures,
         ],
     }
+
+
+def _unresolved(
+    bursts: Catalogue, model: Model, estimates: dict[str, Any], problem: Problem, resolution: float
+) -> list[str]:
+    """Warn if finer nodes change the likelihood at the medians, where scatter or widths may."""
+    if not (model.igm.scatters or model.width.modelled) or len(bursts) > _MOST_CHECKED_BURSTS:
+        return []
+    point = {name: row["median"] for name, row in estimates["parameters"].items()}
+    used = evaluation.pointwise(problem, np.array([list(point.values())]))[0]
+    model = with_parameters(model, point)
+    finer = Likelihood(bursts, model, resolution=min(2 * resolution, 16)).pointwise(
+        model.luminosity
+    )
+    change = np.nan_to_num(abs(used - np.asarray(finer)))
+    if change.max() < _MOST_CHANGE:
+        return []
+    return [
+        f"Doubling the resolution changes ln f of {bursts['name'][change.argmax()]} by "
+        f"{change.max():.2f}. Fit again with a resolution of {2 * resolution:g}."
+    ]
 
 
 def _thinned_pointwise(problem: Problem, points: np.ndarray) -> tuple[int, np.ndarray]:

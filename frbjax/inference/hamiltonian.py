@@ -19,8 +19,10 @@ from blackjax.adaptation.window_adaptation import build_schedule
 from frbjax.inference.problem import Problem
 
 MOST_CHUNK_STEPS = 250
-# Above Stan's 0.8, because the likelihood falls steeply where L0 cuts into the data.
-_TARGET_ACCEPTANCE = 0.95
+# The first is for a free L0: the likelihood falls steeply where that cuts into the data.
+_TARGET_ACCEPTANCE = (0.95, 0.88)
+# In draws: the weight that the metric so far keeps against a new window's covariance.
+_METRIC_WEIGHT = 30
 _FIRST_STEP_SIZE = 0.1
 # HMC's trajectories last a random time, in posterior standard deviations, since a fixed one can
 # return to its start.
@@ -59,14 +61,18 @@ def schedule(warmup: int, draws: int) -> np.ndarray:
 
 
 @jax.jit
-def start(problem: Problem, position: np.ndarray, seed: int, number: int) -> Chain:
-    """Chain `number`, at an unconstrained position."""
+def start(
+    state: tuple[np.ndarray, float, np.ndarray], covariance: np.ndarray, seed: int, number: int
+) -> Chain:
+    """Chain `number`, from an unconstrained position with its ln density and gradient."""
+    position = state[0]
+    metric = mass_matrix_adaptation(is_diagonal_matrix=False)[0](len(position))
     return Chain(
         key=jax.random.fold_in(jax.random.PRNGKey(seed), number),
-        state=blackjax.hmc.init(position, functools.partial(_log_density, problem)),
+        state=blackjax.mcmc.hmc.HMCState(*_typed(state)),
         step_size=jnp.asarray(_FIRST_STEP_SIZE, dtype=position.dtype),
-        averaging=_typed(dual_averaging_adaptation(_TARGET_ACCEPTANCE)[0](_FIRST_STEP_SIZE)),
-        metric=_typed(mass_matrix_adaptation(is_diagonal_matrix=False)[0](len(position))),
+        averaging=_typed(dual_averaging_adaptation(1.0)[0](_FIRST_STEP_SIZE)),
+        metric=_typed(metric._replace(inverse_mass_matrix=covariance)),
     )
 
 
@@ -76,6 +82,8 @@ def advance(
 ) -> tuple[Chain, Draw]:
     """Take `count` steps from step `first`. Only the first `count` draws returned are real."""
     move = {"nuts": _nuts_move, "hmc": _hmc_move}[method]
+
+    target = _TARGET_ACCEPTANCE["log10_l0" not in problem.names]
 
     def step(i: jax.Array, carry: tuple[Chain, Draw]) -> tuple[Chain, Draw]:
         chain, draws = carry
@@ -90,7 +98,7 @@ def advance(
             energy=info.energy,
             acceptance_rate=info.acceptance_rate,
         )
-        chain = _adapt(chain._replace(state=state), info.acceptance_rate, flags[i])
+        chain = _adapt(chain._replace(state=state), info.acceptance_rate, target, flags[i])
         return chain, jax.tree.map(lambda column, value: column.at[i].set(value), draws, draw)
 
     columns = (jnp.zeros(MOST_CHUNK_STEPS, kind) for kind in (int, bool, bool, float, float))
@@ -123,14 +131,17 @@ def _hmc_move(key: jax.Array, chain: Chain, log_density: Callable) -> tuple[Any,
     return state, info, info.proposal.logdensity
 
 
-def _adapt(chain: Chain, acceptance_rate: jax.Array, flags: Any) -> Chain:
+def _adapt(chain: Chain, acceptance_rate: jax.Array, target: float, flags: Any) -> Chain:
     tune, gather, end_window, end_warmup = flags
-    restart, update_averaging, averaged = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
+    restart, update_averaging, averaged = dual_averaging_adaptation(target)
     _, update_metric, finish_metric = mass_matrix_adaptation(is_diagonal_matrix=False)
     averaging = _select(tune, update_averaging(chain.averaging, acceptance_rate), chain.averaging)
     metric = _select(gather, update_metric(chain.metric, chain.state.position), chain.metric)
     averaging = _select(end_window, restart(averaged(averaging)), averaging)
-    metric = _select(end_window, finish_metric(metric), metric)
+    window = metric.wc_state
+    pooled = window.m2 + _METRIC_WEIGHT * metric.inverse_mass_matrix
+    pooled = (pooled + pooled.T) / (2 * (window.sample_size - 1 + _METRIC_WEIGHT))
+    metric = _select(end_window, finish_metric(metric)._replace(inverse_mass_matrix=pooled), metric)
     step_size = jnp.where(end_warmup, averaged(averaging), jnp.exp(averaging.log_step_size))
     step_size = jnp.where(tune, step_size, chain.step_size)
     return chain._replace(step_size=step_size, averaging=averaging, metric=metric)

@@ -31,7 +31,7 @@ def stop_at_wall(problem: Problem, points: np.ndarray) -> Problem:
     The posterior is unchanged, but the map to unbounded space then sends the wall to infinity,
     where no Hamiltonian trajectory can hit it. With stage 1 free the wall moves, and is left.
     """
-    if NAME not in problem.names or problem.catalogue is not None:
+    if NAME not in problem.names or problem.design is not None:
         return problem
     index = problem.names.index(NAME)
     if not math.isfinite(problem.high[index]):
@@ -62,7 +62,7 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     bottom = max(problem.low[index], points[-1, index] - _WINDOW_DEX)
     points = points[points[:, index] >= bottom]
     nodes = _nodes(points[:, index], bottom, problem.high[index])
-    count = 512 if problem.n_bursts <= 500 else 128
+    count = 512 if problem.n_bursts <= 500 and problem.design is None else 128
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
     density = np.sum([_reweighted_conditional(problem, point, nodes) for point in chosen], axis=0)
     cumulative = np.concatenate([[0], np.cumsum(np.diff(nodes) * (density[1:] + density[:-1]))])

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 
-from frbjax.inference import evaluation, hamiltonian
+from frbjax.inference import hamiltonian, starting
 from frbjax.inference.diagnostics import ess_and_rhat
 from frbjax.inference.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
 from frbjax.inference.problem import Problem
@@ -27,13 +27,11 @@ def sample(
     warmup: int,
     chains: int,
 ) -> Run:
-    """Run `chains` chains of `method`, from the likeliest of many prior draws."""
+    """Run `chains` chains of `method`."""
+    progress("Finding the peak", 0, None)
+    starts, covariance = starting.starts(problem, seed, chains)
     progress("Compiling", 0, None)
-    starts = evaluation.good_prior_draws(problem, seed)
-    states = [
-        hamiltonian.start(problem, problem.unconstrain(starts[i % len(starts)]), seed, i)
-        for i in range(chains)
-    ]
+    states = [hamiltonian.start(each, covariance, seed, i) for i, each in enumerate(starts)]
     record = _run_chains(problem, states, method, warmup, draws, progress)
     kept = Draw(*(column[:, warmup:] for column in record))
     progress("Diagnostics", 0, None)

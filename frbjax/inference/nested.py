@@ -38,7 +38,8 @@ def sample(problem: Problem, seed: int, progress: Progress, *, live_points: int)
     """The evidence, and draws resampled to equal weight."""
     for name, prior in zip(problem.names, problem.priors, strict=True):
         require_quantiles(name, prior)
-    progress("Nested sampling", 0, None)
+    slow = " (this model may take hours: nuts is much faster)" * (problem.design is not None)
+    progress(f"Nested sampling{slow}", 0, None)
     with warnings.catch_warnings():
         # jaxns and TensorFlow Probability warn of their own use of deprecated JAX features.
         warnings.simplefilter("ignore")

@@ -11,16 +11,12 @@ import numpy as np
 from frbjax.errors import InputError
 from frbjax.inference.priors import support, to_distribution
 from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import Likelihood
+from frbjax.likelihood import contraction
+from frbjax.likelihood.design import Design, plan
+from frbjax.likelihood.likelihood import respond, without_luminosity
+from frbjax.likelihood.response import Response
 from frbjax.parts import Model
-from frbjax.parts.parameters import free_parameters, parameters, with_parameters
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Constant:
-    """Lets a catalogue be a static part of a pytree: it is compared by identity."""
-
-    bursts: Catalogue
+from frbjax.parts.parameters import free_parameters, with_parameters
 
 
 @jax.tree_util.register_dataclass
@@ -36,9 +32,9 @@ class Problem:
     low: np.ndarray
     high: np.ndarray
     model: Model
-    # Exactly one of these two is set: the catalogue, when stage 1 must run for every point.
-    likelihood: Likelihood | None
-    catalogue: _Constant | None = dataclasses.field(metadata={"static": True})
+    # Exactly one of these two is set: the design, when stage 1 must run for every point.
+    response: Response | None
+    design: Design | None
     names: tuple[str, ...] = dataclasses.field(metadata={"static": True})
     bounded: tuple[tuple[bool, bool], ...] = dataclasses.field(metadata={"static": True})
     n_bursts: int = dataclasses.field(metadata={"static": True})
@@ -46,19 +42,19 @@ class Problem:
     def model_at(self, point: jax.Array) -> Model:
         return with_parameters(self.model, {name: point[i] for i, name in enumerate(self.names)})
 
-    def likelihood_of(self, model: Model) -> Likelihood:
-        if self.catalogue is not None:
-            return Likelihood(self.catalogue.bursts, model)
-        assert self.likelihood is not None
-        return self.likelihood
+    def response_of(self, model: Model) -> Response:
+        if self.design is not None:
+            return respond(model, self.design)
+        assert self.response is not None
+        return self.response
 
     def log_like(self, point: jax.Array) -> jax.Array:
         model = self.model_at(point)
-        return self.likelihood_of(model)(model.luminosity)
+        return contraction.total(self.response_of(model), model.luminosity)
 
     def pointwise(self, point: jax.Array) -> jax.Array:
         model = self.model_at(point)
-        return self.likelihood_of(model).pointwise(model.luminosity)
+        return contraction.pointwise(self.response_of(model), model.luminosity)
 
     def log_prior(self, point: jax.Array) -> jax.Array:
         return jnp.stack([prior.log_prob(point[i]) for i, prior in enumerate(self.priors)]).sum()
@@ -92,8 +88,13 @@ class Problem:
         return position
 
 
-def build_problem(bursts: Catalogue, model: Model) -> Problem:
-    """The problem of fitting a model's free parameters. Call it with float64 on."""
+def frees_stage_1(model: Model) -> bool:
+    """Whether a parameter outside the luminosity function is free."""
+    return bool(free_parameters(without_luminosity(model)))
+
+
+def build_problem(bursts: Catalogue, model: Model, resolution: float = 1.0) -> Problem:
+    """The problem of fitting a prepared catalogue and model. Call it with float64 on."""
     free = free_parameters(model)
     if not free:
         raise InputError(
@@ -102,25 +103,26 @@ def build_problem(bursts: Catalogue, model: Model) -> Problem:
         )
     priors = tuple(to_distribution(name, prior) for name, prior in free.items())
     ranges = [support(prior) for prior in priors]
+    design, stage_1_fixed = plan(bursts, model, resolution), not frees_stage_1(model)
     # A prior cannot be an argument of a jitted function, so a number holds its place.
-    model = with_parameters(model, dict(zip(free, map(_inside, ranges), strict=True)))
-    stage_1_fixed = set(free) <= set(parameters(model.luminosity))
+    model = with_parameters(model, dict(zip(free, map(_inside, priors), strict=True)))
+    bare = Model(luminosity=model.luminosity, width=model.width)
     return Problem(
         priors=priors,
         low=np.array([low for low, _ in ranges]),
         high=np.array([high for _, high in ranges]),
         # Without the parts that stage 1 has used up, more problems share compiled code.
-        model=Model(luminosity=model.luminosity) if stage_1_fixed else model,
-        likelihood=Likelihood(bursts, model) if stage_1_fixed else None,
-        catalogue=None if stage_1_fixed else _Constant(bursts),
+        model=bare if stage_1_fixed else model,
+        response=respond(model, design) if stage_1_fixed else None,
+        design=None if stage_1_fixed else design,
         names=tuple(free),
         bounded=tuple((math.isfinite(low), math.isfinite(high)) for low, high in ranges),
         n_bursts=len(bursts),
     )
 
 
-def _inside(limits: tuple[float, float]) -> float:
-    low, high = limits
+def _inside(prior: Any) -> float:
+    low, high = support(prior)
     if math.isfinite(low) and math.isfinite(high):
         return (low + high) / 2
-    return min(max(1.0, low + 1), high - 1)
+    return float(prior.sample(jax.random.key(0)))

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.errors import InputError
 from frbjax.inference.diagnostics import import_arviz
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.parts import Model
+from frbjax.parts.parameters import with_parameters
 
 # The version of a saved result's layout.
 FORMAT = 1
@@ -44,6 +46,14 @@ class Result:
     def warnings(self) -> tuple[str, ...]:
         """What to know before quoting the numbers."""
         return tuple(self.summary["warnings"])
+
+    def models(self, count: int) -> list[Model]:
+        """The model at `count` evenly spaced draws, with a value for every parameter."""
+        if self.model is None:
+            raise InputError("This result was saved without its model. Use the fit itself.")
+        chosen = np.linspace(0, next(iter(self.draws.values())).size - 1, count).astype(int)
+        points = [{name: float(x.flat[i]) for name, x in self.draws.items()} for i in chosen]
+        return [with_parameters(self.model, point) for point in points]
 
     def to_arviz(self) -> Any:
         """An `InferenceData` under ArviZ 0.23, and a `DataTree` under ArviZ 1."""

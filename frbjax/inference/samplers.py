@@ -19,10 +19,14 @@ DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
         "grid": {"cells": 48},
     }
 )
+# For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
+_COSTLY_OPTIONS = MappingProxyType({"draws": 600, "warmup": 250})
 _LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
 
 
-def complete_options(sampler: str, options: Mapping[str, Any]) -> dict[str, int]:
+def complete_options(
+    sampler: str, options: Mapping[str, Any], *, costly: bool = False
+) -> dict[str, int]:
     """A sampler's options with every default filled in, or InputError."""
     if sampler not in DEFAULT_OPTIONS:
         raise InputError(f"Unknown sampler '{sampler}'. {suggest(str(sampler), DEFAULT_OPTIONS)}")
@@ -36,6 +40,8 @@ def complete_options(sampler: str, options: Mapping[str, Any]) -> dict[str, int]
             raise InputError(
                 f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
             )
+    if costly and "draws" in defaults:
+        defaults = {**defaults, **_COSTLY_OPTIONS}
     return {name: int(value) for name, value in {**defaults, **options}.items()}
 
 

@@ -8,72 +8,85 @@ from typing import Any
 import jax
 import numpy as np
 
-from frbjax.errors import InputError, listing, suggest
+from frbjax.errors import InputError, listing
 from frbjax.inputs.catalogue import Catalogue
 from frbjax.inputs.columns import MOST_ROWS
-from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
+from frbjax.inputs.planned import count_design, resolve_surveys
+from frbjax.likelihood import contraction
+from frbjax.likelihood.likelihood import respond
+from frbjax.likelihood.sample import has_exposure
 from frbjax.parts import Model, Survey
+from frbjax.parts.instrument import DEFAULT_GALACTIC_DM, Instrument
 from frbjax.parts.parameters import free_parameters, parameters
-from frbjax.simulation.detected import Proposals, propose
+from frbjax.simulation.detected import draw_detected
 
 _DEFAULT_SURVEY = "Parkes II"
-_GALACTIC_DM = 35.0
-_BATCHES = (1024, 65536)
-_MOST_EMPTY_BATCHES = 100
+# With modelled widths or an S/N, one threshold is a survey of this name and S/N threshold.
+_MOCK_SURVEY, _MOCK_SNR = "mock", 10.0
 
 
 def simulate(
     model: Model,
-    n: int,
+    n: int | None = None,
     *,
     surveys: Sequence[str] = (),
     threshold: float | None = None,
-    width: float = 1.0,
+    width: float | None = None,
+    localised: float = 0.0,
     seed: int = 0,
 ) -> Catalogue:
     """Draw detected bursts, with their true values in columns that start with `true_`.
 
     Args:
         model: A model in which every parameter has a value.
-        n: How many bursts. Several surveys share them equally.
+        n: How many bursts. Surveys share them as their exposures say, or else equally. With a rate
+            and no `n`, the counts are Poisson draws; with both, `n` sets the true rate.
         surveys: Names of surveys. By default the model's, or Parkes II if it has none.
-        threshold: One threshold, in the observable's unit, in place of surveys.
-        width: Every burst's width in ms, which sets a survey's threshold.
+        threshold: In place of surveys: the least brightness, or with modelled widths F₁.
+        width: Every burst's width in ms, 1 by default, unless widths are modelled.
+        localised: The share of the bursts, chosen at random, that have a `redshift`.
         seed: One seed gives one catalogue.
     """
-    _check(model, n, threshold, width, seed)
+    _check(model, n, seed, localised, {"threshold": threshold, "width": width})
     if threshold is not None and surveys:
         raise InputError("Give a threshold or surveys, not both.")
-    chosen = {} if threshold is not None else _surveys(model, surveys)
-    thresholds = [threshold] if threshold else [s.threshold / width**0.5 for s in chosen.values()]
-    counts = [len(share) for share in np.array_split(np.arange(n), len(thresholds))]
-    with jax.enable_x64(True):
-        keys = jax.random.split(jax.random.key(seed), len(counts))
-        groups = [_detected(*each, model) for each in zip(keys, thresholds, counts, strict=True)]
-    bursts = Proposals(*map(np.concatenate, zip(*groups, strict=True)))
-
-    dm = bursts.dm_extragalactic + (model.galaxy.halo or 0.0)
-    columns: dict[str, Any] = {
-        "name": np.char.add("mock-", np.arange(1, n + 1).astype(str)),
-        "dm": dm + _GALACTIC_DM,
-        "dm_galactic": _GALACTIC_DM,
-        "dm_extragalactic": dm,
-        "flux": bursts.brightness,
-        "fluence": bursts.brightness * width,
-        "width": width,
-        **({"survey": np.repeat(list(chosen), counts)} if chosen else {"threshold": threshold}),
-    }
-    for name in ("redshift", "log10_l", "gain", "dm_cosmic", "dm_host", "dm_source"):
-        columns[f"true_{name}"] = getattr(bursts, name)
+    if threshold is None:
+        chosen = resolve_surveys(model.surveys, surveys or list(model.surveys) or [_DEFAULT_SURVEY])
+    else:
+        frequency = model.reference_frequency
+        only = Survey(fluence_threshold=threshold, snr_threshold=_MOCK_SNR, frequency=frequency)
+        chosen = {_MOCK_SURVEY: only}
+    chosen = {name: _simulated(name, survey, model) for name, survey in chosen.items()}
+    model, rng = model.replace(surveys=chosen), np.random.default_rng(seed)
     truth = {name: float(value) for name, value in parameters(model).items()}
-    warnings = []
+    truth.setdefault("galaxy.halo", 0.0)
+    warnings: list[str] = []
+    with jax.enable_x64(True):
+        counts = _counts(model, n, rng, truth, warnings)
+        keys = jax.random.split(jax.random.key(seed), len(chosen))
+        final = threshold is not None and not model.width.modelled
+        groups = [
+            _columns(key, model, survey, count, width or 1.0, final)
+            for key, survey, count in zip(keys, chosen.values(), counts, strict=True)
+        ]
+    columns = {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
+    total = sum(counts)
+    columns["name"] = np.array([f"mock-{i + 1}" for i in range(total)], str)
+    provenance: dict[str, Any] = {"truth": truth, "seed": int(seed)}
+    if final:
+        columns["threshold"], chosen = np.full(total, threshold), {}
+        provenance["threshold_of"] = model.observable
+    else:
+        columns["survey"] = np.repeat(list(chosen), counts)
+    if localised:
+        known = rng.permutation(total) < round(localised * total)
+        columns["redshift"] = np.where(known, columns["true_redshift"], np.nan)
     if truth["log10_l0"] > truth.get("log10_l_star", math.inf):
         warnings.append("log10_l0 is above log10_l_star, so nearly every burst lies just above L0.")
-    provenance = {"truth": truth, "seed": int(seed)}
     return Catalogue(columns, surveys=chosen, warnings=warnings, provenance=provenance)
 
 
-def _check(model: Model, n: int, threshold: float | None, width: float, seed: int) -> None:
+def _check(model: Model, n: Any, seed: int, localised: float, sizes: dict[str, Any]) -> None:
     if not isinstance(model, Model):
         raise InputError("simulate takes a frbjax.Model, as in Model(luminosity=Schechter(...)).")
     if free := free_parameters(model):
@@ -83,43 +96,81 @@ def _check(model: Model, n: int, threshold: float | None, width: float, seed: in
             "as_published is no probability density, so nothing can be drawn from it. "
             "Simulate with the default convention."
         )
-    if not isinstance(n, Integral) or not 1 <= n <= MOST_ROWS:
+    if n is not None and (not isinstance(n, Integral) or not 1 <= int(n) <= MOST_ROWS):
         raise InputError(f"n must be a whole number from 1 to {MOST_ROWS:,}, not {n!r}.")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
-    for name, value in (("threshold", threshold), ("width", width)):
+    if not 0 <= localised <= 1:
+        raise InputError(f"localised is a share, from 0 to 1, not {localised}.")
+    if sizes["width"] is not None and model.width.modelled:
+        raise InputError("This model draws each burst's width. Leave the width out.")
+    for name, value in sizes.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be above 0, not {value}.")
 
 
-def _surveys(model: Model, names: Sequence[str]) -> dict[str, Survey]:
-    known = dict(KNOWN_SURVEYS)
-    for name, survey in model.surveys.items():
-        known[name] = KNOWN_SURVEYS.get(known_name(name) or "", Survey()).updated(survey)
-    names = [names] if isinstance(names, str) else names
-    chosen = {}
-    for name in names or model.surveys or [_DEFAULT_SURVEY]:
-        name = name if name in known else known_name(name) or name
-        if name not in known:
-            raise InputError(f"There is no survey '{name}'. {suggest(name, known)}")
-        if not known[name].has_threshold:
-            raise InputError(f"Survey '{name}' has no threshold. Give it a fluence_threshold.")
-        chosen[name] = known[name]
-    return chosen
+def _simulated(name: str, survey: Survey, model: Model) -> Survey:
+    """A survey as the mock records it: its count is the mock's own."""
+    smears = model.observable == "snr" and survey.channel_width is not None
+    if survey.frequency is None and (smears or model.reference_frequency):
+        raise InputError(f"Survey '{name}' needs a frequency. Give it, in MHz.")
+    if survey.snr_threshold is None and model.observable == "snr":
+        raise InputError(f"Survey '{name}' needs an snr_threshold. Give it one.")
+    return survey.replace(n_detected=None)
 
 
-def _detected(key: jax.Array, threshold: float, count: int, model: Model) -> Proposals:
-    size = _BATCHES[count > 8 * _BATCHES[0]]
-    batches: list[list[np.ndarray]] = []
-    found = 0
-    while found < count or not batches:
-        batch_key = jax.random.fold_in(key, len(batches))
-        proposals = jax.device_get(propose(batch_key, model, math.log10(threshold), size))
-        batches.append([values[proposals.kept] for values in proposals])
-        found += int(proposals.kept.sum())
-        if not found and len(batches) > _MOST_EMPTY_BATCHES:
-            raise InputError(
-                "This population gives no detectable burst. Check the luminosity function and "
-                "the threshold."
-            )
-    return Proposals(*(np.concatenate(values)[:count] for values in zip(*batches, strict=True)))
+def _counts(
+    model: Model, n: int | None, rng: np.random.Generator, truth: dict, warnings: list[str]
+) -> list[int]:
+    """How many bursts each survey finds. A given `n` changes the true rate."""
+    rate = model.luminosity.log10_rate
+    exposed = all(has_exposure(model, survey) for survey in model.surveys.values())
+    if n is None and (rate is None or not exposed):
+        raise InputError("Give n; or a log10_rate, and every survey's hours and field_of_view.")
+    if not exposed:
+        return [len(share) for share in np.array_split(np.arange(n or 0), len(model.surveys))]
+    whole, design, names = count_design(model)
+    luminosity = model.luminosity.replace(log10_rate=rate or 0.0)
+    found = contraction.expected_counts(respond(whole, design), luminosity).tolist()
+    expected = np.array([found[names.index(name)] for name in model.surveys])
+    if not expected.sum() > 0 or (n is None and expected.sum() > MOST_ROWS):
+        raise InputError(f"This model expects {expected.sum():.3g} bursts. Check its parameters.")
+    if n is None:
+        return rng.poisson(expected).tolist()
+    if rate is not None:
+        truth["log10_rate"] = rate + math.log10(n / expected.sum())
+        warnings.append(
+            f"The mock's model expects {expected.sum():.3g} bursts, so its {n} bursts stand for a "
+            f"true log10_rate of {truth['log10_rate']:.3f}."
+        )
+    return rng.multinomial(n, expected / expected.sum()).tolist()
+
+
+def _columns(
+    key: jax.Array, model: Model, survey: Survey, count: int, width: float, final: bool
+) -> dict[str, np.ndarray]:
+    """One survey's bursts. If `final`, its F₁ is the threshold at any width."""
+    instrument = Instrument.of(model, survey)
+    if not (model.width.modelled or final):
+        widened = instrument.log10_threshold + model.log10_width_factor(math.log10(width))
+        instrument = instrument._replace(log10_threshold=widened)
+    instrument = jax.tree.map(lambda value: np.asarray(value, float), instrument)
+    bursts = draw_detected(key, model.replace(beam=model.beam_of(survey)), instrument, count)
+    if bursts is None:
+        raise InputError("This population gives no detectable burst. Check it, and the threshold.")
+    widths = bursts.width * width
+    flux = bursts.brightness / (1.0 if model.observable == "flux" else widths)
+    galactic = DEFAULT_GALACTIC_DM if survey.dm_galactic is None else survey.dm_galactic
+    total = bursts.dm_extragalactic + instrument.foreground
+    columns = {
+        "dm": total,
+        "dm_galactic": np.full(count, galactic),
+        "dm_extragalactic": total - galactic,
+        "flux": flux,
+        "fluence": flux * widths,
+        "width": widths,
+        "snr": bursts.margin * (np.nan if survey.least_snr is None or final else survey.least_snr),
+    }
+    for name in ("redshift", "log10_l", "gain", "dm_cosmic", "dm_host", "dm_source"):
+        columns[f"true_{name}"] = getattr(bursts, name)
+    return columns

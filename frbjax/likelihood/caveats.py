@@ -11,7 +11,7 @@ from frbjax.parts.parameters import parameters
 
 def caveats(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
     """Warnings for a completed model and its sample."""
-    found = [*ignored_redshifts(bursts, model, sample), *_unlike_mock(bursts, model)]
+    found = [*ignored_redshifts(bursts, model, sample), *unlike_mock(bursts, model)]
     used = np.unique(bursts.column("survey")).tolist()
     for index, name in enumerate(survey_order(model)):
         survey, own = model.surveys[name], sample.survey == index
@@ -53,7 +53,8 @@ def _amends(survey: Survey, original: Survey | None) -> bool:
     return survey.has_threshold and not known
 
 
-def _unlike_mock(bursts: Bursts, model: Model) -> list[str]:
+def unlike_mock(bursts: Bursts, model: Model) -> list[str]:
+    """Name the fixed parameters that differ from those with which a mock was made."""
     truth = bursts.provenance.get("truth", {})
     changed = [
         f"{name} = {truth[name]:g}"

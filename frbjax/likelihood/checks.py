@@ -49,7 +49,7 @@ def check(bursts: Bursts, model: Model) -> list[str]:
     check_dm(bursts, model)
     _check_thresholds(bursts, model, sample)
     _require_positive(bursts, model.observable, True)
-    _check_instruments(bursts, model, sample)
+    check_instruments(bursts, model, sample)
     _check_redshifts(bursts, model, sample)
     return [*_under_threshold(bursts, model, sample), *caveats(bursts, model, sample)]
 
@@ -117,6 +117,11 @@ def _check_thresholds(bursts: Bursts, model: Model, sample: Sample) -> None:
         problem = "a final threshold holds at one width only, and this model has a law of widths"
         remedy = "Give fluence_threshold, for a 1 ms burst, in its place."
         refuse(bursts, ~np.isnan(bursts.column("threshold")), "threshold", problem, remedy)
+    if (kind := bursts.provenance.get("threshold_of", model.observable)) != model.observable:
+        raise InputError(
+            f"The catalogue's 'threshold' column is a {kind}, and the model fits the "
+            f"{model.observable}. Fit the {kind}, or give a fluence_threshold, for 1 ms, instead."
+        )
     defined = np.array([each.replace(min_snr=None).has_threshold for each in surveys])
     lacking = sample.by_survey & ~defined[sample.survey]
     refuse_surveys(bursts, lacking, "fluence_threshold", "Jy ms, for a 1 ms burst")
@@ -130,7 +135,8 @@ def _check_thresholds(bursts: Bursts, model: Model, sample: Sample) -> None:
         _require_positive(bursts, "width", np.isnan(bursts.column("threshold")))
 
 
-def _check_instruments(bursts: Bursts, model: Model, sample: Sample) -> None:
+def check_instruments(bursts: Bursts, model: Model, sample: Sample) -> None:
+    """Refuse a survey that lacks a frequency, or that cannot have found one of its bursts."""
     names = [*survey_order(model), ""]
     for index, survey in enumerate(ordered_surveys(model)):
         own = sample.survey == index

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbjax.numerics.special import safe_log
 from frbjax.parts import LuminosityFunction
 
 _CELLS = 8192
@@ -20,6 +21,7 @@ class Survival(NamedTuple):
 
     log10_l: Array
     log_above: Array
+    top: Array
 
     @classmethod
     def of(cls, luminosity: LuminosityFunction, brightest: Array) -> "Survival":
@@ -27,8 +29,16 @@ class Survival(NamedTuple):
         low = luminosity.log10_l0
         step = (jnp.maximum(brightest - low, 0.0) + _REACH) / _CELLS
         edges = low + step * np.arange(_CELLS)
-        masses = jnp.maximum(luminosity.log_density(edges + step / 2) + jnp.log(step), _FLOOR)
-        return cls(edges, jax.lax.cumlogsumexp(masses, reverse=True))
+        masses = jnp.full(_CELLS, _FLOOR)
+        for start, end, log_density in luminosity.pieces():
+            top = edges + step if end is None else jnp.minimum(edges + step, end)
+            length = top - jnp.maximum(edges, start)
+            piece = jnp.where(
+                length > 0, log_density(top - length / 2) + safe_log(length), -jnp.inf
+            )
+            masses = jnp.logaddexp(masses, piece)
+        ends = [jnp.inf if each.high is None else each.high for each in luminosity.pieces()]
+        return cls(edges, jax.lax.cumlogsumexp(masses, reverse=True), jnp.array(ends).max())
 
     def above(self, log10_l: Array) -> Array:
         """The log of the integral above each luminosity."""
@@ -41,4 +51,4 @@ class Survival(NamedTuple):
     def draw(self, key: Array, log10_least: Array) -> Array:
         """One log10 L from φ above each least value."""
         target = self.above(log10_least) - jax.random.exponential(key, log10_least.shape)
-        return jnp.maximum(jnp.interp(-target, -self.log_above, self.log10_l), log10_least)
+        return jnp.clip(jnp.interp(-target, -self.log_above, self.log10_l), log10_least, self.top)

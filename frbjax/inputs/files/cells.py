@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-_MISSING = {"", "-", "--", "---", "...", "?", "na", "n/a", "nan", "null", "none", "#n/a", "<na>"}
+_MISSING = {"", "-", "--", "---", "...", "?", "na", "n/a", "nan", "null", "none", "#n/a"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _LIMIT = re.compile(r"[<>≤≥~≈]=?\s*|&[lg]t;")
-_ERROR = re.compile(r"(?<=[\d.])\s*(±|&plusmn|\+/?-|<span|\([\d.]+\)$).*")
+_ERROR = re.compile(r"(?<=[\d.])\s*((±|&plusmn;?|\+/?-)\s*[\d.,]+|<span.*|\([\d.]+\))$")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -84,7 +84,7 @@ def _number(cell: str, mark: str, index: int, fail: Fail) -> float:
         except ValueError:
             pass
     text = _bare(cell)
-    if text in _MISSING:
+    if text in _MISSING or cell.strip().lower() == "<na>":
         return np.nan
     whole, point, fraction = text.partition(mark or ".")
     thousands = "." if mark == "," else ","

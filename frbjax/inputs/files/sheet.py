@@ -88,7 +88,11 @@ class Sheet:
 
 def cell_text(cell: Any) -> str:
     """A typed cell as text."""
-    if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+    if (
+        cell is None
+        or type(cell).__name__ == "NAType"
+        or (isinstance(cell, float) and np.isnan(cell))
+    ):
         return ""
     return cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)
 

@@ -89,10 +89,8 @@ def _body(file: str, lines: list[str], separator: str) -> Sheet:
     rows = _split(kept, separator)
     if separator == " ":
         rows = _whole_rows(file, rows, len(header))
-    if sum(line.count('"') for line in kept) % 2 and separator != " ":
-        row = next(i for i, line in enumerate(kept) if line.count('"') % 2)
-        if re.search(rf'(^|{re.escape(separator)}) *"[^"]*$', kept[row]):
-            raise InputError(f"{file}, row {row + 1}: a quotation mark is not closed. Close it.")
+    elif any(line.count('"') % 2 for line in kept):
+        rows = _unswallowed(file, rows, separator, len(header))
     try:
         sheet = Sheet.of_rows(file, header, rows)
     except csv.Error as error:
@@ -112,6 +110,16 @@ def _whole_rows(file: str, rows: Iterable[list[str]], width: int) -> Iterator[li
                 f"{file}, row {number}: it has {len(row)} fields, and the header {width}. Write "
                 "nan for a missing value, and put quotes around one that holds a space."
             )
+        yield row
+
+
+def _unswallowed(
+    file: str, rows: Iterable[list[str]], separator: str, width: int
+) -> Iterator[list[str]]:
+    """A stray quotation mark would turn the rows up to the next one into a single cell."""
+    for number, row in enumerate(rows, 1):
+        if any(cell.partition("\n")[2].count(separator) >= width / 2 for cell in row):
+            raise InputError(f"{file}, row {number}: a quotation mark is not closed. Close it.")
         yield row
 
 

@@ -35,6 +35,11 @@ def is_unit(text: str) -> bool:
     return _key(text) in _SPELLINGS
 
 
+def is_label(text: str) -> bool:
+    """Whether what stands in a heading's brackets says nothing of a unit."""
+    return len(text) > 3 and not re.search(r"log|jy|dex|/", text, re.I) and not is_unit(text)
+
+
 def scale(unit: str, column: str) -> float | None:
     """The factor that turns values in `unit` into our column's unit, or None if there is none."""
     from astropy.units import Unit

@@ -10,7 +10,7 @@ import numpy as np
 from frbjax.errors import InputError, listing, suggest
 from frbjax.inputs.account import Account, Source, place
 from frbjax.inputs.catalogue import tidy_text
-from frbjax.inputs.columns import TEXT_COLUMNS, UNITS
+from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS, UNITS
 from frbjax.inputs.files import cells, units
 from frbjax.inputs.files.sheet import Sheet, cell_text
 from frbjax.inputs.writing import FORMULA
@@ -139,7 +139,7 @@ class Draft:
 
     def _take_columns(self) -> None:
         chosen = {}
-        for column in dict.fromkeys([*self.kind.columns, *self.options.columns]):
+        for column in COLUMNS:
             if found := self._choose(column):
                 chosen[column] = found
                 self.headings[column] = found[0].strip()
@@ -154,13 +154,15 @@ class Draft:
         self.values["name"] = np.where(self.unnamed, rows, self["name"])
         for column, (heading, unit) in chosen.items():
             if column in UNITS:
+                # An error that states no unit has that of its value.
+                unit = unit or chosen.get(column.removesuffix("_error"), ("", ""))[1]
                 self.values[column] = self._measure(column, heading, unit)
 
     def _choose(self, column: str) -> tuple[str, str] | None:
         """The heading that holds one of our columns, and its unit."""
         mapped = self.options.columns.get(column)
         taken = {heading_key(each) for key, each in self.options.columns.items() if key != column}
-        for candidate in [*([mapped] if mapped else []), *self.kind.columns.get(column, ())]:
+        for candidate in [*([mapped] if mapped else []), *self.kind.columns.get(column, [column])]:
             wanted = candidate if candidate == mapped else candidate.format(model=self.dm_model)
             exact = wanted == mapped and wanted in self.sheet.columns
             found = [wanted] if exact else self.find(wanted)
@@ -179,12 +181,16 @@ class Draft:
 
     def _measure(self, column: str, heading: str, unit: str) -> np.ndarray:
         scale = units.scale(unit, column)
+        if scale is None and heading == self.options.columns.get(column) and units.is_label(unit):
+            scale = 1.0
         if scale is None:
-            name = units.split_heading(heading)[0]
             raise InputError(
                 f"{self.sheet.file}, column '{heading}': '{unit}' is no unit of {column}. Give "
-                f"the right one, as in --column '{column}={name} [{UNITS[column] or 'none'}]'."
+                f"plain values, not logarithms, in a unit such as {UNITS[column] or 'none'}. If "
+                f"it is only a label, confirm the column with --column '{column}={heading}'."
             )
+        if column == "threshold" and unit:
+            self.provenance["threshold_of"] = "flux" if units.scale(unit, "flux") else "fluence"
         texts, fail = self.sheet.columns[heading], self._fail(heading)
         if column in ("ra", "dec"):
             values, sexagesimal = cells.angles(texts, self.mark, fail)

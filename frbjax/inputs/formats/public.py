@@ -10,7 +10,8 @@ _PARKES_BACKENDS = {"AFB": "Parkes I", "BPSR": "Parkes II"}
 
 
 def _chime(draft: Draft) -> None:
-    draft["survey"] = "CHIME"
+    draft["survey"] = np.where(draft["survey"] == "", "CHIME", draft["survey"])
+    draft.order = np.argsort(np.argsort(draft["name"], kind="stable"))
     draft.set_aside(draft.numbers("sub_num") > 0, "sub_num", "a further component of a burst")
     if not draft.options.keep_flagged:
         draft.set_aside(
@@ -37,6 +38,8 @@ def _frbcat(draft: Draft) -> None:
 
     # Several rows may describe one burst: of one name, and within a second.
     moment = np.array([utc[:19] for utc in draft.text("utc")], str)
+    if not draft.find("utc"):
+        draft.warn("With no utc column, the repeats of a source count as analyses of one burst.")
     event = np.char.add(draft["name"], moment)
     complete = np.isfinite(draft["dm"] * draft["width"] * np.fmax(draft["flux"], draft["fluence"]))
     reviewed = np.char.startswith(draft.text("rmp_pub_type"), "peer")

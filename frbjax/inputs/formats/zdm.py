@@ -18,7 +18,7 @@ _BEAM_BIN = 0.125  # dex
 def _finish(draft: Draft) -> None:
     header = _header(draft)
     name = Path(draft.sheet.file).stem or "zdm"
-    draft["survey"] = name
+    draft["survey"] = np.where(draft["survey"] == "", name, draft["survey"])
     draft["redshift"] = np.where(draft["redshift"] > 0, draft["redshift"], np.nan)
     for column, key in (("snr_threshold", "SNRTHRESH"), ("fluence_threshold", "THRESH")):
         draft.fill(column, header.get(key, np.nan), f"the header's {key}")
