@@ -12,18 +12,35 @@ from frbjax.cli import terminal
 from frbjax.cli.bursts import bursts
 from frbjax.cli.calibrate import calibrate
 from frbjax.cli.catalogue import catalogue
+from frbjax.cli.check import check
 from frbjax.cli.compare import compare
 from frbjax.cli.fit import fit
 from frbjax.cli.flags import expand_flag_groups
+from frbjax.cli.forecast import forecast
 from frbjax.cli.hosts import hosts
 from frbjax.cli.loglike import loglike
+from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
 from frbjax.cli.runtime import Status
 from frbjax.cli.simulate import simulate
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
 
-COMMANDS = (fit, catalogue, loglike, compare, bursts, simulate, calibrate, hosts, reproduce, tables)
+COMMANDS = (
+    fit,
+    catalogue,
+    loglike,
+    compare,
+    bursts,
+    check,
+    rank,
+    forecast,
+    simulate,
+    calibrate,
+    hosts,
+    reproduce,
+    tables,
+)
 
 
 def main() -> None:

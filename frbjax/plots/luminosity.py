@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import logsumexp
 
-from frbjax.parts.model import Model
+from frbjax.parts import Binned, Model
 from frbjax.parts.parameters import parameters, with_parameters
 from frbjax.plots import style
 
@@ -25,9 +25,9 @@ def draw_luminosity(
 ) -> None:
     """The median and credible bands of φ at each luminosity, and the joint best fit.
 
-    The likelihood fixes only the shape of φ, so each curve is scaled to unit integral over one
-    decade below the knee, which the axis names. Curves are drawn without their lower cut; the
-    range where the cut may lie is hatched.
+    Without a rate, the likelihood fixes only the shape of φ, so each curve is scaled to unit
+    integral over one decade below the knee, which the axis names. Curves are drawn without their
+    lower cut; the range where the cut may lie is hatched.
     """
     low, high, decade = _ranges(model, draws, log10_l0_limit)
     log10_l = np.linspace(low, high, 200)
@@ -47,41 +47,51 @@ def draw_luminosity(
     symbol, unit = style.source_quantity(model.observable)
     if log10_l0_limit is not None:
         _mark_cut(axes, low, log10_l0_limit, symbol)
-    axes.set(xlim=(low, high), ylim=(-5, median.max() + 1))
+    axes.set(
+        xlim=(low, high),
+        ylim=(min(median.max(), np.interp(decade + 0.5, log10_l, median)) - 5, median.max() + 1),
+    )
     axes.minorticks_on()
     axes.set_xlabel(rf"$\log_{{10}}\,{symbol}$ [{unit}]", size=style.LABEL_SIZE)
-    axes.set_ylabel(
-        r"$\log_{10}\,\phi$ [dex$^{-1}$]"
-        f"\nunit integral from $10^{{{decade}}}$ to $10^{{{decade + 1}}}$ {unit}",
-        size=style.LABEL_SIZE,
-    )
+    label = r"$\log_{10}\,\rho\,\phi$ [Gpc$^{-3}$ yr$^{-1}$ dex$^{-1}$]"
+    if model.luminosity.log10_rate is None:
+        label = r"$\log_{10}\,\phi$ [dex$^{-1}$]"
+        label += f"\nunit integral from $10^{{{decade:g}}}$ to $10^{{{decade + 1:g}}}$ {unit}"
+    axes.set_ylabel(label, size=style.LABEL_SIZE)
     axes.legend(loc="lower left", fontsize=style.SMALL_SIZE, framealpha=1, edgecolor="none")
 
 
 def normalised_curves(
     model: Model, points: Mapping[str, np.ndarray], log10_l: np.ndarray, decade: float
 ) -> np.ndarray:
-    """log10 φ per dex, [point, luminosity], with ∫ φ dlog10 L = 1 from `decade` to `decade` + 1."""
+    """log10 ρφ, as [point, luminosity]. With no rate, ∫ φ = 1 from `decade` to `decade` + 1."""
     cells = 100
     nodes = np.concatenate([decade + (np.arange(cells) + 0.5) / cells, log10_l])
 
     def log_density(point: Mapping[str, Any]) -> jax.Array:
-        return with_parameters(model, point).luminosity.log_density(jax.numpy.asarray(nodes))
+        luminosity = with_parameters(model, point).luminosity
+        rate = 0.0 if luminosity.log10_rate is None else math.log(10) * luminosity.log10_rate
+        return rate + luminosity.log_density(jax.numpy.asarray(nodes))
 
     log_phi = np.asarray(jax.jit(jax.vmap(log_density))(dict(points)), dtype=float)
     log_integral = logsumexp(log_phi[:, :cells], axis=1, keepdims=True) - math.log(cells)
+    log_integral = np.nan_to_num(log_integral) * (model.luminosity.log10_rate is None)
     # The floor, far below the axis, keeps the quantiles finite where φ is zero.
     return np.maximum((log_phi[:, cells:] - log_integral) / math.log(10), -300)
 
 
 def _ranges(
     model: Model, draws: Mapping[str, np.ndarray], log10_l0_limit: float | None
-) -> tuple[float, float, int]:
+) -> tuple[float, float, float]:
     """The ends of the luminosity axis, and the start of the decade that sets the scale."""
+    if isinstance(model.luminosity, Binned):
+        first, *_, last = model.luminosity.edges
+        return first - 0.2, last + 0.2, (first + last - 1) / 2
     values = {**parameters(model.luminosity), **draws}
-    knee = float(np.median(values.get("log10_l_star", 44 if model.observable == "flux" else 41)))
+    usual = values.get("log10_l_max", 44 if model.observable == "flux" else 41)
+    knee = float(np.median(values.get("log10_l_star", usual)))
     if log10_l0_limit is None:
-        low = cut = float(np.median(values.get("log10_l0", knee - 4)))
+        low = cut = max(float(np.median(values["log10_l0"])), knee - 5)
     else:
         low, cut = min(log10_l0_limit - 1, knee - 3), log10_l0_limit
     knee = max(knee, cut)

@@ -1,0 +1,91 @@
+"""Figures of `check`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from frbjax.plots import style
+from frbjax.plots.corner import enclosing_level
+from frbjax.studies.checks import QUANTITIES, SurveyCheck
+
+_DM_LABEL = rf"DM$_\mathrm{{E}}$ {style.DM_UNIT}"
+_LABELS = {"dm": _DM_LABEL, "snr": "S/N over its threshold", "redshift": "Redshift"}
+_REPLICAS = 400
+
+
+def check_figures(checks: Mapping[str, SurveyCheck]) -> dict[str, Figure]:
+    """The figures by file name, with a row for each survey."""
+    predictive, curves = style.panels(len(checks), len(QUANTITIES))
+    planes, maps = style.panels(len(checks), 2, (4.2, 3.2))
+    for row, (name, found) in enumerate(checks.items()):
+        for column, quantity in enumerate(QUANTITIES):
+            _cumulative(curves[3 * row + column], found, quantity)
+        _plane(maps[2 * row], found)
+        _conditional(maps[2 * row + 1], found)
+        for axes in (*curves[3 * row : 3 * row + 3], *maps[2 * row : 2 * row + 2]):
+            axes.set_title(style.plain(name), size=style.LABEL_SIZE)
+    return {"predictive.png": predictive, "z_dm.png": planes}
+
+
+def _cumulative(axes: Axes, found: SurveyCheck, quantity: str) -> None:
+    """The observed cumulative distribution, within the range of catalogues of the same size."""
+    seen = np.sort(found.observed[quantity][np.isfinite(found.observed[quantity])])
+    draws = [row[np.isfinite(row)] for row in found.predicted[quantity] if np.isfinite(row).any()]
+    axes.set(xlabel=_LABELS[quantity], ylabel="Share below", ylim=(0, 1.02))
+    if not draws:
+        return
+    pooled = np.concatenate(draws)
+    top = 1.05 * max(np.quantile(pooled, 0.99), seen.max(initial=0))
+    x = (
+        np.geomspace(seen.min(initial=1), top, 200)
+        if quantity == "snr"
+        else np.linspace(0, top, 200)
+    )
+    shares = np.array([np.searchsorted(np.sort(row), x) / len(row) for row in draws])
+    axes.plot(x, shares.mean(axis=0), "--", color=style.ACCENT, label="Predicted")
+    if len(seen):
+        rng = np.random.default_rng(0)
+        replicas = rng.binomial(len(seen), shares[rng.integers(len(shares), size=_REPLICAS)])
+        band = np.quantile(replicas / len(seen), [0.025, 0.975], axis=0)
+        axes.fill_between(x, *band, color=style.OUTER, lw=0, label="95% of catalogues")
+        below = np.searchsorted(seen, x, side="right") / len(seen)
+        axes.step(x, below, color=style.INK, linewidth=1.2, label=f"Observed ({len(seen)})")
+    axes.set(xscale="log" if quantity == "snr" else "linear", xlim=(x[0], top))
+    style.legend(axes, "lower right")
+
+
+def _plane(axes: Axes, found: SurveyCheck) -> None:
+    for probability, colour in style.BANDS:
+        levels = [enclosing_level(found.plane, probability), 2 * found.plane.max()]
+        axes.contourf(found.z, found.dm, found.plane.T, levels=levels, colors=[colour])
+        axes.fill_between([], [], color=colour, label=f"{probability:.0%} of bursts")
+    _bursts(axes, found)
+
+
+def _conditional(axes: Axes, found: SurveyCheck) -> None:
+    possible = found.z_given_dm.any(axis=0)
+    cumulative = np.cumsum(found.z_given_dm[:, possible], axis=0)
+
+    def quantile(level: float) -> list[float]:
+        return [np.interp(level * column[-1], column, found.z) for column in cumulative.T]
+
+    for probability, colour in style.BANDS:
+        ends = (quantile((1 + sign * probability) / 2) for sign in (-1, 1))
+        label = f"p(z | DM), {probability:.0%}"
+        axes.fill_betweenx(found.dm[possible], *ends, color=colour, lw=0, label=label)
+    axes.plot(quantile(0.5), found.dm[possible], "--", color=style.ACCENT, label="Median")
+    _bursts(axes, found)
+
+
+def _bursts(axes: Axes, found: SurveyCheck) -> None:
+    z, dm = found.observed["redshift"], found.observed["dm"]
+    known = np.isfinite(z)
+    if known.any():
+        axes.plot(z[known], dm[known], "o", color=style.INK, ms=3, label="Localised")
+    if not known.all():
+        edge = np.zeros((~known).sum())
+        axes.plot(edge, dm[~known], "_", color=style.INK, ms=14, label="DM only")
+    axes.set(xlim=(0, found.z[-1]), ylim=(0, found.dm[-1]), xlabel="Redshift", ylabel=_DM_LABEL)
+    style.legend(axes, "lower right")

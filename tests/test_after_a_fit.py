@@ -1,0 +1,71 @@
+"""Predictive checks, model comparison and forecasts."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpyro.distributions import Uniform
+from scipy import integrate, stats
+
+import frbjax
+from frbjax import InputError, parts
+from frbjax.studies.checks import check
+from frbjax.studies.forecast import expected_counts, rate_above
+from frbjax.studies.ranking import rank
+
+TRUE = frbjax.read_model(Path(__file__).parent / "data" / "models" / "rate.toml")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    mock = frbjax.simulate(TRUE, 300, surveys=["deep", "wide"], localised=0.3)
+
+    def fit(**fixed):
+        free = TRUE.luminosity.replace(log10_rate=Uniform(0, 6), **fixed)
+        model = TRUE.replace(luminosity=free, surveys={})
+        return frbjax.fit(mock, model, sampler="grid", cells=200)
+
+    return {"true": fit(), "wrong": fit(alpha=-1.1)}
+
+
+def test_checks_pass_the_true_model_and_fail_a_wrong_one(fits):
+    true, wrong = (check(fit)["wide"] for fit in fits.values())
+    assert min(true.p_values().values()) > 0.005
+    assert wrong.p_values()["dm"] < 1e-4
+    # The plane is an integral, and the predicted bursts are draws.
+    drawn = true.predicted["dm"][true.predicted["dm"] < true.dm[-1]]
+    cumulative = np.cumsum(true.plane.sum(axis=0)) / true.plane.sum()
+    assert (
+        stats.kstest(np.interp(drawn, true.dm + true.dm[0], cumulative), "uniform").statistic < 0.02
+    )
+    np.testing.assert_allclose(np.trapezoid(true.z_given_dm, true.z, axis=0)[10:], 1)
+
+
+def test_ranking_prefers_the_true_model(fits, bursts):
+    ranked = rank(fits)["models"]
+    assert list(ranked) == ["true", "wrong"]
+    assert ranked["wrong"]["log_bayes_factor"] < -10
+    # The rate does not touch the bursts' own densities, so leaving one out changes nothing.
+    assert ranked["true"]["elpd_loo"] == pytest.approx(fits["true"].pointwise[0, 0].sum())
+    with pytest.raises(InputError, match="different data"):
+        rank({"mock": fits["true"], "paper": frbjax.fit(bursts, sampler="grid", cells=16)})
+
+
+def test_rate_and_counts_of_a_model():
+    expected = 100 * integrate.quad(lambda x: x**-1.52 * np.exp(-x), 10**-1.72, np.inf)[0]
+    assert rate_above(TRUE, 43) == pytest.approx([expected], rel=1e-4)
+    longer = parts.Survey(fluence_threshold=4.4, field_of_view=20, hours=8000)
+    assert expected_counts(TRUE, {"new": longer})["new"] == pytest.approx([2 * 11.6225], rel=0.005)
+    with pytest.raises(InputError, match="needs hours"):
+        expected_counts(TRUE, {"new": longer.replace(hours=None)})
+
+
+def test_commands(command, fits, tmp_path):
+    for name, fit in fits.items():
+        fit.save(tmp_path / name, figures=name == "true")
+    counts = json.loads(command("forecast", "true", "--above", 43, "--json")[1])["expected_counts"]
+    assert sum(row["median"] for row in counts.values()) == pytest.approx(300, rel=0.02)
+    assert "LOO" in command("rank", "true", "wrong")[1]
+    assert command("check", "true", "--out", "c")[0] == 0
+    assert (tmp_path / "c" / "z_dm.png").is_file()
