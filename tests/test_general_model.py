@@ -35,10 +35,11 @@ def snr_model():
 def test_loglike_matches_reference(command, name):
     status, out, _ = command("loglike", MODELS / "bursts.csv", "--config", MODELS / name, "--json")
     found, expected = json.loads(out), EXPECTED[name]
+    counts = expected.get("expected_counts", {})
     assert status == 0
     assert found["pointwise"] == pytest.approx(expected["pointwise"], abs=0.01)
     assert found["log_like"] == pytest.approx(expected["log_like"], abs=0.02)
-    assert found.get("expected_counts") == pytest.approx(expected.get("expected_counts"), rel=0.005)
+    assert found.get("expected_counts", {}) == pytest.approx(counts, rel=0.005)
 
 
 @pytest.mark.parametrize("z", [0.001, 0.1, 3.0])
@@ -55,12 +56,12 @@ def test_macquart_density_and_draws_match_scipy(z):
         values = delta**-3 * np.exp(exponent - exponent.max())
         return values / np.trapezoid(values, delta)
 
-    p = shape(optimize.brentq(lambda c0: np.trapezoid(delta * shape(c0), delta) - 1, -3 * s * s, 2))
+    p = shape(optimize.brentq(lambda c0: np.trapezoid(delta * shape(c0), delta) - 1, -9 * s * s, 2))
     mean = float(model.igm.mean_dm(model.cosmology, z))
     dm = mean * np.array([0.8, 1.1, 3]) + 60
     host = stats.lognorm(0.4 * np.log(10), scale=100 / (1 + z))
     expected = [np.trapezoid(p * host.pdf(each - mean * delta), delta) for each in dm]
-    np.testing.assert_allclose(jax.jit(Model.dm_density)(model, dm, z), expected, rtol=1e-3)
+    np.testing.assert_allclose(jax.jit(lambda: model.dm_density(dm, z))(), expected, rtol=1e-3)
     drawn = jax.jit(parts.MacquartIGM.draw)(
         model.igm, jax.random.key(0), model.cosmology, np.full(20_000, z)
     )
@@ -110,10 +111,10 @@ def test_gradients_match_finite_differences(every_gradient):
     gradient = log_like(point)[1]
     for name, value in point.items():
         step = 1e-7 * max(abs(value), 1)
-        below, above = (log_like(point | {name: value + x})[0] for x in (-step, step))
-        assert gradient[name] == pytest.approx((above - below) / (2 * step), rel=2e-3, abs=0.02), (
-            name
-        )
+        below, above = (float(log_like(point | {name: value + x})[0]) for x in (-step, step))
+        assert float(gradient[name]) == pytest.approx(
+            (above - below) / (2 * step), rel=2e-3, abs=0.02
+        ), name
 
 
 def test_simulator_and_likelihood_agree(every_gradient):
