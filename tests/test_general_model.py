@@ -56,7 +56,7 @@ def test_macquart_density_and_draws_match_scipy(z):
         values = delta**-3 * np.exp(exponent - exponent.max())
         return values / np.trapezoid(values, delta)
 
-    p = shape(optimize.brentq(lambda c0: np.trapezoid(delta * shape(c0), delta) - 1, -9 * s * s, 2))
+    p = shape(optimize.brentq(lambda c0: np.trapezoid(delta * shape(c0), delta) - 1, -9 * s * s, 9))
     mean = float(model.igm.mean_dm(model.cosmology, z))
     dm = mean * np.array([0.8, 1.1, 3]) + 60
     host = stats.lognorm(0.4 * np.log(10), scale=100 / (1 + z))

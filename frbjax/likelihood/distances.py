@@ -75,7 +75,7 @@ def densities(
     draws: tuple[Model, Survey], nodes: tuple, burst: Burst, *, flat: bool, beam_nodes: int
 ) -> Densities:
     """The mean over a batch of models with the burst's survey. NaN if one makes it impossible."""
-    each = jax.lax.map(lambda draw: _one(*draw, burst, nodes, flat, beam_nodes), draws)
+    each = jax.lax.map(lambda draw: _one(draw[0], draw[1], burst, nodes, flat, beam_nodes), draws)
     return jax.tree.map(lambda values: values.mean(axis=0), each)
 
 

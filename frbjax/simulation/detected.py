@@ -97,7 +97,7 @@ def propose(key: Array, model: Model, instrument: Instrument, count: int) -> Pro
 
 
 def least_luminosity(
-    model: Model, instrument: Instrument, z: Array, deviate: Array, total_dm: Array
+    model: Model, instrument: Instrument, z: Array, deviate: Any, total_dm: Array
 ) -> Array:
     """The log10 L that is just found at the beam's centre, for a normal deviate of the width."""
     least = instrument.log10_threshold + instrument.shift + model.log10_dimming(z)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import stats
 
 from frbjax.plots import style
 from frbjax.plots.corner import enclosing_level
@@ -46,8 +47,8 @@ def _cumulative(axes: Axes, found: SurveyCheck, quantity: str) -> None:
     shares = np.array([np.searchsorted(np.sort(row), x) / len(row) for row in draws])
     axes.plot(x, shares.mean(axis=0), "--", color=style.ACCENT, label="Predicted")
     if len(seen):
-        rng = np.random.default_rng(0)
-        replicas = rng.binomial(len(seen), shares[rng.integers(len(shares), size=_REPLICAS)])
+        levels = (np.arange(_REPLICAS)[:, None] + 0.5) / _REPLICAS
+        replicas = stats.binom.ppf(levels, len(seen), shares[np.arange(_REPLICAS) % len(shares)])
         band = np.quantile(replicas / len(seen), [0.025, 0.975], axis=0)
         axes.fill_between(x, *band, color=style.OUTER, lw=0, label="95% of catalogues")
         below = np.searchsorted(seen, x, side="right") / len(seen)
@@ -72,9 +73,9 @@ def _conditional(axes: Axes, found: SurveyCheck) -> None:
         return [np.interp(level * column[-1], column, found.z) for column in cumulative.T]
 
     for probability, colour in style.BANDS:
-        ends = (quantile((1 + sign * probability) / 2) for sign in (-1, 1))
+        low, high = (quantile((1 + sign * probability) / 2) for sign in (-1, 1))
         label = f"p(z | DM), {probability:.0%}"
-        axes.fill_betweenx(found.dm[possible], *ends, color=colour, lw=0, label=label)
+        axes.fill_betweenx(found.dm[possible], low, high, color=colour, lw=0, label=label)
     axes.plot(quantile(0.5), found.dm[possible], "--", color=style.ACCENT, label="Median")
     _bursts(axes, found)
 
