@@ -113,9 +113,12 @@ def test_new_parameter_values_cause_no_retrace(bursts):
     assert len(traces) == 1
 
 
-def test_float32_agrees_with_float64(bursts, likelihood):
-    expected = float(log_like(BEST_FIT, likelihood))
+def test_whole_prior_is_usable_in_float32(bursts):
     with jax.enable_x64(False):
-        value = log_like(BEST_FIT, frbjax.Likelihood(bursts, frbjax.Model()))
-    assert value.dtype == np.float32
-    assert float(value) == pytest.approx(expected, abs=0.02)
+        likelihood = frbjax.Likelihood(bursts, frbjax.Model())
+        results = [batched(batch, likelihood) for batch in np.split(prior_points(10_000), 40)]
+    values, gradients = (np.concatenate(part) for part in zip(*results, strict=True))
+    assert values.dtype == np.float32
+    assert not np.isnan(values).any()
+    assert np.isfinite(gradients).all()
+    assert np.isneginf(values).mean() < 0.05

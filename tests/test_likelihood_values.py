@@ -74,6 +74,15 @@ def test_likelihood_matches_reference(dm_model, setting, expected):
 
 
 @pytest.mark.parametrize(("dm_model", "setting", "expected"), read_references())
+def test_float32_matches_reference(dm_model, setting, expected):
+    with jax.enable_x64(False):
+        likelihood = build(setting, dm_model)
+        found = np.asarray(likelihood.pointwise(schechter(setting)))
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, [expected[name] for name in likelihood.names], atol=0.01)
+
+
+@pytest.mark.parametrize(("dm_model", "setting", "expected"), read_references())
 def test_quadrature_matches_reference(dm_model, setting, expected):
     bursts = frbjax.luo2018(dm_model=dm_model)
     found = quadrature.pointwise(bursts, setting)

@@ -21,7 +21,7 @@ from frbjax.cli.hosts import hosts
 from frbjax.cli.loglike import loglike
 from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
-from frbjax.cli.runtime import Status
+from frbjax.cli.runtime import Status, use_compilation_cache
 from frbjax.cli.simulate import simulate
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
@@ -45,6 +45,7 @@ COMMANDS = (
 
 def main() -> None:
     """Run the command named by the process's arguments, and exit."""
+    use_compilation_cache()
     status = run(sys.argv[1:])
     if status == Status.INTERRUPTED:
         # An ordinary exit would wait for the compiled call that is still running.

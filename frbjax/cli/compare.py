@@ -17,6 +17,7 @@ def compare(
     *,
     model: flags.ModelFlags,
     reading: flags.CatalogueFlags,
+    hardware: flags.HardwareFlags,
     samplers: Annotated[
         list[str] | None,
         typer.Option(
@@ -40,7 +41,9 @@ def compare(
             from frbjax.inference.comparison import compare_samplers
 
             bursts, parts = read_inputs(catalogues, reading, model)
-            return compare_samplers(bursts, parts, names, options.given(), seed, report)
+            return compare_samplers(
+                bursts, parts, names, options.given(), seed, report, **hardware.given()
+            )
 
         document = compute(work)
     write_json(document, out, overwrite=overwrite)

@@ -20,8 +20,9 @@ def fit(
     *,
     model: flags.ModelFlags,
     reading: flags.CatalogueFlags,
+    hardware: flags.HardwareFlags,
     sampler: Annotated[
-        str, typer.Option(metavar="NAME", help="nested, nuts, hmc or grid.")
+        str, typer.Option(metavar="NAME", help="nested, nss, nuts, hmc or grid.")
     ] = "nested",
     options: flags.SamplerFlags,
     seed: flags.Seed = 0,
@@ -44,6 +45,7 @@ def fit(
             report("Reading", 0, None)
             from frbjax.inference import fitting
 
+            placing = {**hardware.given(), "checkpoints": (out or Path("new")).absolute().parent}
             inputs = read_inputs(catalogues, reading, model)
             return fitting.fit(
                 *inputs,
@@ -51,6 +53,7 @@ def fit(
                 seed=seed,
                 resolution=resolution,
                 progress=report,
+                **placing,
                 **settings,
             )
 

@@ -167,7 +167,7 @@ def _pair(text: str) -> tuple[str, str]:
 class SamplerFlags:
     """Settings of the samplers. One that is not given keeps its sampler's default."""
 
-    live_points: Annotated[int | None, _sampler_flag("Live points (nested).")] = None
+    live_points: Annotated[int | None, _sampler_flag("Live points (nested, nss).")] = None
     draws: Annotated[int | None, _sampler_flag("Draws kept from each chain (nuts, hmc).")] = None
     warmup: Annotated[int | None, _sampler_flag("Warm-up steps of each chain (nuts, hmc).")] = None
     chains: Annotated[int | None, _sampler_flag("Number of chains (nuts, hmc).")] = None
@@ -176,6 +176,35 @@ class SamplerFlags:
     def given(self) -> dict[str, Any]:
         """The settings that were given, as keyword arguments of `frbjax.fit`."""
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def _hardware_flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Hardware")
+
+
+@dataclasses.dataclass(frozen=True)
+class HardwareFlags:
+    """Where the likelihood runs."""
+
+    device: Annotated[
+        str | None, _hardware_flag("--device", "cpu or gpu. By default, JAX's choice.", "NAME")
+    ] = None
+    precision: Annotated[str, _hardware_flag("--precision", "float64 or float32.", "NAME")] = (
+        "float64"
+    )
+    split: Annotated[
+        bool, _hardware_flag("--split", "Split the bursts among all of this machine's devices.")
+    ] = False
+
+    def given(self) -> dict[str, Any]:
+        """The keyword arguments of `frbjax.fit`."""
+        from frbjax.inference.hardware import local_devices
+
+        device = {"cuda": "gpu"}.get(name, name) if (name := (self.device or "").lower()) else None
+        precision = self.precision.lower()
+        precision = {"32": "float32", "64": "float64"}.get(precision, precision)
+        devices = local_devices(device) if self.split else None
+        return {"device": device, "precision": precision, "devices": devices}
 
 
 def split_names(given: list[str] | None) -> list[str]:

@@ -16,13 +16,14 @@ def loglike(
     *,
     model: flags.ModelFlags,
     reading: flags.CatalogueFlags,
+    hardware: flags.HardwareFlags,
     out: flags.JsonFile = None,
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
 ) -> None:
     """The likelihood at one point, burst by burst. Give the point with --set or --config."""
     check_json_file(out, overwrite=overwrite)
-    document = compute(lambda: _evaluate(*read_inputs(catalogues, reading, model)))
+    document = compute(lambda: _on(hardware, *read_inputs(catalogues, reading, model)))
     write_json(document, out, overwrite=overwrite)
     if as_json:
         print(to_json(document))
@@ -35,11 +36,19 @@ def loglike(
     terminal.warn(document["warnings"])
 
 
-def _evaluate(bursts: Any, model: Any) -> dict[str, Any]:
+def _on(chosen: flags.HardwareFlags, bursts: Any, model: Any) -> dict[str, Any]:
+    from frbjax.inference.hardware import hardware
+
+    given = chosen.given()
+    with hardware(given["device"], given["precision"]):
+        return _evaluate(bursts, model, given["devices"])
+
+
+def _evaluate(bursts: Any, model: Any, devices: Any) -> dict[str, Any]:
     from frbjax.likelihood import Likelihood
 
     require_values(model, "loglike")
-    likelihood = Likelihood(bursts, model)
+    likelihood = Likelihood(bursts, model, devices=devices)
     values = likelihood.pointwise(model.luminosity).tolist()
     pointwise = dict(zip(likelihood.names, values, strict=True))
     warnings = list(likelihood.warnings)

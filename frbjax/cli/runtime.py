@@ -1,6 +1,7 @@
 """How a command runs: its exit status, its default output, and JAX work that Ctrl-C can stop."""
 
 import itertools
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -20,12 +21,28 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
+def use_compilation_cache() -> None:
+    """Keep compiled code between runs, unless the user has chosen otherwise through JAX.
+
+    JAX reads these variables when it is imported, so this must come first.
+    """
+    try:
+        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or base / "frbjax")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    if os.access(folder, os.W_OK):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
 def compute(work: Callable[[], T]) -> T:
     """Return `work()`, computed in float64 while this thread stays free to take Ctrl-C.
 
     Python handles a signal only between bytecodes of the main thread, so a compiled call made
     there would hold Ctrl-C back until it returned. An interrupted `work` is abandoned, not
-    unwound: it must not write files.
+    unwound: it must write no files but checkpoints.
     """
     outcome: Future[T] = Future()
 

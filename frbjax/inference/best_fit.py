@@ -1,6 +1,5 @@
 """The joint maximum of the likelihood, within the priors' support."""
 
-import jax
 import numpy as np
 from scipy import optimize
 
@@ -12,7 +11,7 @@ _MOST_CANDIDATES = 2000
 
 def best_fit(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, float]:
     """The best point and its ln L, climbing by L-BFGS-B from a few of the posterior's draws."""
-    problem = jax.device_put(problem)
+    problem = problem.placed()
     most = _MOST_CANDIDATES // (1 if problem.design is None else 10)
     points = points[:: -(-len(points) // most)]
     values = evaluation.log_likes(problem, points)

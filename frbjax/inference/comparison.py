@@ -33,10 +33,14 @@ def compare_samplers(
     options: Mapping[str, Any],
     seed: int,
     progress: Progress,
+    **hardware: Any,
 ) -> dict[str, Any]:
     """Each sampler's estimates and efficiency, and its distance from the grid's or the first's."""
     few = len(free_parameters(complete_model(bursts, model))) <= 3
-    plans = _plans(samplers or [name for name in DEFAULT_OPTIONS if few or name != "grid"], options)
+    unsuited = ["grid"] * (not few) + ["nested"] * (
+        hardware.get("precision") == "float32" or hardware.get("devices") is not None
+    )
+    plans = _plans(samplers or [name for name in DEFAULT_OPTIONS if name not in unsuited], options)
     summaries = {}
     # The grid goes first, since it is the one that may refuse the model.
     for name in sorted(plans, key=lambda name: name != "grid"):
@@ -44,7 +48,9 @@ def compare_samplers(
         def report(stage: str, done: int, total: int | None, name: str = name) -> None:
             progress(f"{name}: {stage}", done, total)
 
-        result = fit(bursts, model, sampler=name, seed=seed, progress=report, **plans[name])
+        result = fit(
+            bursts, model, sampler=name, seed=seed, progress=report, **hardware, **plans[name]
+        )
         summaries[name] = result.summary
     reference = next(iter(summaries))
     runs = {name: _row(summary, summaries[reference]) for name, summary in summaries.items()}

@@ -20,7 +20,7 @@ def log_likes(problem: Problem, points: np.ndarray) -> np.ndarray:
     if problem.design is not None:
         return _one_by_one(problem, points)[0]
     return _in_batches(
-        functools.partial(_log_likes, jax.device_put(problem)), points, _batch_size(problem)
+        functools.partial(_log_likes, problem.placed()), points, _batch_size(problem)
     )
 
 
@@ -29,7 +29,7 @@ def pointwise(problem: Problem, points: np.ndarray) -> np.ndarray:
     if problem.design is not None:
         return _one_by_one(problem, points)[1]
     return _in_batches(
-        functools.partial(_pointwise, jax.device_put(problem)), points, _batch_size(problem)
+        functools.partial(_pointwise, problem.placed()), points, _batch_size(problem)
     )
 
 
@@ -69,7 +69,7 @@ def profile(
 
 def _one_by_one(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Stage 1 gains nothing from a batch, and is slow to compile, so one program gives both."""
-    problem = jax.device_put(problem)
+    problem = problem.placed()
     totals, each = zip(*(jax.device_get(_both(problem, point)) for point in points), strict=True)
     return np.array(totals), np.array(each)
 

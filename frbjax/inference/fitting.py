@@ -1,13 +1,18 @@
 """One call from a catalogue and a model to a result."""
 
+import os
 import time
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
+from frbjax.errors import InputError
 from frbjax.inference import evaluation, lower_cut, summary
 from frbjax.inference.best_fit import best_fit
+from frbjax.inference.checkpoint import Checkpoints
+from frbjax.inference.hardware import describe, hardware
 from frbjax.inference.problem import Problem, build_problem
 from frbjax.inference.result import FORMAT, Result
 from frbjax.inference.run import Progress, Run, silent
@@ -32,21 +37,30 @@ def fit(
     seed: int = 0,
     skip_unusable: bool = False,
     resolution: float = 1.0,
+    device: str | None = None,
+    precision: str = "float64",
+    devices: Sequence[Any] | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **sampler_options: int,
 ) -> Result:
-    """Infer every parameter of `model` that has a prior, in float64 whatever JAX's setting.
+    """Infer every parameter of `model` that has a prior.
 
     Args:
         bursts: The catalogue.
         model: By default, the model and priors of Luo et al. (2018).
-        sampler: "nested" or "grid", which also give the evidence, or "nuts" or "hmc".
+        sampler: "nested", "nss" or "grid", which also give the evidence, or "nuts" or "hmc".
         seed: One seed gives one result, on one machine with one set of packages.
         skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
         resolution: A factor on the number of every kind of node in the likelihood.
+        device: "cpu" or "gpu". By default JAX's own choice.
+        precision: "float64" or "float32", whatever JAX's setting.
+        devices: JAX devices among which to split the bursts, for any sampler but nested.
+        checkpoints: A folder in which nuts and hmc save their chains every 10 s. The same call
+            resumes a killed run from there.
         progress: Called with a stage's name, the work done, and the total if it is known.
-        **sampler_options: `live_points` for nested; `cells` to an axis for grid; `chains`, and
-            each chain's `warmup` and `draws`, for nuts and hmc.
+        **sampler_options: `live_points` for nested and nss; `cells` to an axis for grid; `chains`,
+            and each chain's `warmup` and `draws`, for nuts and hmc.
 
     A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
     """
@@ -54,20 +68,25 @@ def fit(
     seed = check_seed(seed)
     progress = progress or silent
     model = Model() if model is None else model
-    with jax.enable_x64(True):
+    if sampler == "nested" and (devices is not None or precision == "float32"):
+        raise InputError("The nested sampler runs in float64 on one device. Use nss, or nuts.")
+    saved = Checkpoints(None if checkpoints is None else Path(checkpoints))
+    with hardware(device, precision):
         bursts, model, warnings = prepare(bursts, model, skip_unusable=skip_unusable)
         progress("Building the likelihood", 0, None)
-        problem = build_problem(bursts, model, resolution)
+        problem = build_problem(bursts, model, resolution, devices)
         costly = problem.design is not None or len(bursts) > 1000
         options = complete_options(sampler, sampler_options, costly=costly)
         problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, seed)[:8])
         began = time.perf_counter()
-        run = run_sampler(sampler, problem, seed, progress, options)
+        run = run_sampler(sampler, problem, seed, progress, options, saved)
         seconds = time.perf_counter() - began
         progress("Summarising", 0, None)
         estimates = _estimates(problem, run, warnings)
         estimates["warnings"] += _unresolved(bursts, model, estimates, problem, resolution)
         stride, pointwise = _thinned_pointwise(problem, run.points)
+        used = describe()
+    saved.discard()
     contents = {
         "format": FORMAT,
         "n_bursts": len(bursts),
@@ -75,6 +94,8 @@ def fit(
         "sampler_options": options,
         "seed": seed,
         "resolution": resolution,
+        "device": used,
+        "precision": precision,
         **estimates,
         "diagnostics": summary.diagnostics(run, seconds),
         "notes": bursts.notes,

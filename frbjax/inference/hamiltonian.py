@@ -1,4 +1,4 @@
-"""The compiled steps of one NUTS or HMC chain, with Stan's window adaptation, from BlackJAX.
+"""The compiled steps of one NUTS or HMC chain, with window adaptation, from BlackJAX.
 
 One function serves for warm-up and sampling, so it is compiled once. A step's random key depends
 only on the seed, the chain and the step's number: how the steps are chunked changes nothing.
@@ -104,6 +104,14 @@ def advance(
     columns = (jnp.zeros(MOST_CHUNK_STEPS, kind) for kind in (int, bool, bool, float, float))
     empty = Draw(jnp.zeros((MOST_CHUNK_STEPS, len(problem.names))), *columns)
     return jax.lax.fori_loop(0, count, step, (chain, empty))
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def advance_together(
+    problem: Problem, chains: Chain, first: int, count: int, flags: np.ndarray, *, method: str
+) -> tuple[Chain, Draw]:
+    """The same for chains that are stacked along a first axis."""
+    return jax.vmap(lambda x: advance(problem, x, first, count, flags, method=method))(chains)
 
 
 def _log_density(problem: Problem, position: jax.Array) -> jax.Array:

@@ -36,7 +36,8 @@ def stop_at_wall(problem: Problem, points: np.ndarray) -> Problem:
     index = problem.names.index(NAME)
     if not math.isfinite(problem.high[index]):
         return problem
-    walls = [_wall(problem, point, index) for point in points]
+    placed = problem.placed()
+    walls = [_wall(placed, point, index) for point in points]
     if np.ptp(walls) > 1e-6:
         return problem
     high = problem.high.copy()
@@ -62,8 +63,10 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     bottom = max(problem.low[index], points[-1, index] - _WINDOW_DEX)
     points = points[points[:, index] >= bottom]
     nodes = _nodes(points[:, index], bottom, problem.high[index])
-    count = 512 if problem.n_bursts <= 500 and problem.design is None else 128
+    count = 512 if problem.design is None else 128
+    count = min(count, max(32, 2**17 // problem.n_bursts))
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
+    problem = problem.placed()
     density = np.sum([_reweighted_conditional(problem, point, nodes) for point in chosen], axis=0)
     cumulative = np.concatenate([[0], np.cumsum(np.diff(nodes) * (density[1:] + density[:-1]))])
     value = float(np.interp(0.95 * cumulative[-1], cumulative, nodes))

@@ -1,13 +1,18 @@
 """Running several NUTS or HMC chains, and judging them."""
 
+import contextlib
+import operator
 import os
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import jax
 import numpy as np
 
 from frbjax.inference import hamiltonian, starting
+from frbjax.inference.checkpoint import Checkpoints
 from frbjax.inference.diagnostics import ess_and_rhat
 from frbjax.inference.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
 from frbjax.inference.problem import Problem
@@ -15,12 +20,14 @@ from frbjax.inference.run import MIN_ESS, Progress, Run
 
 _MOST_RHAT = 1.01
 _CHUNK_SECONDS = 1.0
+_SHARED_CHUNK_STEPS = 25
 
 
 def sample(
     problem: Problem,
     seed: int,
     progress: Progress,
+    checkpoints: Checkpoints,
     *,
     method: str,
     draws: int,
@@ -32,7 +39,7 @@ def sample(
     starts, covariance = starting.starts(problem, seed, chains)
     progress("Compiling", 0, None)
     states = [hamiltonian.start(each, covariance, seed, i) for i, each in enumerate(starts)]
-    record = _run_chains(problem, states, method, warmup, draws, progress)
+    record = _run_chains(problem, states, method, (warmup, draws), progress, checkpoints)
     kept = Draw(*(column[:, warmup:] for column in record))
     progress("Diagnostics", 0, None)
     ess, tail_ess, rhat = ess_and_rhat(kept.point)
@@ -54,37 +61,89 @@ def sample(
 
 
 def _run_chains(
-    problem: Problem, chains: list[Chain], method: str, warmup: int, draws: int, progress: Progress
+    problem: Problem,
+    chains: list[Chain],
+    method: str,
+    steps: tuple[int, int],
+    progress: Progress,
+    checkpoints: Checkpoints,
 ) -> Draw:
     """Every step's record, as [chain, step]. Short chunks let progress and Ctrl-C through."""
-    flags = hamiltonian.schedule(warmup, draws)
-    problem = jax.device_put(problem)
-    # Compile here, or each thread would.
-    hamiltonian.advance(problem, chains[0], 0, 0, flags[:MOST_CHUNK_STEPS], method=method)
-
-    def run_chunk(chain: Chain, first: int, count: int) -> tuple[Chain, Draw]:
-        window = flags[first : first + MOST_CHUNK_STEPS]
-        with jax.enable_x64(True):  # The caller's setting does not reach other threads.
-            chain, record = hamiltonian.advance(problem, chain, first, count, window, method=method)
-        return chain, Draw(*(np.asarray(column)[:count] for column in record))
-
-    chunks, done, count = [], 0, 1
-    # Compiled code releases the GIL, and in threads no chain waits on another's long trajectory.
-    with ThreadPoolExecutor(min(len(chains), os.cpu_count() or 1)) as pool:
+    warmup, draws = steps
+    problem, chains = problem.placed(), jax.device_get(chains)
+    chunks: list[Draw] = []
+    if saved := checkpoints.resume((chains, method, steps), (chains, Draw(*range(6)))):
+        chains, chunks = saved[0], [saved[1]]
+    done = chunks[0].energy.shape[1] if chunks else 0
+    resumed = f" (resumed at step {done})" if done else ""
+    count = 1
+    with _stepper(problem, chains, method, hamiltonian.schedule(warmup, draws)) as advance:
         while done < warmup + draws:
             stage, offset, total = (
                 ("Warming up", 0, warmup) if done < warmup else ("Sampling", warmup, draws)
             )
             count = min(count, offset + total - done)
             began = time.perf_counter()
-            results = list(pool.map(run_chunk, chains, [done] * len(chains), [count] * len(chains)))
-            chains = [chain for chain, _ in results]
-            chunks.append(jax.tree.map(lambda *rows: np.stack(rows), *(r for _, r in results)))
+            chains, record = advance(chains, done, count)
+            chunks.append(Draw(*(column[:, :count] for column in record)))
             done += count
-            progress(stage, done - offset, total)
+            if checkpoints.due:
+                chunks = [_joined(chunks)]
+                checkpoints.save((chains, chunks[0]))
+            progress(stage + resumed, done - offset, total)
             growth = min(4.0, _CHUNK_SECONDS / (time.perf_counter() - began))
             count = int(np.clip(count * growth, 1, MOST_CHUNK_STEPS))
+            # Processes must make the same calls, so their clocks cannot choose.
+            count = _SHARED_CHUNK_STEPS if problem.is_split else count
+    return _joined(chunks)
+
+
+def _joined(chunks: list[Draw]) -> Draw:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *chunks)
+
+
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *rows: np.stack(rows), *trees)
+
+
+def in_one_batch() -> bool:
+    """Whether chains run as one batch, which suits a GPU. On a CPU each has a thread."""
+    device = jax.config.values["jax_default_device"] or jax.devices()[0]
+    return getattr(device, "platform", device) != "cpu"
+
+
+@contextlib.contextmanager
+def _stepper(
+    problem: Problem, chains: list[Chain], method: str, flags: np.ndarray
+) -> Iterator[Callable[[list[Chain], int, int], tuple[list[Chain], Draw]]]:
+    """Yield a function that takes every chain some steps further."""
+    # The caller's settings do not reach other threads.
+    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+
+    def run(function: Callable, chain: Chain, first: int, count: int) -> tuple[Chain, Draw]:
+        window = flags[first : first + MOST_CHUNK_STEPS]
+        with jax.enable_x64(x64), jax.default_device(device):
+            return jax.device_get(function(problem, chain, first, count, window, method=method))
+
+    def batched(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
+        whole, record = run(hamiltonian.advance_together, _stacked(chains), first, count)
+        return [jax.tree.map(operator.itemgetter(i), whole) for i in range(len(chains))], record
+
+    if in_one_batch():
+        yield batched
+        return
+    # Compile here, or each thread would.
+    run(hamiltonian.advance, chains[0], 0, 0)
+    # Compiled code releases the GIL, and in threads no chain waits on another's long trajectory.
+    with ThreadPoolExecutor(
+        1 if problem.is_split else min(len(chains), os.cpu_count() or 1)
+    ) as pool:
+
+        def threaded(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
+            results = list(pool.map(lambda x: run(hamiltonian.advance, x, first, count), chains))
+            return [chain for chain, _ in results], _stacked([record for _, record in results])
+
+        yield threaded
 
 
 def _failures(

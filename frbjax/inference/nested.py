@@ -8,7 +8,6 @@ from typing import Any
 from unittest import mock
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro
 
@@ -20,7 +19,6 @@ from frbjax.inference.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Progress, Run, res
 # Each e-fold of prior volume uses about one sample for each live point.
 _SAMPLES_PER_LIVE_POINT = 100
 _SLICES_PER_PARAMETER = 4
-_LOG_LIKE_FLOOR = -1e30
 # jaxns's flag for stopping because the live points hold little of the evidence.
 _EVIDENCE_CONVERGED = 4
 _RESULTS = (
@@ -82,7 +80,7 @@ def _run(problem: Problem, seed: int, live_points: int) -> dict[str, Any]:
             "s": _SLICES_PER_PARAMETER,
             "init_efficiency_threshold": 0.0,
             # With more devices, one seed would give a result for each count of them.
-            "devices": jax.devices()[:1],
+            "devices": [jax.config.values["jax_default_device"] or jax.devices()[0]],
         },
         # The last live points are added to the evidence, so this is no truncation error.
         termination_kwargs={"dlogZ": 0.01},
@@ -98,12 +96,9 @@ def _model(problem: Problem) -> None:
     numpyro.factor("log_like", _floored_log_like(problem, numpyro.sample("unit", cube)))
 
 
-@jax.jit
-def _floored_log_like(problem: Problem, unit: jax.Array) -> jax.Array:
-    # jaxns redraws first points of zero likelihood, which inflates the evidence by the share of
-    # the prior that they fill. A floor keeps them, and its slope avoids a plateau.
-    log_like = problem.log_like(problem.from_unit(unit))
-    return jnp.where(log_like > _LOG_LIKE_FLOOR, log_like, _LOG_LIKE_FLOOR * (1 + unit.sum()))
+# jaxns redraws first points of zero likelihood, which inflates the evidence by the share of the
+# prior that they fill. A floor keeps them.
+_floored_log_like = jax.jit(Problem.floored_log_like)
 
 
 def _import_jaxns() -> None:

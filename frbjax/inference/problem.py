@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -17,6 +18,8 @@ from frbjax.likelihood.likelihood import respond, without_luminosity
 from frbjax.likelihood.response import Response
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters, with_parameters
+
+_FLOOR = -1e30
 
 
 @jax.tree_util.register_dataclass
@@ -39,6 +42,15 @@ class Problem:
     bounded: tuple[tuple[bool, bool], ...] = dataclasses.field(metadata={"static": True})
     n_bursts: int = dataclasses.field(metadata={"static": True})
 
+    @property
+    def is_split(self) -> bool:
+        """Whether its bursts are split among devices."""
+        return (self.design or self.response).mesh is not None  # type: ignore[union-attr]
+
+    def placed(self) -> "Problem":
+        """With its arrays on the device, so that no call copies them there again."""
+        return self if self.is_split else jax.device_put(self)
+
     def model_at(self, point: jax.Array) -> Model:
         return with_parameters(self.model, {name: point[i] for i, name in enumerate(self.names)})
 
@@ -58,6 +70,11 @@ class Problem:
 
     def log_prior(self, point: jax.Array) -> jax.Array:
         return jnp.stack([prior.log_prob(point[i]) for i, prior in enumerate(self.priors)]).sum()
+
+    def floored_log_like(self, unit: jax.Array) -> jax.Array:
+        """ln L in the unit cube, for nested samplers. Its floor slopes, so it has no plateau."""
+        log_like = self.log_like(self.from_unit(unit))
+        return jnp.where(log_like > _FLOOR, log_like, _FLOOR * (1 + unit.sum()))
 
     def from_unit(self, unit: jax.Array) -> jax.Array:
         """Map the unit cube to the parameters, so that a uniform density becomes the prior."""
@@ -93,8 +110,10 @@ def frees_stage_1(model: Model) -> bool:
     return bool(free_parameters(without_luminosity(model)))
 
 
-def build_problem(bursts: Catalogue, model: Model, resolution: float = 1.0) -> Problem:
-    """The problem of fitting a prepared catalogue and model. Call it with float64 on."""
+def build_problem(
+    bursts: Catalogue, model: Model, resolution: float = 1.0, devices: Sequence[Any] | None = None
+) -> Problem:
+    """The problem of fitting a prepared catalogue and model, in JAX's present precision."""
     free = free_parameters(model)
     if not free:
         raise InputError(
@@ -103,7 +122,7 @@ def build_problem(bursts: Catalogue, model: Model, resolution: float = 1.0) -> P
         )
     priors = tuple(to_distribution(name, prior) for name, prior in free.items())
     ranges = [support(prior) for prior in priors]
-    design, stage_1_fixed = plan(bursts, model, resolution), not frees_stage_1(model)
+    design, stage_1_fixed = plan(bursts, model, resolution, devices), not frees_stage_1(model)
     # A prior cannot be an argument of a jitted function, so a number holds its place.
     model = with_parameters(model, dict(zip(free, map(_inside, priors), strict=True)))
     bare = Model(luminosity=model.luminosity, width=model.width)

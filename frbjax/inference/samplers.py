@@ -1,5 +1,6 @@
 """The samplers by name, and their options. Nothing heavy is imported until one runs."""
 
+import importlib
 from collections.abc import Mapping
 from numbers import Integral
 from types import MappingProxyType
@@ -8,16 +9,21 @@ from typing import TYPE_CHECKING, Any
 from frbjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from frbjax.inference.checkpoint import Checkpoints
     from frbjax.inference.problem import Problem
     from frbjax.inference.run import Progress, Run
 
 DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
     {
         "nested": {"live_points": 1000},
+        "nss": {"live_points": 2000},
         "nuts": {"draws": 2000, "warmup": 1000, "chains": 4},
         "hmc": {"draws": 2000, "warmup": 1000, "chains": 4},
         "grid": {"cells": 48},
     }
+)
+_MODULES = MappingProxyType(
+    {"nested": "nested", "nss": "nested_slice", "nuts": "mcmc", "hmc": "mcmc", "grid": "grid"}
 )
 # For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
 _COSTLY_OPTIONS = MappingProxyType({"draws": 600, "warmup": 250})
@@ -53,20 +59,18 @@ def check_seed(seed: Any) -> int:
 
 
 def run_sampler(
-    sampler: str, problem: "Problem", seed: int, progress: "Progress", options: Mapping[str, int]
+    sampler: str,
+    problem: "Problem",
+    seed: int,
+    progress: "Progress",
+    options: Mapping[str, int],
+    checkpoints: "Checkpoints",
 ) -> "Run":
     """Run a sampler, given the options that `complete_options` returned."""
-    if sampler == "nested":
-        from frbjax.inference import nested
-
-        return nested.sample(problem, seed, progress, **options)
-    if sampler == "grid":
-        from frbjax.inference import grid
-
-        return grid.sample(problem, seed, progress, **options)
-    from frbjax.inference import mcmc
-
-    return mcmc.sample(problem, seed, progress, method=sampler, **options)
+    module = importlib.import_module(f"frbjax.inference.{_MODULES[sampler]}")
+    if _MODULES[sampler] == "mcmc":
+        return module.sample(problem, seed, progress, checkpoints, method=sampler, **options)
+    return module.sample(problem, seed, progress, **options)
 
 
 def _is_whole(value: Any) -> bool:

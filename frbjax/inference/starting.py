@@ -25,7 +25,7 @@ def starts(problem: Problem, seed: int, chains: int) -> tuple[list[tuple], np.nd
     """
     draws = evaluation.good_prior_draws(problem, seed)[:_CLIMBS]
     positions = [problem.unconstrain(draw) for draw in draws]
-    problem = jax.device_put(problem)
+    problem = problem.placed()
     peaks = sorted((_climb(problem, each) for each in positions), key=lambda peak: -peak[0])
     kept = [position for value, position in peaks if value > peaks[0][0] - _NEGLIGIBLE]
     covariance = _covariance(problem, kept[0])

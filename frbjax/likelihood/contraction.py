@@ -1,6 +1,7 @@
 """Stage 2: the kernels times the luminosity function."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, logsumexp
 
+from frbjax.likelihood.blocks import shard
 from frbjax.likelihood.kernels import EUCLIDEAN_SLOPE, Lattice
 from frbjax.likelihood.response import Response
 from frbjax.numerics.lattice import HIGHEST, correlate, interpolate, share_above
@@ -22,15 +24,27 @@ _BRIGHT_REACH = 10.0
 _MOST_LOG_COUNT = 60.0
 
 
+class _Integrals(NamedTuple):
+    """ln(row · φ) for a response's own rows, where that is defined, and for all other bursts.
+
+    Each lacks `log_unit`. Each of `others` is some bursts' values, and which of them are real.
+    """
+
+    logs: Array
+    positive: Array
+    log_unit: Array
+    others: list[tuple[Array, Array]]
+
+
 @jax.jit
 def total(response: Response, luminosity: LuminosityFunction) -> Array:
     """Σ ln f, and with a rate each survey's ln Poisson(n | Λ)."""
-    logs, positive, log_unit = _log_integrals(response, luminosity)
-    value = jnp.sum(jnp.where(positive, response.powers * logs, -jnp.inf))
-    if response.localised is not None:
-        value += jnp.sum(response.localised.log_numerators(luminosity) - log_unit)
+    found = _integrate(response, luminosity)
+    value = jnp.sum(jnp.where(found.positive, response.powers * found.logs, -jnp.inf))
+    for logs, real in found.others:
+        value += jnp.sum(jnp.where(real, logs, 0.0))
     if luminosity.log10_rate is not None:
-        log_expected, n = _log_counts(response, luminosity, logs + log_unit), response.counts.found
+        log_expected, n = _log_counts(response, luminosity, found), response.counts.found
         value += jnp.sum(n * log_expected - jnp.exp(log_expected) - gammaln(n + 1))
     return value
 
@@ -38,45 +52,47 @@ def total(response: Response, luminosity: LuminosityFunction) -> Array:
 @jax.jit
 def pointwise(response: Response, luminosity: LuminosityFunction) -> Array:
     """ln f for each burst."""
-    logs, positive, log_unit = _log_integrals(response, luminosity)
-    count = len(response.positions) - (len(response.localised.depth) if response.localised else 0)
-    values = jnp.where(positive[:count], logs[:count], -jnp.inf)
-    if response.localised is not None:
-        values = jnp.concatenate([values, response.localised.log_numerators(luminosity) - log_unit])
-    values -= interpolate(logs[count:], response.positions)
-    values = jnp.where(jnp.all(positive[count:]), values, -jnp.inf)
-    return values if response.order is None else values[response.order]
+    found, first = _integrate(response, luminosity), response.first_normalisation
+    own = jnp.where(found.positive[:first], found.logs[:first], -jnp.inf)
+    others = [shard(logs, response.mesh, split=False).ravel() for logs, _ in found.others]
+    values = jnp.concatenate([own, *others]) - interpolate(found.logs[first:], response.positions)
+    values = jnp.where(jnp.all(found.positive[first:]), values, -jnp.inf)
+    values = values if response.order is None else values[response.order]
+    return shard(values, response.mesh, split=False)
 
 
 @jax.jit
 def expected_counts(response: Response, luminosity: LuminosityFunction) -> Array:
     """Λ for each survey that has an exposure."""
-    logs, positive, log_unit = _log_integrals(response, luminosity)
-    logs = jnp.where(positive, logs + log_unit, -jnp.inf)
-    return jnp.exp(_log_counts(response, luminosity, logs))
+    found = _integrate(response, luminosity)
+    counts = jnp.exp(_log_counts(response, luminosity, found))
+    return jnp.where(found.positive[response.counts.row], counts, 0.0)
 
 
-def _log_counts(response: Response, luminosity: LuminosityFunction, logs: Array) -> Array:
-    counts = response.counts
-    log_count = LN10 * luminosity.log10_rate + counts.log_exposure + logs[counts.row]
+def _log_counts(response: Response, luminosity: LuminosityFunction, found: _Integrals) -> Array:
+    log_rate = LN10 * luminosity.log10_rate + found.log_unit
+    log_count = log_rate + response.counts.log_exposure + found.logs[response.counts.row]
     return jnp.minimum(log_count, _MOST_LOG_COUNT)
 
 
-def _log_integrals(
-    response: Response, luminosity: LuminosityFunction
-) -> tuple[Array, Array, Array]:
-    """ln(row · φ) for each row, where it is defined, and the constant that they all lack."""
-    pieces = luminosity.pieces()
+def _integrate(response: Response, luminosity: LuminosityFunction) -> _Integrals:
+    pieces, low = luminosity.pieces(), luminosity.log10_l0
     if (beam := response.published_beam) is not None:
         pieces = [each._replace(log_density=_apparent(each.log_density, beam)) for each in pieces]
     cells, log_unit = _on_lattice(response.lattice, pieces)
     if response.taps is None:
         integrals = jnp.matmul(response.rows, cells, precision=HIGHEST)
     else:
-        seen = jax.vmap(correlate, (None, 0))(cells, response.taps)
-        integrals = jnp.sum(response.rows * seen[response.beam_of], axis=1)
-    positive = (integrals > smallest(integrals)) & (luminosity.log10_l0 < response.ceilings)
-    return jnp.log(jnp.where(positive, integrals, 1.0)) + response.log_scales, positive, log_unit
+        cells = jax.vmap(correlate, (None, 0))(cells, response.taps)
+        integrals = jnp.sum(response.rows * cells[response.beam_of], axis=1)
+    positive = (integrals > smallest(integrals)) & (low < response.ceilings)
+    logs = jnp.log(jnp.where(positive, integrals, 1.0)) + response.log_scales
+    others = []
+    if (blocks := response.blocks) is not None:
+        others.append((blocks.log_numerators(response.lattice, cells, low), blocks.real))
+    if (localised := response.localised) is not None:
+        others.append((localised.log_numerators(luminosity) - log_unit, localised.real))
+    return _Integrals(logs, positive, log_unit, others)
 
 
 def _apparent(log_density: Callable[[Array], Array], beam: Beam) -> Callable[[Array], Array]:

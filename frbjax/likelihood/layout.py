@@ -62,16 +62,10 @@ def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -
     snr = model.observable == "snr"
     cell = CELL * (2 if snr else 1) / resolution
     z_max = typical(model.redshift.max, 5.0)
-    dm = np.maximum(sample.dm_extragalactic - nominal(model.galaxy.halo, 0.0), 1.0)
-    z_top = np.minimum(dm / 850, z_max)
+    thresholds, brightness, z_top = _nominal(sample, model)
     nearest = nearest_redshift(z_top.min(initial=z_max), model)
     spread = typical(model.width.sigma, 0.5) if model.width.modelled else 0.0
 
-    thresholds = nominal_thresholds(sample, model)
-    thresholds = np.where(np.isnan(thresholds), sample.log10_threshold, thresholds)
-    brightness = sample.log10_brightness
-    if snr:
-        brightness = thresholds + np.nan_to_num(nominal_margins(sample, model))
     if model.width.modelled:
         surveys = np.log10([each.known_threshold for each in ordered_surveys(model)])
         thresholds = np.concatenate([thresholds, surveys[np.isfinite(surveys)]])
@@ -108,6 +102,25 @@ def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -
         smearing_nodes=min(4 + math.ceil(2 * resolution), 12) if snr else 1,
         beam_nodes=math.ceil(resolution * (8 + 4 * depth)),
     )
+
+
+def nominal_starts(sample: Sample, model: Model) -> np.ndarray:
+    """Roughly where each burst's row starts, in dex, up to a constant."""
+    _, brightness, z_top = _nominal(sample, model)
+    return brightness + (
+        0 if model.igm.scatters else _rough_dimming(nearest_redshift(z_top, model))
+    )
+
+
+def _nominal(sample: Sample, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Roughly each burst's log10 threshold, log10 brightness and greatest redshift."""
+    thresholds = nominal_thresholds(sample, model)
+    thresholds = np.where(np.isnan(thresholds), sample.log10_threshold, thresholds)
+    brightness = sample.log10_brightness
+    if model.observable == "snr":
+        brightness = thresholds + np.nan_to_num(nominal_margins(sample, model))
+    dm = np.maximum(sample.dm_extragalactic - nominal(model.galaxy.halo, 0.0), 1.0)
+    return thresholds, brightness, np.minimum(dm / 850, typical(model.redshift.max, 5.0))
 
 
 def nearest_redshift(z_top: Any, model: Model, xp: Any = np) -> Any:

@@ -1,6 +1,7 @@
 """The public likelihood, which binds the two stages."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -37,9 +38,7 @@ def without_luminosity(model: Model) -> Model:
 
 def respond(model: Model, design: Design) -> Response:
     """Run stage 1 for a completed model."""
-    model = without_luminosity(model)
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(model))
-    return build_response(model, design, fold=not traced)
+    return build_response(without_luminosity(model), design)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -59,10 +58,16 @@ class Likelihood:
         bursts: The catalogue.
         model: Everything but the luminosity function, which is ignored. The paper's by default.
         resolution: A factor on the number of every kind of node, for checking convergence.
+        devices: JAX devices, of one process or several, among which to split the bursts.
     """
 
     def __init__(
-        self, bursts: Bursts, model: Model | None = None, *, resolution: float = 1.0
+        self,
+        bursts: Bursts,
+        model: Model | None = None,
+        *,
+        resolution: float = 1.0,
+        devices: Sequence[Any] | None = None,
     ) -> None:
         bursts, model, warnings = prepare(bursts, model or Model())
         if free := free_parameters(without_luminosity(model)):
@@ -70,7 +75,7 @@ class Likelihood:
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
-        design = plan(bursts, model, resolution)
+        design = plan(bursts, model, resolution, devices)
         counted = tuple(survey_order(model)[i] for i in design.counted)
         self._labels = _Labels(
             bursts["name"], tuple(warnings), counted, model.luminosity.log10_rate is not None

@@ -1,13 +1,14 @@
 """Bursts with a redshift. Only beam and width hide their luminosity, so they need no row."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from frbjax.likelihood.layout import Layout
-from frbjax.likelihood.nodes import Burst
+from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.quadrature import gauss_hermite
 from frbjax.numerics.special import log_weighted_sum
 from frbjax.parts import LuminosityFunction, Model
@@ -16,6 +17,7 @@ from frbjax.parts.beam import Beam
 
 # One redshift has no neighbours over which the convolution's errors could average out.
 _FINER = 4
+_BATCH = 4096
 
 
 class Localised(Part):
@@ -34,6 +36,7 @@ class Localised(Part):
     losses: Array
     weights: Array
     depth: Array
+    real: Array
 
     def log_numerators(self, luminosity: LuminosityFunction) -> Array:
         """ln of each burst's numerator. A continuous beam's nodes follow the edges of φ."""
@@ -57,18 +60,23 @@ class Localised(Part):
 
 
 def locate(
-    model: Model,
-    layout: Layout,
-    bursts: Burst,
-    log_found: Array,
-    beams: Sequence[Beam],
-    beam: Array,
+    model: Model, layout: Layout, beams: Sequence[Beam], columns: tuple, mesh: Any
 ) -> Localised:
-    """Stage 1 for localised bursts, each of which has one of `beams`."""
+    """Stage 1 for bursts, each with ln of its completeness, its beam, and whether it is real."""
+    bursts, log_found, beam, real = columns
     z = bursts.z
-    log_factor = log_found + jnp.log(model.source_density(z))
-    nodes = _FINER * layout.dm_nodes
-    log_factor += model.igm.log_density(model.cosmology, model.local_dm, bursts.dm, z, nodes)
+
+    def log_density(item: tuple[Array, Array]) -> Array:
+        parts = (model.cosmology, model.local_dm)
+        return model.igm.log_density(*parts, item[0], item[1], _FINER * layout.dm_nodes)
+
+    pairs = (bursts.dm, z)
+    log_factor = (
+        map_in_batches(log_density, pairs, _BATCH)
+        if mesh is None and len(z) > _BATCH
+        else log_density(pairs)
+    )
+    log_factor += log_found + jnp.log(model.source_density(z))
     log10_l, shares = (bursts.log10_brightness + model.log10_dimming(z))[:, None], np.ones(1)
     if model.observable == "snr":
         deviates, shares = gauss_hermite(layout.width_nodes + 2)
@@ -89,5 +97,6 @@ def locate(
         log_factor=jnp.where(z <= model.redshift.max, log_factor, -jnp.inf),
         losses=losses,
         weights=weights,
+        real=real,
         depth=jnp.array([each.depth if each.continuous else 0.0 for each in beams])[beam],
     )

@@ -1,0 +1,181 @@
+"""Large catalogues, float32, CUDA lowering, several devices, and checkpoints."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import frbjax
+from frbjax import InputError, Likelihood, Model, Schechter, parts
+from frbjax.inference import checkpoint, hamiltonian, mcmc
+from frbjax.inference.problem import build_problem
+from frbjax.likelihood import prepare, response
+from tests import sharded
+
+ROOT = Path(__file__).parents[1]
+EXPECTED = json.loads((sharded.MODELS / "expected.json").read_text())
+
+
+def test_blocks_give_the_values_of_plain_rows(monkeypatch):
+    model = Model(luminosity=Schechter(alpha=-1.9, log10_l_star=44, log10_l0=38))
+    mock = frbjax.simulate(model, 1301, threshold=0.3)
+    whole, part = Likelihood(mock), Likelihood(mock.without(np.arange(1301) >= 400, "later"))
+    monkeypatch.setattr(response, "_MOST_IN_FULL_PRECISION", 1000)
+    response._build.clear_cache()
+    compact = Likelihood(mock)
+    assert (whole._response.blocks.rows.dtype, compact._response.blocks.rows.dtype) == ("f8", "f4")
+    for lf in (model.luminosity, Schechter(alpha=-3, log10_l_star=45, log10_l0=33)):
+        found = whole.pointwise(lf)
+        np.testing.assert_allclose(found[:400], part.pointwise(lf), atol=1e-3)
+        np.testing.assert_allclose(compact.pointwise(lf), found, atol=1e-5)
+        assert float(whole(lf)) == pytest.approx(float(found.sum()), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["snr.toml", *(pytest.param(x, marks=pytest.mark.slow) for x in EXPECTED if x != "snr.toml")],
+)
+def test_float32_matches_the_general_references(command, name):
+    files = [sharded.MODELS / "bursts.csv", "--config", sharded.MODELS / name]
+    found = json.loads(command("loglike", *files, "--precision", "float32", "--json")[1])
+    assert found["pointwise"] == pytest.approx(EXPECTED[name]["pointwise"], abs=0.01)
+    assert all(value == float(np.float32(value)) for value in found["pointwise"].values())
+
+
+@pytest.mark.parametrize(
+    "sampler", ["grid", *(pytest.param(x, marks=pytest.mark.slow) for x in ("nuts", "nss"))]
+)
+def test_float32_posterior(bursts, sampler):
+    result = frbjax.fit(bursts, sampler=sampler, precision="float32")
+    assert result.converged
+    assert result.pointwise.dtype == np.float32
+    medians = [result.summary["parameters"][name]["median"] for name in ("alpha", "log10_l_star")]
+    assert medians == pytest.approx([-1.42, 44.23], abs=0.02)
+
+
+def test_an_absent_gpu_is_an_error(command):
+    if jax.default_backend() != "cpu":
+        pytest.skip("This machine has an accelerator")
+    status, _, err = command("fit", "--device", "gpu")
+    assert status == 2
+    assert "no gpu" in err
+    with pytest.raises(InputError, match="nss"):
+        frbjax.fit(frbjax.luo2018(), precision="float32")
+
+
+@pytest.mark.parametrize("stage_1", ["fixed", "free"])
+def test_lowers_for_cuda_with_no_call_to_the_host(bursts, stage_1):
+    model = Model()
+    if stage_1 == "free":
+        bursts = frbjax.read_catalogue(sharded.MODELS / "bursts.csv")
+        model = frbjax.read_model(ROOT / "examples" / "models" / "eight_parameters.toml")
+    problem = build_problem(*prepare(bursts, model)[:2])
+    point = (problem.low + problem.high) / 2
+    chain = hamiltonian.start((point, 0.0, point), np.eye(len(point)), 0, 0)
+    chains = jax.tree.map(lambda leaf: np.stack([leaf] * 4), chain)
+    flags = hamiltonian.schedule(100, 100)[: hamiltonian.MOST_CHUNK_STEPS]
+    for traced in (
+        jax.jit(problem.log_like).trace(point),
+        jax.jit(jax.grad(problem.log_like)).trace(point),
+        hamiltonian.advance_together.trace(problem, chains, 0, 1, flags, method="nuts"),
+    ):
+        text = traced.lower(lowering_platforms=("cuda",)).as_text()
+        assert "dot_general" in text
+        assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    return sharded.evaluate(None)[1]
+
+
+def start(*arguments, **variables):
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": str(ROOT), **variables}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def finish(processes):
+    try:
+        outputs = [process.communicate(timeout=400)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0] * len(processes)
+    return outputs
+
+
+def loopback_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def test_four_devices_give_the_values_of_one(on_one_device):
+    (out,) = finish([start(sharded.__file__, JAX_NUM_CPU_DEVICES="4")])
+    share, values = json.loads(out)
+    assert share == 1 / 4
+    np.testing.assert_allclose(values, on_one_device, rtol=1e-9, atol=1e-9)
+
+
+def test_two_processes_give_the_values_of_one(on_one_device):
+    address = loopback_address()
+    for out in finish([start(sharded.__file__, address, number) for number in (0, 1)]):
+        share, values = json.loads(out.splitlines()[-1])
+        assert share == 1 / 2
+        np.testing.assert_allclose(values, on_one_device, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_the_distributed_example(bursts, tmp_path):
+    bursts.write(tmp_path / "bursts.ecsv")
+    script, address = ROOT / "examples" / "distributed.py", loopback_address()
+    finish(
+        [start(script, address, 2, i, tmp_path / "bursts.ecsv", tmp_path / "run") for i in (0, 1)]
+    )
+    assert np.median(frbjax.load(tmp_path / "run").draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
+
+
+@pytest.mark.slow
+def test_chains_in_one_batch(bursts, monkeypatch):
+    monkeypatch.setattr(mcmc, "in_one_batch", lambda: True)
+    result = frbjax.fit(bursts, sampler="nuts")
+    assert result.converged
+    assert np.median(result.draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
+
+
+def test_a_killed_run_resumes_to_the_same_draws(bursts, tmp_path):
+    program = f"""
+import os, signal, frbjax
+from frbjax.inference import checkpoint
+checkpoint.SECONDS_APART = 0
+def report(stage, done, total):
+    if stage == "Sampling" and done > 300:
+        os.kill(os.getpid(), signal.SIGKILL)
+frbjax.fit(frbjax.luo2018(), sampler="nuts", checkpoints={str(tmp_path)!r}, progress=report)
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == -9
+    (saved,) = tmp_path.iterdir()
+    assert np.load(saved)["format"] == checkpoint.FORMAT
+    other = Model(beam=parts.GaussianBeam(min_gain=0.51))
+    stages = []
+    for model in (other, Model()):
+        assert not any("resumed" in stage for stage in stages)
+        resumed = frbjax.fit(
+            bursts,
+            model,
+            sampler="nuts",
+            checkpoints=tmp_path,
+            progress=lambda stage, *_: stages.append(stage),
+        )
+    assert any("resumed at step 1" in stage for stage in stages)
+    unbroken = frbjax.fit(bursts, sampler="nuts")
+    for name, draws in unbroken.draws.items():
+        np.testing.assert_array_equal(resumed.draws[name], draws)
+    assert not list(tmp_path.iterdir())
