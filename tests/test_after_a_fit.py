@@ -1,5 +1,6 @@
 """Predictive checks, model comparison and forecasts."""
 
+import dataclasses
 import json
 from pathlib import Path
 
@@ -42,14 +43,16 @@ def test_checks_pass_the_true_model_and_fail_a_wrong_one(fits):
     np.testing.assert_allclose(np.trapezoid(true.z_given_dm, true.z, axis=0)[10:], 1)
 
 
-def test_ranking_prefers_the_true_model(fits, bursts):
+def test_ranking_prefers_the_true_model(fits):
     ranked = rank(fits)["models"]
     assert list(ranked) == ["true", "wrong"]
     assert ranked["wrong"]["log_bayes_factor"] < -10
     # The rate does not touch the bursts' own densities, so leaving one out changes nothing.
     assert ranked["true"]["elpd_loo"] == pytest.approx(fits["true"].pointwise[0, 0].sum())
-    with pytest.raises(InputError, match="different data"):
-        rank({"mock": fits["true"], "paper": frbjax.fit(bursts, sampler="grid", cells=16)})
+    mock = fits["true"].bursts
+    changed = dataclasses.replace(fits["true"], bursts=mock._amended({"dm": 0.8 * mock["dm"]}))
+    with pytest.raises(InputError, match="differ in their DMs"):
+        rank({"one": fits["true"], "other": changed})
 
 
 def test_rate_and_counts_of_a_model():

@@ -69,6 +69,33 @@ def test_macquart_density_and_draws_match_scipy(z):
     assert stats.kstest(levels, "uniform").pvalue > 0.001
 
 
+@pytest.mark.parametrize("resolution", [1, 2])
+def test_broad_widths_match_a_direct_integral(made_up, resolution):
+    model = with_parameters(frbjax.read_model(MODELS / "rate.toml"), {"width.sigma": 1.2})
+    found = Likelihood(made_up, model, resolution=resolution).expected_counts(model.luminosity)
+    z, deviate = np.geomspace(1e-6, 4, 2000), np.linspace(-8, 8, 321)
+    volume, dimming = jax.jit(lambda z: (model.source_density(z), model.log10_dimming(z)))(z)
+    least = np.log10(4.4 / np.sqrt(1 + z)) + dimming - (0.33 + 1.2 * deviate[:, None]) / 2
+    x = np.arange(39, 50, 1e-3) + 5e-4
+    above = (
+        1e-3
+        * np.cumsum(
+            (np.log(10) * 10 ** (-0.52 * (x - 44.72)) * np.exp(-(10 ** (x - 44.72))))[::-1]
+        )[::-1]
+    )
+    seen = np.mean(
+        [
+            np.interp(least + loss + 5e-4, x, above)
+            for loss in np.log10(2) * (np.arange(10) + 0.5) / 10
+        ],
+        axis=0,
+    )
+    total = np.trapezoid(volume * (0.05 * stats.norm.pdf(deviate) @ seen), z)
+    assert float(found["wide"]) == pytest.approx(
+        100 * 20 * np.radians(1) ** 2 * 4000 / 8766 * total, rel=0.005
+    )
+
+
 def test_measured_beams_and_frequencies_match_a_numpy_grid(public):
     files = [*public.glob("zdm/parkes*"), *public.glob("zdm/CRAFT*")]
     bursts = frbjax.read_catalogue(*files, beams=public / "zdm/beams")

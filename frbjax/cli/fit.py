@@ -1,6 +1,7 @@
 """`frbjax fit`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer

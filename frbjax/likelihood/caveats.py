@@ -20,6 +20,8 @@ def caveats(bursts: Bursts, model: Model, sample: Sample) -> list[str]:
             lacking = "hours" if survey.hours is None else "field_of_view or measured beam"
             lacking = lacking if survey.has_threshold else "threshold of its own"
             found.append(f"Survey '{name}' adds no count term, since it has no {lacking}.")
+        if counts and survey.n_detected == 0 and own.any():
+            found.append(f"Survey '{name}' has bursts, but its n_detected says that it found none.")
         if not own.any() and name not in bursts.surveys:
             near = suggest(name, used).partition("Choose")[0]
             if not (counts and has_exposure(model, survey)):

@@ -42,21 +42,29 @@ class Lattice(Part):
 def density_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:
     """The weight of φ in each cell, over a scale, and the log of that scale.
 
-    Widths repeat after `cycle` nodes, so the first so many give the power law below the nodes.
+    Widths repeat after `cycle` nodes. Each of the first so many starts a series of its own, and
+    gives the power law from which that series takes over.
     """
     scale = stop_gradient(jnp.maximum(jnp.max(nodes.weight), smallest(nodes.weight)))
-    weight = nodes.weight / scale
-    position = (nodes.log10_l - lattice.start) / lattice.step
-    deposited = deposit(position.ravel(), weight.ravel(), lattice.size)
+    weight = (nodes.weight / scale).reshape(-1, cycle * nodes.weight.shape[1])
+    log10_l = nodes.log10_l.reshape(weight.shape)
+    # A series with widths has fewer nodes, so it takes over more slowly.
+    span = HANDOVER[1] * (1 if cycle == 1 else 2)
 
-    base = jnp.max(nodes.log10_l[:cycle])
-    amplitude = jnp.sum(weight[:cycle] * exp10(EUCLIDEAN_SLOPE * (base - nodes.log10_l[:cycle])))
-    height = jnp.minimum(lattice.centres - base, HANDOVER[1])
-    per_cell = amplitude * lattice.step / (2 * cycle * nodes.log_z_step / LN10)
-    power_law = per_cell * exp10(EUCLIDEAN_SLOPE * height)
-    t = jnp.clip((height - HANDOVER[0]) / (HANDOVER[1] - HANDOVER[0]), 0, 1)
-    handed_over = t * t * (3 - 2 * t)
-    return handed_over * deposited + (1 - handed_over) * power_law, jnp.log(scale)
+    def handed_over(height: Array) -> Array:
+        t = jnp.clip((height - HANDOVER[0]) / span, 0, 1)
+        return t * t * (3 - 2 * t)
+
+    position = (log10_l - lattice.start) / lattice.step
+    taken = weight * handed_over(log10_l - log10_l[:1])
+    deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
+
+    base = stop_gradient(jnp.max(log10_l[0]))
+    per_cell = lattice.step / (2 * cycle * nodes.log_z_step / LN10)
+    amplitudes = per_cell * weight[0] * exp10(EUCLIDEAN_SLOPE * (base - log10_l[0]))
+    left = 1 - handed_over(lattice.centres[None, :] - log10_l[0][:, None])
+    shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER[0] + span))
+    return deposited + shape * jnp.sum(amplitudes[:, None] * left, axis=0), jnp.log(scale)
 
 
 def cumulative_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:

@@ -11,24 +11,26 @@ from typing import Any
 import numpy as np
 
 from frbjax.likelihood.sample import Sample, nominal_margins, nominal_thresholds, ordered_surveys
-from frbjax.numerics.quadrature import clustered_count
+from frbjax.numerics.quadrature import clustered_count, gauss_hermite
 from frbjax.parts import Model
 from frbjax.parts.base import nominal, typical
 
 CELL = 0.025
 """The lattice's spacing, in dex. It is twice this for an S/N, which the widths smooth."""
 
-NEAREST_Z = 5e-4
+NEAREST_Z = 2e-4
 """Nearer than this, space is Euclidean and DM does not depend on z, so a kernel is a power law."""
 
 NEARBY_Z = 0.2
 """For a burst that must be nearer than this, `NEAREST_Z` shrinks in proportion."""
 
-HANDOVER = (0.1, 0.6)
-"""Between these heights above the nearest nodes, in dex, the nodes take over from the power law."""
+HANDOVER = (0.9, 0.5)
+"""In dex: how far above the nearest node the nodes take over from the power law, and how slowly."""
 
 MARGIN = 4
 """Spare cells at each end of the lattice, for the reach of cubic weights."""
+
+_MOST_CYCLES = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Layout:
 
     Attributes:
         z_nodes: In each burst's own rule, without scatter in the IGM.
-        z_span: ln of the farthest redshift over the nearest, in the rule shared under scatter.
+        z_step: The greatest step in ln z of the rule that bursts share under scatter.
+        z_span: ln of that rule's farthest redshift over its nearest.
         sharpness: How much finer than usual that rule is, because the scatter is small.
         dm_nodes: In the convolution of the cosmic DM with the local.
         width_nodes: In the integral over widths, or 1 if there is none.
@@ -49,6 +52,7 @@ class Layout:
     cells: int
     beam_cells: int
     z_nodes: int
+    z_step: float
     z_span: float
     sharpness: float
     dm_nodes: int
@@ -63,31 +67,32 @@ def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -
     cell = CELL * (2 if snr else 1) / resolution
     z_max = typical(model.redshift.max, 5.0)
     thresholds, brightness, z_top = _nominal(sample, model)
-    nearest = nearest_redshift(z_top.min(initial=z_max), model)
+    nearest = nearest_redshift(z_top.min(initial=z_max))
     spread = typical(model.width.sigma, 0.5) if model.width.modelled else 0.0
 
     if model.width.modelled:
         surveys = np.log10([each.known_threshold for each in ordered_surveys(model)])
         thresholds = np.concatenate([thresholds, surveys[np.isfinite(surveys)]])
     thresholds = thresholds if len(thresholds) else np.zeros(1)
-    near, far = (nearest, z_max) if model.igm.scatters else (nearest_redshift(z_top, model), z_top)
-    least = nearest if model.igm.scatters else nearest_redshift(z_max, model)
+    near, far = (nearest, z_max) if model.igm.scatters else (nearest_redshift(z_top), z_top)
+    least = nearest if model.igm.scatters else nearest_redshift(z_max)
     faint = np.min(
         brightness + _rough_dimming(near), initial=thresholds.min() + _rough_dimming(least)
     )
     bright = np.max(
         brightness + _rough_dimming(far), initial=thresholds.max() + _rough_dimming(z_max)
     )
+    # Without a beam to smooth it, an edge of φ would show the gaps between an S/N's widths.
+    finer = 2 if snr and depth < 0.25 else 1
+    cycles = math.ceil(finer * resolution * max(spread, 0.5) / 0.5 - 1e-9)
+    width_nodes = 6 * min(cycles, _MOST_CYCLES) if model.width.modelled else 1
+    dex = bright - faint - HANDOVER[0] + spread * gauss_hermite(width_nodes)[0].max()
     beam_cells = math.ceil(depth / cell)
-    cells = math.ceil((bright - faint - HANDOVER[0] + 2 * spread) / cell) + 2 * (
-        beam_cells + MARGIN
-    )
-
-    cycles = math.ceil(resolution * max(spread, 0.5) / 0.5 - 1e-9)
-    width_nodes = 6 * cycles if model.width.modelled else 1
+    cells = math.ceil(dex / cell) + 2 * (beam_cells + MARGIN)
     # One cell in luminosity is this step in ln z.
-    spacing = cell * math.log(10) / 2 / (3 if snr else 1) / max(1, width_nodes / 6 / resolution)
-    z_nodes = clustered_count(max(z_max, NEARBY_Z) / nearest_redshift(1.0, model), spacing)
+    z_step = cell * math.log(10) / 2 / max(width_nodes / 6, 1) / finer
+    spacing = z_step / (3 if snr else 1)
+    z_nodes = clustered_count(max(z_max, NEARBY_Z) / nearest_redshift(1.0), spacing)
     feedback = typical(getattr(model.igm, "feedback", 1.0), 0.3)
     narrow = min(typical(sigma, 0.5) for _, _, sigma in model.host.components()) < 0.35
     return Layout(
@@ -95,6 +100,7 @@ def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -
         cells=_round_up(cells, 32),
         beam_cells=beam_cells,
         z_nodes=_round_up(z_nodes, 8 if width_nodes == 1 else width_nodes),
+        z_step=z_step,
         z_span=math.ceil(2 * math.log(z_max / nearest)) / 2 if model.igm.scatters else 0.0,
         sharpness=resolution * min(max(math.ceil(0.5 / feedback) / 2, 1), 4),
         dm_nodes=math.ceil(resolution * (64 if model.source.present or narrow else 20)),
@@ -107,9 +113,7 @@ def plan_layout(sample: Sample, model: Model, depth: float, resolution: float) -
 def nominal_starts(sample: Sample, model: Model) -> np.ndarray:
     """Roughly where each burst's row starts, in dex, up to a constant."""
     _, brightness, z_top = _nominal(sample, model)
-    return brightness + (
-        0 if model.igm.scatters else _rough_dimming(nearest_redshift(z_top, model))
-    )
+    return brightness + (0 if model.igm.scatters else _rough_dimming(nearest_redshift(z_top)))
 
 
 def _nominal(sample: Sample, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -123,9 +127,9 @@ def _nominal(sample: Sample, model: Model) -> tuple[np.ndarray, np.ndarray, np.n
     return thresholds, brightness, np.minimum(dm / 850, typical(model.redshift.max, 5.0))
 
 
-def nearest_redshift(z_top: Any, model: Model, xp: Any = np) -> Any:
-    """Where the nodes start, for an integral that ends at `z_top`. Widths need more room."""
-    return NEAREST_Z * (0.5 if model.width.modelled else 1) * xp.minimum(z_top / NEARBY_Z, 1.0)
+def nearest_redshift(z_top: Any, xp: Any = np) -> Any:
+    """Where the nodes start, for an integral that ends at `z_top`."""
+    return NEAREST_Z * xp.minimum(z_top / NEARBY_Z, 1.0)
 
 
 def _rough_dimming(z: Any) -> Any:

@@ -56,13 +56,10 @@ class Burst(NamedTuple):
 def redshift_rule(model: Model, layout: Layout, z_top: Array) -> Rule:
     """Without scatter, nodes crowd on `z_top`. With it, one rule serves every burst."""
     if not model.igm.scatters:
-        z, dz = quadrature.clustered_rule(
-            nearest_redshift(z_top, model, jnp), z_top, layout.z_nodes
-        )
+        z, dz = quadrature.clustered_rule(nearest_redshift(z_top, jnp), z_top, layout.z_nodes)
         return Rule(z, dz, z, None)
-    coarse = layout.cell * math.log(10) / 2
     per_cycle = 0.15 / layout.sharpness / max(layout.width_nodes, 6)
-    nodes = quadrature.Graded(coarse, min(coarse, per_cycle), start=-3.7)
+    nodes = quadrature.Graded(layout.z_step, min(layout.z_step, per_cycle), start=-3.7)
     x, dx = nodes.midpoints(-layout.z_span, 0.0, layout.width_nodes)
     knots = quadrature.Graded(0.7 / layout.sharpness, 0.13 / layout.sharpness, start=-4.0)
     count = math.ceil(knots.index(0.0) - knots.index(-layout.z_span)) + 2
@@ -78,7 +75,7 @@ def first_redshift(model: Model, layout: Layout, z_top: Array) -> Array:
     """Where that rule starts."""
     if model.igm.scatters:
         return jnp.full_like(z_top, model.redshift.max * math.exp(-layout.z_span))
-    return nearest_redshift(z_top, model, jnp)
+    return nearest_redshift(z_top, jnp)
 
 
 def greatest_redshift(model: Model, dm: Array, local_dm: Any = 0.0) -> Array:

@@ -13,7 +13,7 @@ from frbjax.likelihood import nodes
 from frbjax.likelihood.blocks import Blocks, map_blocks, shard
 from frbjax.likelihood.design import Design, Thresholds
 from frbjax.likelihood.kernels import Lattice, beam_taps, cumulative_row, density_row
-from frbjax.likelihood.layout import MARGIN, Layout
+from frbjax.likelihood.layout import HANDOVER, MARGIN, Layout
 from frbjax.likelihood.localised import Localised, locate
 from frbjax.likelihood.nodes import Burst, Nodes
 from frbjax.likelihood.sample import Sample, ordered_surveys
@@ -27,6 +27,8 @@ from frbjax.parts.beam import Beam
 from frbjax.parts.instrument import Instrument
 
 _BATCH = 256
+# Up to this far above its first node, in dex, a row is a power law, with room for cubic weights.
+_CLEAR = HANDOVER[0] - 0.3
 # Beyond this many bursts, rows are kept in float32. That moves each ln f by about 1e-7.
 _MOST_IN_FULL_PRECISION = 300_000
 
@@ -120,7 +122,7 @@ def _widest_block(model: Model, design: Design) -> Array:
     instruments = Instrument.stack(model, ordered_surveys(model), design.dm_galactic)
     extent = _extent(model, design.layout, _bursts(model, design.spread, instruments)[0])
     faint, bright = (values.reshape(design.blocks, -1) for values in extent)
-    return jnp.max(jnp.max(bright, axis=1) - jnp.min(faint, axis=1))
+    return jnp.max(jnp.max(bright, axis=1) - jnp.min(faint, axis=1)) - _CLEAR
 
 
 @functools.partial(jax.jit, static_argnames=("fold", "window"))
@@ -138,7 +140,7 @@ def _build(model: Model, design: Design, *, fold: bool, window: int) -> Response
     kind, beam_of = design.kind_of[survey], design.beam_of[survey]
     faint, bright = _extent(model, layout, spread)
     lattice = Lattice.covering(
-        jnp.min(jnp.concatenate([faint, thresholds + jnp.max(kinds.log10_l[:, 0], axis=1)[kind]])),
+        jnp.min(jnp.concatenate([faint, thresholds + jnp.min(kinds.log10_l, axis=(1, 2))[kind]])),
         jnp.max(jnp.concatenate([bright, thresholds + jnp.max(kinds.log10_l, axis=(1, 2))[kind]])),
         jnp.max(depths),
         layout,
@@ -196,7 +198,9 @@ def _blocks(frame: _Frame, design: Design, columns: tuple, window: int, unfolded
     columns = jax.tree.map(lambda values: values.reshape(design.blocks, -1), columns)
     bursts, beam_of, faint, log_found, ceilings, real = shard(columns, design.mesh)
     lattice = frame.lattice
-    offsets = jnp.floor((jnp.min(faint, axis=1) - lattice.start) / lattice.step).astype(jnp.int32)
+    offsets = jnp.floor((jnp.min(faint, axis=1) + _CLEAR - lattice.start) / lattice.step).astype(
+        jnp.int32
+    )
     # Folding the beam needs the cells below a window, which are then dropped.
     spare = frame.layout.beam_cells + MARGIN
     compact = real.size > _MOST_IN_FULL_PRECISION
@@ -250,8 +254,8 @@ def _extent(model: Model, layout: Layout, bursts: Burst) -> tuple[Array, Array]:
     z = jnp.stack([nodes.first_redshift(model, layout, bursts.z), bursts.z / 3, bursts.z])
     log10_l = bursts.log10_brightness[None, :] + model.log10_dimming(z)
     if model.observable == "snr":
-        widest = model.width.at(gauss_hermite(layout.width_nodes)[0].max(), z)
-        log10_l += model.log10_width_factor(widest, bursts.smeared[None, :])
+        deviates = gauss_hermite(layout.width_nodes)[0].max() * np.array([[-1], [1], [1]])
+        log10_l += model.log10_width_factor(model.width.at(deviates, z), bursts.smeared[None, :])
     return log10_l[0], jnp.max(log10_l, axis=0)
 
 

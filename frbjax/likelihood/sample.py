@@ -72,6 +72,8 @@ def complete_model(bursts: Bursts, model: Model) -> Model:
     spelt = {survey_key(name): name for name in used}
     for given, survey in model.surveys.items():
         name = given if given in used else spelt.get(survey_key(given), given)
+        if name != given and name in model.surveys:
+            raise InputError(f"The model's surveys '{given}' and '{name}' are one. Join them.")
         surveys[name] = surveys[name].updated(survey) if name in surveys else survey
 
     dm_model, halo = model.galaxy.dm_model, model.galaxy.halo

@@ -144,7 +144,7 @@ def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
         raise InputError(f"{name} must be a number or a prior, not {value!r}.")
     if not is_known(value):
         return value
-    if name.startswith("log10_") and abs(float(value)) > 1e3:
+    if name.startswith("log10_") and abs(float(value)) > 100:
         raise InputError(f"{name} is a logarithm, so it cannot be {float(value):g}. Give log10.")
     if float(value) not in within:
         raise InputError(f"{name} must be {within}, not {float(value):g}.")

@@ -57,7 +57,7 @@ class Survey(Part):
     snr_threshold: Value = parameter(within=POSITIVE)
     min_snr: float | None = static(within=POSITIVE)
     cut_at_threshold: bool | None = static()
-    frequency: Value = parameter(within=Range(10), unit="MHz")
+    frequency: Value = parameter(within=Range(10, 1e6), unit="MHz")
     channel_width: Value = parameter(within=NOT_NEGATIVE, unit="MHz")
     sampling_time: Value = parameter(within=NOT_NEGATIVE, unit="ms")
     field_of_view: Value = parameter(within=Range(0, _WHOLE_SKY), unit="deg2")

@@ -12,7 +12,7 @@ from frbjax.inference.result import Result
 from frbjax.inputs.planned import count_design, resolve_surveys
 from frbjax.likelihood import contraction
 from frbjax.likelihood.likelihood import respond
-from frbjax.likelihood.sample import has_exposure
+from frbjax.likelihood.sample import has_exposure, mean_galactic_dms, take_sample
 from frbjax.numerics.special import LN10
 from frbjax.parts import Model, Survey
 from frbjax.parts.parameters import free_parameters
@@ -49,16 +49,21 @@ def expected_counts(
         surveys: Planned surveys. By default, those of the source that have an exposure.
     """
     models = _models(source)
+    galactic = None
     if surveys is not None:
         planned = resolve_surveys(surveys)
         if lacking := [name for name, x in planned.items() if not has_exposure(models[0], x)]:
             raise InputError(f"{listing(lacking)} needs hours, and a field_of_view or table beam.")
         models = [model.replace(surveys=planned) for model in models]
+    elif isinstance(source, Result):
+        sample = take_sample(source.bursts, models[0])
+        galactic = mean_galactic_dms(source.bursts, sample, models[0])
     if not any(has_exposure(models[0], survey) for survey in models[0].surveys.values()):
         return {}
     if free := free_parameters(models[0]):
         raise InputError(f"A planned survey needs a value for {listing(list(free))}.")
     completed, design, names = count_design(models[0])
+    design = design if galactic is None else design.replace(dm_galactic=galactic)
     models = [
         x if x.galaxy.halo is not None else x.replace(galaxy=completed.galaxy) for x in models
     ]

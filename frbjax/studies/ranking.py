@@ -67,6 +67,7 @@ def _data(result: Result) -> dict[str, Any]:
         "bursts": result.bursts["name"][order],
         "observable": model.observable,
         "brightnesses": result.bursts[model.observable][order],
+        "DMs": np.where(np.isnan(sample.dm), sample.dm_extragalactic, sample.dm)[order],
         "treatment of widths": model.width.modelled,
         "redshifts": np.nan_to_num(sample.redshift[order]),
         "as_published": model.as_published,
@@ -76,7 +77,13 @@ def _data(result: Result) -> dict[str, Any]:
 def _counts(result: Result) -> dict[str, Any]:
     model = result.models(1)[0]
     surveys = model.surveys.items() if model.luminosity.log10_rate is not None else ()
-    return {name: survey.n_detected for name, survey in surveys if has_exposure(model, survey)}
+    return {
+        name: (result.bursts.column("survey") == name).sum()
+        if x.n_detected is None
+        else x.n_detected
+        for name, x in surveys
+        if has_exposure(model, x)
+    }
 
 
 def _leave_one_out(result: Result) -> tuple[np.ndarray, np.ndarray]:
