@@ -1,6 +1,5 @@
-"""Time the likelihood. Run `python -m benchmarks` from the root of a checkout."""
+"""Measure speed, memory and accuracy. Run `python -m benchmarks` from the root of a checkout."""
 
-import json
 import os
 import platform
 from importlib.metadata import version
@@ -9,12 +8,12 @@ from typing import Annotated, Any
 
 import jax
 import typer
-from rich.console import Console
-from rich.table import Column, Table
 
-from benchmarks import likelihood
-from frbjax.errors import InputError
-from frbjax.output import atomic_file, check_output_file
+from benchmarks import figures, free_stage, likelihood, resolution, samplers, scaling
+from frbjax.cli.documents import new_folder
+from frbjax.cli.flags import split_names
+from frbjax.errors import InputError, suggest
+from frbjax.output import to_json, write_study
 
 
 def environment() -> dict[str, Any]:
@@ -23,48 +22,47 @@ def environment() -> dict[str, Any]:
         "architecture": platform.machine(),
         "cpus": len(os.sched_getaffinity(0)) if platform.system() == "Linux" else os.cpu_count(),
         "python": platform.python_version(),
-        **{package: version(package) for package in ("frbjax", "jax", "scipy")},
+        **{package: version(package) for package in ("frbjax", "jax", "numpy", "scipy")},
     }
-
-
-def show(report: dict[str, Any]) -> None:
-    section = report["likelihood"]
-    columns = [Column(name, justify="right") for name in ("median", "fastest", "slowest")]
-    table = Table("", *columns, title="Microseconds per call: 33 bursts, float64")
-    for name, timing in section["seconds_per_call"].items():
-        table.add_row(name, *(f"{seconds * 1e6:,.1f}" for seconds in timing.values()))
-    Console().print(table)
-    for name, ratio in section["ratios"].items():
-        print(f"{name}: {ratio:,.2f}")
-    for name, log_like in section["log_like"].items():
-        print(f"ln L by {name}: {log_like:.4f}")
-    print(", ".join(f"{name} {value}" for name, value in report["environment"].items()))
 
 
 def main(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help="likelihood, scaling, free, resolution, samplers or eight. Repeatable."),
+    ] = None,
+    zdm: Annotated[
+        Path | None,
+        typer.Option(help="A folder of zdm's survey files, with their beams in beams/."),
+    ] = None,
     calls: Annotated[int, typer.Option(min=1, help="Calls in each compiled loop.")] = 10_000,
-    repeats: Annotated[int, typer.Option(min=1, help="Timings of each method.")] = 11,
-    out: Annotated[Path | None, typer.Option(help="Also write this new JSON file.")] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="Timings of each method.")] = 7,
+    out: Annotated[Path | None, typer.Option(help="A new folder for the JSON and plots.")] = None,
 ) -> None:
-    """Time the likelihood beside SciPy quadrature and beside a bare matrix product."""
-    if out is not None:
-        try:
-            check_output_file(out)
-        except InputError as error:
-            raise typer.BadParameter(str(error), param_hint="--out") from None
-    jax.config.update("jax_enable_x64", True)
-    report = {
-        "format": 1,
-        "environment": environment(),
-        "calls": calls,
-        "repeats": repeats,
-        "likelihood": likelihood.run(calls=calls, repeats=repeats),
+    """Run the benchmarks. Each comparison is made within one run."""
+    sections = {
+        "likelihood": lambda: likelihood.run(calls=calls, repeats=repeats),
+        "scaling": lambda: scaling.run(repeats),
+        "free": lambda: free_stage.run(zdm, repeats),
+        "resolution": resolution.run,
+        "samplers": samplers.paper,
+        "eight": samplers.eight_parameters,
     }
-    show(report)
-    if out is not None:
-        with atomic_file(out) as temporary:
-            temporary.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n")
+    try:
+        out = new_folder(out, "benchmarks", overwrite=False)
+        for name in set(split_names(only)) - sections.keys():
+            raise InputError(f"There is no benchmark '{name}'. {suggest(name, sections)}")
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    jax.config.update("jax_enable_x64", True)
+    report = {"environment": environment()}
+    for name in split_names(only) or sections:
+        report[name] = sections[name]()
+        print(to_json({name: report[name]}), flush=True)
+    write_study(out, report, figures.draw(report))
 
 
 if __name__ == "__main__":
+    # A cache would hide the time that compiling takes.
+    jax.config.update("jax_enable_compilation_cache", False)
     typer.run(main)

@@ -1,8 +1,9 @@
 """Timing of microsecond calls on a machine that may be doing other work."""
 
+import contextlib
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ class Job:
 
     run: Callable[[], object]
     calls: int = 1
+    compile_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,43 @@ def compiled_loop(function: Callable[..., Any], point: Any, *data: Any, calls: i
         return jax.lax.fori_loop(0, calls, step, jnp.zeros(()))
 
     arguments = jax.device_put((point, *data))
-    if not jnp.isfinite(loop(*arguments)):  # This call also compiles, outside any timing.
-        raise ValueError("The timed function is not finite at this point.")
-    return Job(lambda: loop(*arguments).block_until_ready(), calls)
+    with stopwatch() as watch:
+        if not jnp.isfinite(loop(*arguments)):
+            raise ValueError("The timed function is not finite at this point.")
+    x64 = jax.config.values["jax_enable_x64"]
+
+    def run() -> None:
+        with jax.enable_x64(x64):
+            loop(*arguments).block_until_ready()
+
+    return Job(run, calls, watch["compile_seconds"])
+
+
+@contextlib.contextmanager
+def stopwatch() -> Iterator[dict[str, float]]:
+    """Yield a dictionary that gets the block's `compile_seconds`, and its other `seconds`."""
+    spans, watch = [], {}
+
+    def listen(event: str, start: float, end: float, **_: Any) -> None:
+        if "/compile/" in event:
+            spans.append((start, end))
+
+    jax.monitoring.register_event_time_span_listener(listen)
+    began = time.time()
+    try:
+        yield watch
+    finally:
+        jax.monitoring.unregister_event_time_span_listener(listen)
+    compiling, reached = 0.0, began
+    # Tracing nests, so the spans overlap.
+    for start, end in sorted(spans):
+        compiling, reached = compiling + max(end - max(start, reached), 0), max(reached, end)
+    watch.update(compile_seconds=compiling, seconds=time.time() - began - compiling)
+
+
+def medians(jobs: Mapping[str, Job], repeats: int) -> dict[str, float]:
+    """The median seconds per call."""
+    return {name: timing.median for name, timing in measure(jobs, repeats).items()}
 
 
 def measure(jobs: Mapping[str, Job], repeats: int) -> dict[str, Timing]:

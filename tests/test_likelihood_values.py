@@ -123,7 +123,10 @@ def test_gradient_in_l0_matches_quadrature(bursts, likelihood):
     assert float(found) == pytest.approx((above - below) / (2 * step), abs=TOTAL_TOLERANCE / 0.1)
 
 
+@pytest.mark.slow
 def test_benchmark_compares_equal_values(tmp_path):
-    run_benchmark(calls=2, repeats=1, out=tmp_path / "timings.json")
-    log_like = json.loads((tmp_path / "timings.json").read_text())["likelihood"]["log_like"]
+    run_benchmark(only=["likelihood"], calls=2, repeats=1, out=tmp_path / "timings")
+    log_like = json.loads((tmp_path / "timings" / "summary.json").read_text())["likelihood"][
+        "log_like"
+    ]
     assert log_like["frbjax"] == pytest.approx(log_like["scipy"], abs=TOTAL_TOLERANCE)
