@@ -17,8 +17,8 @@ DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
     {
         "nested": {"live_points": 1000},
         "nss": {"live_points": 2000},
-        "nuts": {"draws": 2000, "warmup": 1000, "chains": 4},
-        "hmc": {"draws": 2000, "warmup": 1000, "chains": 4},
+        "nuts": {"draws": 2000, "warmup": 400, "chains": 4},
+        "hmc": {"draws": 2000, "warmup": 400, "chains": 4},
         "grid": {"cells": 48},
     }
 )
