@@ -31,6 +31,17 @@ def likelihood(bursts):
     return frbjax.Likelihood(bursts, frbjax.Model())
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """A cache of this run's own, which its subprocesses share."""
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(tmp_path_factory.mktemp("compiled"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        yield
+
+
 def absent(what):
     """Skip a test that needs something optional, except in CI, where nothing may be missing."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not available")

@@ -1,0 +1,39 @@
+site_name: frbjax
+theme: readthedocs
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+nav:
+  - index.md
+  - fitting.md
+  - catalogues.md
+  - surveys.md
+  - model-file.md
+  - bursts.md
+  - checking.md
+  - simulation.md
+  - Examples:
+      - examples/rate.md
+      - examples/h0.md
+      - examples/eight-parameters.md
+      - examples/own-function.md
+      - examples/larger-model.md
+      - examples/fisher.md
+  - paper.md
+  - method.md
+  - hardware.md
+  - performance.md
+  - api.md
