@@ -32,18 +32,22 @@ def floor_job(calls: int) -> Job:
     return compiled_loop(floor, log_density, kernel, calls=calls)
 
 
-def jobs_of(likelihood: frbjax.Likelihood, calls: int, batch: int = BATCH) -> dict[str, Job]:
-    """A value, a value with its gradient, and a value as one of a batch of points."""
+def single_jobs(likelihood: frbjax.Likelihood, calls: int) -> dict[str, Job]:
+    """A value, and a value with its gradient."""
+    functions = {"value": value, "value_and_gradient": jax.value_and_grad(value)}
+    return {name: compiled_loop(f, POINT, likelihood, calls=calls) for name, f in functions.items()}
+
+
+def batched_job(likelihood: frbjax.Likelihood, calls: int, batch: int = BATCH) -> dict[str, Job]:
+    """A value as one of a batch of points."""
     points = {name: x - np.linspace(0, 0.1, batch) for name, x in POINT.items()}
     loops = max(calls // batch, 1)
     batched = compiled_loop(jax.vmap(value, (0, None)), points, likelihood, calls=loops)
-    return {
-        "value": compiled_loop(value, POINT, likelihood, calls=calls),
-        "value_and_gradient": compiled_loop(
-            jax.value_and_grad(value), POINT, likelihood, calls=calls
-        ),
-        "batched": replace(batched, calls=loops * batch),
-    }
+    return {"batched": replace(batched, calls=loops * batch)}
+
+
+def jobs_of(likelihood: frbjax.Likelihood, calls: int) -> dict[str, Job]:
+    return single_jobs(likelihood, calls) | batched_job(likelihood, calls)
 
 
 def run(*, calls: int, repeats: int) -> dict[str, Any]:

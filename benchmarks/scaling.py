@@ -34,9 +34,12 @@ def _one(size: int, repeats: int) -> dict[str, Any]:
     mock = frbjax.Catalogue({**columns, "threshold": thresholds})
     with stopwatch() as stage_1:
         built = jax.block_until_ready(frbjax.Likelihood(mock))
-    jobs = likelihood.jobs_of(built, calls=max(1, 300_000 // size), batch=8 if size > 1e5 else 64)
-    seconds = medians({"floor": likelihood.floor_job(5000), **jobs}, repeats)
+    calls = max(1, 300_000 // size)
+    jobs = {"floor": likelihood.floor_job(5000), **likelihood.single_jobs(built, calls)}
+    seconds = medians(jobs, repeats)
+    # The peak of simulating, stage 1, and a value with its gradient. A batch needs more.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds |= medians(likelihood.batched_job(built, calls, 8 if size > 1e5 else 64), repeats)
     return {
         "bursts": size,
         "seconds_per_call": seconds,

@@ -30,7 +30,7 @@ _BATCH = 256
 # Up to this far above its first node, in dex, a row is a power law, with room for cubic weights.
 _CLEAR = HANDOVER[0] - 0.3
 # Beyond this many bursts, rows are kept in float32. That moves each ln f by about 1e-7.
-_MOST_IN_FULL_PRECISION = 300_000
+_MOST_IN_FULL_PRECISION = 20_000
 
 
 class Counts(Part):
