@@ -26,7 +26,7 @@ _MODULES = MappingProxyType(
     {"nested": "nested", "nss": "nested_slice", "nuts": "mcmc", "hmc": "mcmc", "grid": "grid"}
 )
 # For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
-_COSTLY_OPTIONS = MappingProxyType({"draws": 600, "warmup": 250})
+_COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250})
 _LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
 
 
@@ -46,8 +46,8 @@ def complete_options(
             raise InputError(
                 f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
             )
-    if costly and "draws" in defaults:
-        defaults = {**defaults, **_COSTLY_OPTIONS}
+    if costly:
+        defaults = {name: _COSTLY_OPTIONS.get(name, value) for name, value in defaults.items()}
     return {name: int(value) for name, value in {**defaults, **options}.items()}
 
 
