@@ -11,16 +11,15 @@ from jax import Array
 
 from frbjax.likelihood import nodes
 from frbjax.likelihood.blocks import Blocks, map_blocks, shard
-from frbjax.likelihood.design import Design, Thresholds
+from frbjax.likelihood.design import Design
 from frbjax.likelihood.kernels import Lattice, beam_taps, cumulative_row, density_row
 from frbjax.likelihood.layout import HANDOVER, MARGIN, Layout
 from frbjax.likelihood.localised import Localised, locate
 from frbjax.likelihood.nodes import Burst, Nodes
-from frbjax.likelihood.sample import Sample, ordered_surveys
+from frbjax.likelihood.placement import normalisation_rows, spread_bursts, under_model
+from frbjax.likelihood.sample import ordered_surveys
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import convolve, deposit
-from frbjax.numerics.quadrature import gauss_hermite
-from frbjax.numerics.special import safe_log
 from frbjax.parts import Model
 from frbjax.parts.base import Part, static
 from frbjax.parts.beam import Beam
@@ -120,7 +119,7 @@ def build_response(model: Model, design: Design) -> Response:
 @jax.jit
 def _widest_block(model: Model, design: Design) -> Array:
     instruments = Instrument.stack(model, ordered_surveys(model), design.dm_galactic)
-    extent = _extent(model, design.layout, _bursts(model, design.spread, instruments)[0])
+    extent = spread_bursts(model, design, instruments)[2:]
     faint, bright = (values.reshape(design.blocks, -1) for values in extent)
     return jnp.max(jnp.max(bright, axis=1) - jnp.min(faint, axis=1)) - _CLEAR
 
@@ -132,13 +131,12 @@ def _build(model: Model, design: Design, *, fold: bool, window: int) -> Response
     beams = [model.beam_of(surveys[i]) for i in design.beams]
     depths = jnp.array([beam.depth for beam in beams], float)
 
-    spread, log_found = _bursts(model, design.spread, instruments)
-    thresholds, survey, positions = _normalisations(design, instruments)
+    spread, log_found, faint, bright = spread_bursts(model, design, instruments)
+    thresholds, survey, positions = normalisation_rows(design, instruments)
     kinds = jax.vmap(lambda each: nodes.survey_nodes(model, layout, each, design.selects))(
         instruments.take(np.array(design.kinds))
     )
     kind, beam_of = design.kind_of[survey], design.beam_of[survey]
-    faint, bright = _extent(model, layout, spread)
     lattice = Lattice.covering(
         jnp.min(jnp.concatenate([faint, thresholds + jnp.min(kinds.log10_l, axis=(1, 2))[kind]])),
         jnp.max(jnp.concatenate([bright, thresholds + jnp.max(kinds.log10_l, axis=(1, 2))[kind]])),
@@ -169,7 +167,7 @@ def _build(model: Model, design: Design, *, fold: bool, window: int) -> Response
 
     localised = None
     if len(design.localised.survey):
-        found = _bursts(model, design.localised, instruments, design.localised.redshift)
+        found = under_model(model, design.localised, instruments, design.localised.redshift)
         columns = (*found, design.beam_of[design.localised.survey], design.real[count:])
         localised = locate(model, layout, beams, shard(columns, design.mesh), design.mesh)
     exposures = instruments.log_exposure[np.array(design.counted, int)]
@@ -221,60 +219,4 @@ def _blocks(frame: _Frame, design: Design, columns: tuple, window: int, unfolded
         ceilings=ceilings,
         beam_of=beam_of if unfolded else None,
         real=real,
-    )
-
-
-def _log10_thresholds(wanted: Any, instruments: Instrument) -> Array:
-    """With the shift to the reference frequency, so that K(z) is the same for every survey."""
-    by_survey = jnp.where(wanted.by_survey, instruments.log10_threshold[wanted.survey], 0.0)
-    return wanted.log10_threshold + by_survey + instruments.shift[wanted.survey]
-
-
-def _bursts(
-    model: Model, sample: Sample, instruments: Instrument, z: Array | None = None
-) -> tuple[Burst, Array]:
-    """The bursts under this model, and ln of the chance that each one's DM lets it be found."""
-    own = instruments.take(sample.survey)
-    brightness = sample.log10_brightness + own.shift
-    if model.observable == "snr":
-        brightness = sample.log10_brightness + _log10_thresholds(sample, instruments)
-        brightness -= jnp.where(sample.snr_by_survey, own.log10_snr, 0.0)
-    dm = sample.dm_extragalactic - model.galaxy.halo
-    total = jnp.where(jnp.isnan(sample.dm), dm + own.foreground, sample.dm)
-    floor = model.source.max_dm if model.as_published else 0.0
-    log_found = safe_log(jnp.where(dm > floor, jax.vmap(Instrument.found)(own, total), 0.0))
-    dm = jnp.where(dm > floor, dm, floor + 100.0)
-    z = nodes.greatest_redshift(model, dm, floor) if z is None else z
-    return Burst(brightness, dm, sample.log10_width, own.smeared(total), z), log_found
-
-
-def _extent(model: Model, layout: Layout, bursts: Burst) -> tuple[Array, Array]:
-    """For each burst, log10 L at its first node and at its brightest, before the beam."""
-    # A steep enough spectrum makes K(z) turn over, so nearer redshifts are tried too.
-    z = jnp.stack([nodes.first_redshift(model, layout, bursts.z), bursts.z / 3, bursts.z])
-    log10_l = bursts.log10_brightness[None, :] + model.log10_dimming(z)
-    if model.observable == "snr":
-        deviates = gauss_hermite(layout.width_nodes)[0].max() * np.array([[-1], [1], [1]])
-        log10_l += model.log10_width_factor(model.width.at(deviates, z), bursts.smeared[None, :])
-    return log10_l[0], jnp.max(log10_l, axis=0)
-
-
-def _normalisations(design: Design, instruments: Instrument) -> tuple[Array, Array, Array]:
-    """The log10 threshold and the survey of each row, and each burst's position among them."""
-    thresholds, survey = _log10_thresholds(design.rows, instruments), design.rows.survey
-    if not design.table_rows:
-        return thresholds, survey, design.row_of.astype(float)
-    both = (design.spread, design.localised)
-    bursts = Thresholds(
-        *(jnp.concatenate([getattr(x, k) for x in both]) for k in Thresholds._fields)
-    )
-    own, size = _log10_thresholds(bursts, instruments), design.table_rows
-    low = jnp.min(own)
-    step = jnp.maximum(jnp.max(own) - low, 0.01) / (size - 3)
-    table = jnp.tile(low + step * (np.arange(size) - 1), len(design.kinds))
-    first = len(thresholds) + size * design.kind_of[bursts.survey] + 1
-    return (
-        jnp.concatenate([thresholds, table]),
-        jnp.concatenate([survey, np.repeat(design.kinds, size)]),
-        first + (own - low) / step,
     )
