@@ -47,9 +47,10 @@ def fit(
             from frbjax.inference import fitting
 
             placing = {**hardware.given(), "checkpoints": (out or Path("new")).absolute().parent}
-            inputs = read_inputs(catalogues, reading, model)
+            bursts, parts = read_inputs(catalogues, reading, model)
             return fitting.fit(
-                *inputs,
+                bursts,
+                parts,
                 sampler=sampler.lower(),
                 seed=seed,
                 resolution=resolution,

@@ -38,10 +38,12 @@ class Checkpoints:
         self._saved = time.monotonic()
         if not self._path.is_file():
             return None
-        structure = jax.tree.structure(like)
+        leaves, structure = jax.tree.flatten(like)
         try:
             with self._path.open("rb") as file, np.load(file) as saved:
-                return structure.unflatten([saved[f"arr_{i}"] for i in range(structure.num_leaves)])
+                return jax.tree.unflatten(
+                    structure, [saved[f"arr_{i}"] for i in range(len(leaves))]
+                )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{self._path} is damaged ({error}). Delete it to start anew."

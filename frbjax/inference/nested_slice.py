@@ -27,7 +27,8 @@ def sample(problem: Problem, seed: int, progress: Progress, *, live_points: int)
         require_quantiles(name, prior)
     problem, replaced = problem.placed(), max(1, int(_REPLACED_SHARE * live_points))
     progress("Nested slice sampling", 0, None)
-    state, dead, calls, done = _start(problem, seed, live_points), [], live_points, False
+    dead: list[Any] = []
+    state, calls, done = _start(problem, seed, live_points), live_points, False
     while not done and len(dead) < _MOST_STEPS:
         state, outcome = step(problem, state, seed, len(dead), replaced)
         particles, used, done = jax.device_get(outcome)

@@ -168,8 +168,8 @@ def _build(model: Model, design: Design, *, fold: bool, window: int) -> Response
     localised = None
     if len(design.localised.survey):
         found = under_model(model, design.localised, instruments, design.localised.redshift)
-        columns = (*found, design.beam_of[design.localised.survey], design.real[count:])
-        localised = locate(model, layout, beams, shard(columns, design.mesh), design.mesh)
+        items = (*found, design.beam_of[design.localised.survey], design.real[count:])
+        localised = locate(model, layout, beams, shard(items, design.mesh), design.mesh)
     exposures = instruments.log_exposure[np.array(design.counted, int)]
     first = len(table[0]) - len(thresholds)
     return Response(
