@@ -37,8 +37,8 @@ def paper() -> dict[str, Any]:
 
 
 def eight_parameters() -> dict[str, Any]:
-    """200 mock bursts. Half resolution and short runs keep the slowest samplers to minutes."""
-    problem = build_problem(*eight_parameter_case(200), resolution=0.5)
+    """Few bursts, half resolution and short runs keep the slowest samplers to minutes."""
+    problem = build_problem(*eight_parameter_case(50), resolution=0.5)
     chains, few = {"chains": 2, "warmup": 200, "draws": 400}, {"live_points": 60}
     options = {"nuts": chains, "hmc": chains, "dynesty": few, "emcee": {"most_steps": 3000}}
     options |= {"nss": few, "nested": few}
@@ -78,7 +78,10 @@ def _run(name: str, problem: Problem, options: dict[str, int]) -> Run:
 
 
 def _dynesty(problem: Problem, live_points: int | None = None) -> Run:
-    """The dynamic sampler with its defaults, as its manual advises; or a small static run."""
+    """The dynamic sampler with its defaults, as its manual advises; or a small static run.
+
+    With few live points its default, uniform sampling, stalls, and it advises a random walk.
+    """
     import dynesty
 
     compiled, rng = jax.jit(problem.log_like), np.random.default_rng(0)
@@ -87,7 +90,7 @@ def _dynesty(problem: Problem, live_points: int | None = None) -> Run:
     if live_points is None:
         sampler = dynesty.DynamicNestedSampler(*functions, rstate=rng)
     else:
-        sampler = dynesty.NestedSampler(*functions, nlive=live_points, rstate=rng)
+        sampler = dynesty.NestedSampler(*functions, nlive=live_points, sample="rwalk", rstate=rng)
     sampler.run_nested(print_progress=False)
     results = sampler.results
     weights = results.importance_weights()
