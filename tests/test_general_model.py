@@ -1,6 +1,7 @@
 """The general model: against references, an independent grid, and its own simulator."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -12,7 +13,11 @@ from scipy import integrate, optimize, stats
 import frbjax
 from benchmarks import numpy_grid
 from frbjax import InputError, Likelihood, Model, Schechter, parts
-from frbjax.likelihood import complete_model
+from frbjax.inference.checkpoint import Checkpoints
+from frbjax.inference.problem import build_problem
+from frbjax.inference.run import silent
+from frbjax.inference.samplers import run_sampler
+from frbjax.likelihood import complete_model, prepare
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
 
 MODELS = Path(__file__).parent / "data" / "models"
@@ -294,11 +299,18 @@ def test_eight_parameters_are_recovered(snr_model):
 
 @pytest.mark.slow
 def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
-    model, ranks = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), []
+    model, ranks, layout = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), [], None
     for seed in range(1, 21):
         mock = frbjax.simulate(snr_model, 200, localised=0.5, seed=seed)
-        result = frbjax.fit(mock, model, sampler="nuts", chains=2, warmup=60, draws=100, seed=seed)
-        ranks.append([np.mean(x < mock.provenance["truth"][k]) for k, x in result.draws.items()])
+        problem = build_problem(*prepare(mock, model)[:2])
+        # One layout, with room to spare, lets every mock share the compiled code.
+        layout = layout or replace(problem.design.layout, cells=416, z_span=12.5)
+        problem = replace(problem, design=problem.design.replace(layout=layout))
+        options = {"chains": 2, "warmup": 40, "draws": 60}
+        run = run_sampler("nuts", problem, seed, silent, options, Checkpoints(None))
+        truth = [mock.provenance["truth"][name] for name in problem.names]
+        ranks.append(np.mean(run.points < truth, axis=(0, 1)))
+        print(seed, ranks[-1].round(2), flush=True)
     covered = abs(np.array(ranks) - 0.5) < 0.34
     print("In the 68% interval:", covered.mean(), covered.sum(axis=0))
     assert all(stats.binomtest(count, 20, 0.68).pvalue > 0.002 for count in covered.sum(axis=0))
