@@ -12,8 +12,8 @@ from frbjax.parts.parameters import with_parameters
 MODELS = Path(__file__).parent / "data" / "models"
 
 
-def evaluate(devices):
-    """With stage 1 fixed, and then free, for spread and localised bursts with a rate."""
+def evaluate(stage_1, devices):
+    """With stage 1 "fixed" or "free", for spread and localised bursts with a rate."""
     bursts, model = (
         frbjax.read_catalogue(MODELS / "bursts.csv"),
         frbjax.read_model(MODELS / "rate.toml"),
@@ -24,12 +24,11 @@ def evaluate(devices):
         at = with_parameters(model, {"cosmology.h0": h0})
         return frbjax.Likelihood(bursts, at, devices=devices)(at.luminosity)
 
-    fixed = jax.jit(jax.value_and_grad(lambda lf, call: call(lf)))(model.luminosity, likelihood)
-    found = (
-        fixed,
-        jax.jit(jax.value_and_grad(of_h0))(67.8),
-        likelihood.pointwise(model.luminosity),
-    )
+    if stage_1 == "free":
+        found = jax.jit(jax.value_and_grad(of_h0))(67.8)
+    else:
+        total = jax.jit(jax.value_and_grad(lambda lf, call: call(lf)))(model.luminosity, likelihood)
+        found = total, likelihood.pointwise(model.luminosity)
     rows = likelihood._response.blocks.rows if devices else None
     share = rows.addressable_shards[0].data.size / rows.size if devices else 1
     return share, [float(x) for leaf in jax.tree.leaves(found) for x in jax.device_get(leaf).flat]
@@ -37,12 +36,12 @@ def evaluate(devices):
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    if len(sys.argv) > 1:
+    if len(sys.argv) > 2:
         jax.distributed.initialize(
-            coordinator_address=sys.argv[1],
-            coordinator_bind_address=sys.argv[1],
+            coordinator_address=sys.argv[2],
+            coordinator_bind_address=sys.argv[2],
             num_processes=2,
-            process_id=int(sys.argv[2]),
+            process_id=int(sys.argv[3]),
             cluster_detection_method="deactivate",
         )
-    print(json.dumps(evaluate(jax.devices())))
+    print(json.dumps(evaluate(sys.argv[1], jax.devices())))

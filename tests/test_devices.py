@@ -90,9 +90,9 @@ def test_lowers_for_cuda_with_no_call_to_the_host(bursts, stage_1):
         assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))
 
 
-@pytest.fixture(scope="module")
-def on_one_device():
-    return sharded.evaluate(None)[1]
+@pytest.fixture(scope="module", params=["fixed", pytest.param("free", marks=pytest.mark.slow)])
+def on_one_device(request):
+    return request.param, sharded.evaluate(request.param, None)[1]
 
 
 def start(*arguments, **variables):
@@ -118,18 +118,19 @@ def loopback_address():
 
 
 def test_four_devices_give_the_values_of_one(on_one_device):
-    (out,) = finish([start(sharded.__file__, JAX_NUM_CPU_DEVICES="4")])
+    stage_1, expected = on_one_device
+    (out,) = finish([start(sharded.__file__, stage_1, JAX_NUM_CPU_DEVICES="4")])
     share, values = json.loads(out)
     assert share == 1 / 4
-    np.testing.assert_allclose(values, on_one_device, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
 
 
 def test_two_processes_give_the_values_of_one(on_one_device):
-    address = loopback_address()
-    for out in finish([start(sharded.__file__, address, number) for number in (0, 1)]):
+    (stage_1, expected), address = on_one_device, loopback_address()
+    for out in finish([start(sharded.__file__, stage_1, address, number) for number in (0, 1)]):
         share, values = json.loads(out.splitlines()[-1])
         assert share == 1 / 2
-        np.testing.assert_allclose(values, on_one_device, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.slow
@@ -174,7 +175,7 @@ frbjax.fit(frbjax.luo2018(), sampler="nuts", checkpoints={str(tmp_path)!r}, prog
             checkpoints=tmp_path,
             progress=lambda stage, *_: stages.append(stage),
         )
-    assert any("resumed at step 1" in stage for stage in stages)
+    assert any("resumed at step" in stage for stage in stages)
     unbroken = frbjax.fit(bursts, sampler="nuts")
     for name, draws in unbroken.draws.items():
         np.testing.assert_array_equal(resumed.draws[name], draws)

@@ -38,6 +38,7 @@ def test_own_luminosity_function(run_example):
     assert result.summary["parameters"]["log10_l_star"]["median"] < 44
 
 
+@pytest.mark.slow
 def test_fisher_forecast(run_example):
     errors = run_example("fisher_forecast.py")["errors"]
     # No better than if every host's DM were measured, and not much worse.

@@ -74,7 +74,7 @@ def test_macquart_density_and_draws_match_scipy(z):
     assert stats.kstest(levels, "uniform").pvalue > 0.001
 
 
-@pytest.mark.parametrize("resolution", [1, 2])
+@pytest.mark.parametrize("resolution", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_broad_widths_match_a_direct_integral(made_up, resolution):
     model = with_parameters(frbjax.read_model(MODELS / "rate.toml"), {"width.sigma": 1.2})
     found = Likelihood(made_up, model, resolution=resolution).expected_counts(model.luminosity)
@@ -138,7 +138,8 @@ def every_gradient(snr_model):
     return point, log_like
 
 
-def test_gradients_match_finite_differences(every_gradient):
+@pytest.mark.slow
+def test_gradients_in_every_parameter(every_gradient):
     point, log_like = every_gradient
     gradient = log_like(point)[1]
     for name, value in point.items():
@@ -149,6 +150,7 @@ def test_gradients_match_finite_differences(every_gradient):
         ), name
 
 
+@pytest.mark.slow
 def test_simulator_and_likelihood_agree(every_gradient):
     """At the truth, the slope of ln L is within its own standard deviation, √curvature."""
     point, log_like = every_gradient
@@ -163,7 +165,7 @@ def test_simulator_and_likelihood_agree(every_gradient):
         assert abs(gradient[name]) < 3.5 * np.sqrt((below - above) / (2 * step)), name
 
 
-def test_finite_over_the_priors_of_the_example(made_up):
+def test_gradients_over_the_priors_of_the_example(made_up):
     model = frbjax.read_model(EXAMPLES / "eight_parameters.toml")
     ranges = {name: prior.support for name, prior in free_parameters(model).items()}
 
@@ -173,8 +175,15 @@ def test_finite_over_the_priors_of_the_example(made_up):
 
     rng = np.random.default_rng(0)
     points = {name: rng.uniform(*limits, 300) for name, limits in ranges.items()}
-    found = jax.lax.map(jax.value_and_grad(log_like), points)
-    assert np.isfinite(jax.tree.leaves(found)).all()
+    # The last points are the first, stepped down and up in each parameter.
+    for i, values in enumerate(points.values()):
+        values[-2 * len(points) :] = values[0]
+        values[[-2 * i - 2, -2 * i - 1]] += [-1e-6, 1e-6]
+    values, gradients = jax.device_get(jax.lax.map(jax.value_and_grad(log_like), points))
+    assert np.isfinite([values, *gradients.values()]).all()
+    for i, name in enumerate(points):
+        expected = (values[-2 * i - 1] - values[-2 * i - 2]) / 2e-6
+        assert gradients[name][0] == pytest.approx(expected, rel=1e-4, abs=1e-4), name
 
 
 FUNCTIONS = {
@@ -185,7 +194,9 @@ FUNCTIONS = {
 }
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize(
+    "name", ["binned", *(pytest.param(x, marks=pytest.mark.slow) for x in list(FUNCTIONS)[:3])]
+)
 def test_other_luminosity_functions_match_direct_sums(name):
     lf = FUNCTIONS[name]
     model = Model(luminosity=lf, use_redshifts=True)
@@ -220,6 +231,7 @@ def test_other_luminosity_functions_match_direct_sums(name):
 
 
 @pytest.mark.parametrize("igm", [parts.MeanIGM(), parts.MacquartIGM()], ids=["mean", "macquart"])
+@pytest.mark.slow
 def test_selection_in_dm_matches_the_simulated_share(igm):
     lf = Schechter(alpha=-1.5, log10_l_star=44.3, log10_l0=40, log10_rate=3)
     whole = parts.Survey(fluence_threshold=0.5, field_of_view=1, hours=100)

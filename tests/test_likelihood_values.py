@@ -73,7 +73,13 @@ def test_likelihood_matches_reference(dm_model, setting, expected):
     assert float(likelihood(schechter(setting))) == pytest.approx(found.sum(), abs=1e-9)
 
 
-@pytest.mark.parametrize(("dm_model", "setting", "expected"), read_references())
+@pytest.mark.parametrize(
+    ("dm_model", "setting", "expected"),
+    [
+        x if i < 2 else pytest.param(*x.values, id=x.id, marks=pytest.mark.slow)
+        for i, x in enumerate(read_references())
+    ],
+)
 def test_float32_matches_reference(dm_model, setting, expected):
     with jax.enable_x64(False):
         likelihood = build(setting, dm_model)

@@ -126,7 +126,12 @@ def test_a_latitude_cut_does_not_use_wrong_positions(public):
 
 @pytest.mark.parametrize(
     "patterns",
-    [["chime/*"], ["luo2020/frb_cat.txt"], ["zdm/parkes*", "zdm/CRAFT*"], ["luo2018/*"]],
+    [
+        ["chime/*"],
+        pytest.param(["luo2020/frb_cat.txt"], marks=pytest.mark.slow),
+        ["zdm/parkes*", "zdm/CRAFT*"],
+        ["luo2018/*"],
+    ],
     ids=lambda patterns: patterns[0],
 )
 @pytest.mark.parametrize("sampler", ["grid", pytest.param("nested", marks=pytest.mark.slow)])

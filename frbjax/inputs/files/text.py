@@ -118,7 +118,7 @@ def _unswallowed(
 ) -> Iterator[list[str]]:
     """A stray quotation mark would turn the rows up to the next one into a single cell."""
     for number, row in enumerate(rows, 1):
-        if any(cell.partition("\n")[2].count(separator) >= width / 2 for cell in row):
+        if any("\n" in cell and cell.count(separator) >= width / 2 for cell in row):
             raise InputError(f"{file}, row {number}: a quotation mark is not closed. Close it.")
         yield row
 
