@@ -109,7 +109,10 @@ def test_bad_input_is_refused_before_sampling(command, tmp_path, arguments, mess
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_leaves_nothing(tmp_path):
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
+def test_an_interruption_leaves_nothing(tmp_path, stop):
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
         "from frbjax.cli import main; main()"
@@ -117,7 +120,7 @@ def test_ctrl_c_leaves_nothing(tmp_path):
     arguments = [sys.executable, "-c", program, "fit", "--sampler", "grid"]
     with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if "Saving" in line)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         rest = process.stderr.read()
     assert process.returncode == 130
     assert "Traceback" not in rest

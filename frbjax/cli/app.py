@@ -1,6 +1,7 @@
 """The list of commands, and the way that each outcome becomes an exit status."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -46,6 +47,8 @@ COMMANDS = (
 def main() -> None:
     """Run the command named by the process's arguments, and exit."""
     use_compilation_cache()
+    # A batch system's request to stop is tidied up after as Ctrl-C is.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     if status == Status.INTERRUPTED:
         # An ordinary exit would wait for the compiled call that is still running.

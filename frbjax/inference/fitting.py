@@ -69,10 +69,13 @@ def fit(
     progress = progress or silent
     model = Model() if model is None else model
     if sampler == "nested" and (devices is not None or precision == "float32"):
-        raise InputError("The nested sampler runs in float64 on one device. Use nss, or nuts.")
+        cause = "run in float32" if precision == "float32" else "split the bursts among devices"
+        raise InputError(f"The default sampler, nested, cannot {cause}. Use --sampler nss or nuts.")
     saved = Checkpoints(None if checkpoints is None else Path(checkpoints))
     with hardware(device, precision):
         bursts, model, warnings = prepare(bursts, model, skip_unusable=skip_unusable)
+        if devices is not None and len(devices) == 1:
+            warnings.append("There is only one device, so the bursts are not split.")
         progress("Building the likelihood", 0, None)
         problem = build_problem(bursts, model, resolution, devices)
         costly = problem.design is not None or len(bursts) > 1000
@@ -95,6 +98,7 @@ def fit(
         "seed": seed,
         "resolution": resolution,
         "device": used,
+        "device_count": 1 if devices is None else len(devices),
         "precision": precision,
         **estimates,
         "diagnostics": summary.diagnostics(run, seconds),
