@@ -19,8 +19,9 @@ from blackjax.adaptation.window_adaptation import build_schedule
 from frbjax.inference.problem import Problem
 
 MOST_CHUNK_STEPS = 250
-# The first is for a free L0: the likelihood falls steeply where that cuts into the data.
-_TARGET_ACCEPTANCE = (0.95, 0.88)
+# Above Stan's 0.8: the likelihood falls steeply where L0 cuts into the data, and where the cosmic
+# DM nears a localised burst's own.
+_TARGET_ACCEPTANCE = 0.95
 # In draws: the weight that the metric so far keeps against a new window's covariance.
 _METRIC_WEIGHT = 30
 _FIRST_STEP_SIZE = 0.1
@@ -71,7 +72,7 @@ def start(
         key=jax.random.fold_in(jax.random.PRNGKey(seed), number),
         state=blackjax.mcmc.hmc.HMCState(*_typed(state)),
         step_size=jnp.asarray(_FIRST_STEP_SIZE, dtype=position.dtype),
-        averaging=_typed(dual_averaging_adaptation(1.0)[0](_FIRST_STEP_SIZE)),
+        averaging=_typed(dual_averaging_adaptation(_TARGET_ACCEPTANCE)[0](_FIRST_STEP_SIZE)),
         metric=_typed(metric._replace(inverse_mass_matrix=covariance)),
     )
 
@@ -82,8 +83,6 @@ def advance(
 ) -> tuple[Chain, Draw]:
     """Take `count` steps from step `first`. Only the first `count` draws returned are real."""
     move = {"nuts": _nuts_move, "hmc": _hmc_move}[method]
-
-    target = _TARGET_ACCEPTANCE["log10_l0" not in problem.names]
 
     def step(i: jax.Array, carry: tuple[Chain, Draw]) -> tuple[Chain, Draw]:
         chain, draws = carry
@@ -98,7 +97,7 @@ def advance(
             energy=info.energy,
             acceptance_rate=info.acceptance_rate,
         )
-        chain = _adapt(chain._replace(state=state), info.acceptance_rate, target, flags[i])
+        chain = _adapt(chain._replace(state=state), info.acceptance_rate, flags[i])
         return chain, jax.tree.map(lambda column, value: column.at[i].set(value), draws, draw)
 
     columns = (jnp.zeros(MOST_CHUNK_STEPS, kind) for kind in (int, bool, bool, float, float))
@@ -139,9 +138,9 @@ def _hmc_move(key: jax.Array, chain: Chain, log_density: Callable) -> tuple[Any,
     return state, info, info.proposal.logdensity
 
 
-def _adapt(chain: Chain, acceptance_rate: jax.Array, target: float, flags: Any) -> Chain:
+def _adapt(chain: Chain, acceptance_rate: jax.Array, flags: Any) -> Chain:
     tune, gather, end_window, end_warmup = flags
-    restart, update_averaging, averaged = dual_averaging_adaptation(target)
+    restart, update_averaging, averaged = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
     _, update_metric, finish_metric = mass_matrix_adaptation(is_diagonal_matrix=False)
     averaging = _select(tune, update_averaging(chain.averaging, acceptance_rate), chain.averaging)
     metric = _select(gather, update_metric(chain.metric, chain.state.position), chain.metric)
