@@ -13,10 +13,8 @@ from scipy import integrate, optimize, stats
 import frbjax
 from benchmarks import numpy_grid
 from frbjax import InputError, Likelihood, Model, Schechter, parts
-from frbjax.inference.checkpoint import Checkpoints
+from frbjax.inference.evaluation import value_and_gradient
 from frbjax.inference.problem import build_problem
-from frbjax.inference.run import silent
-from frbjax.inference.samplers import run_sampler
 from frbjax.likelihood import complete_model, prepare
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
 
@@ -311,18 +309,28 @@ def test_eight_parameters_are_recovered(snr_model):
 
 @pytest.mark.slow
 def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
-    model, ranks, layout = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), [], None
-    for seed in range(1, 21):
+    """Each estimate is one Newton step from the truth, and its error is from the mean curvature.
+
+    Sampling 400 posteriors would take hours, and the few that fit in minutes say little.
+    """
+    model, layout = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), None
+    slopes, curvatures = [], []
+    for seed in range(1, 401):
         mock = frbjax.simulate(snr_model, 200, localised=0.5, seed=seed)
         problem = build_problem(*prepare(mock, model)[:2])
         # One layout, with room to spare, lets every mock share the compiled code.
         layout = layout or replace(problem.design.layout, cells=416, z_span=12.5)
-        problem = replace(problem, design=problem.design.replace(layout=layout))
-        options = {"chains": 2, "warmup": 40, "draws": 60}
-        run = run_sampler("nuts", problem, seed, silent, options, Checkpoints(None))
-        truth = [mock.provenance["truth"][name] for name in problem.names]
-        ranks.append(np.mean(run.points < truth, axis=(0, 1)))
-        print(seed, ranks[-1].round(2), flush=True)
-    covered = abs(np.array(ranks) - 0.5) < 0.34
-    print("In the 68% interval:", covered.mean(), covered.sum(axis=0))
-    assert all(stats.binomtest(count, 20, 0.68).pvalue > 0.002 for count in covered.sum(axis=0))
+        problem = replace(problem, design=problem.design.replace(layout=layout)).placed()
+        truth = np.array([mock.provenance["truth"][name] for name in problem.names])
+
+        def slope(shift, problem=problem, truth=truth):
+            return np.array(value_and_gradient(problem, truth + shift)[1])
+
+        slopes.append(slope(0.0))
+        if seed <= 40:
+            curvatures.append([(slope(-x) - slope(x)) / 2e-3 for x in 1e-3 * np.eye(8)])
+    covariance = np.linalg.inv(np.mean(curvatures, axis=0))
+    errors = np.array(slopes) @ covariance / np.sqrt(np.diag(covariance))
+    assert (abs(errors.mean(axis=0)) < 3.5 / 400**0.5).all()
+    for count in (abs(errors) < 1).sum(axis=0):
+        assert stats.binomtest(count, 400, 0.683, alternative="less").pvalue > 0.002
