@@ -1,6 +1,6 @@
 """One catalogue split among several processes. Start each with the same arguments but its number.
 
-    python examples/distributed.py HOST:PORT PROCESSES NUMBER CATALOGUE OUTPUT_FOLDER
+    python examples/distributed.py HOST:PORT PROCESSES NUMBER CATALOGUE OUTPUT_FOLDER DRAWS
 
 HOST is the machine of process 0.
 """
@@ -11,7 +11,7 @@ import jax
 
 import frbjax
 
-coordinator, processes, number, catalogue, out = sys.argv[1:]
+coordinator, processes, number, catalogue, out, draws = sys.argv[1:]
 jax.distributed.initialize(
     coordinator_address=coordinator,
     coordinator_bind_address=coordinator,
@@ -21,7 +21,8 @@ jax.distributed.initialize(
 )
 
 bursts = frbjax.read_catalogue(catalogue)
-result = frbjax.fit(bursts, sampler="nuts", devices=jax.devices())
+steps = {"draws": int(draws), "warmup": max(20, int(draws) // 4)}
+result = frbjax.fit(bursts, sampler="nuts", devices=jax.devices(), **steps)
 if jax.process_index() == 0:
     print(result)
     result.save(out)

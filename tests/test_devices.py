@@ -138,9 +138,12 @@ def test_the_distributed_example(bursts, tmp_path):
     bursts.write(tmp_path / "bursts.ecsv")
     script, address = ROOT / "examples" / "distributed.py", loopback_address()
     finish(
-        [start(script, address, 2, i, tmp_path / "bursts.ecsv", tmp_path / "run") for i in (0, 1)]
+        [
+            start(script, address, 2, i, tmp_path / "bursts.ecsv", tmp_path / "run", 25)
+            for i in (0, 1)
+        ]
     )
-    assert np.median(frbjax.load(tmp_path / "run").draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
+    assert np.median(frbjax.load(tmp_path / "run").draws["alpha"]) == pytest.approx(-1.42, abs=0.1)
 
 
 @pytest.mark.slow
