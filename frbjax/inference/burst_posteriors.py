@@ -23,6 +23,7 @@ from frbjax.likelihood.sample import (
     ordered_surveys,
     take_sample,
 )
+from frbjax.numerics.batching import stack_trees
 from frbjax.parts import Model, Survey
 from frbjax.parts.instrument import DEFAULT_GALACTIC_DM
 from frbjax.parts.parameters import free_parameters
@@ -119,7 +120,7 @@ def each_burst_posterior(
     brightness, errors = _measurements(bursts, typical, sample, flat)
     with jax.enable_x64(True):
         greatest = jax.jit(jax.vmap(distances.greatest_redshift, (0, None)))
-        z_max = np.asarray(greatest(_stacked(models), sample.dm_extragalactic))
+        z_max = np.asarray(greatest(stack_trees(models), sample.dm_extragalactic))
     # With scatter, a burst may lie beyond the redshift whose mean DM is its own.
     ends = max(each.redshift.max for each in models)
     tops = np.minimum(z_max.max(axis=0) * (5 if typical.igm.scatters else 1), ends)
@@ -149,10 +150,6 @@ def each_burst_posterior(
         yield BurstPosterior(name, float(np.median(z_max[:, i])), z, luminosity, energy)
 
 
-def _stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.array(leaves), *trees)
-
-
 def _seen_by(models: list[Model], index: int) -> tuple[tuple[Model, Survey], Any]:
     """The first of the models with one survey and its beam; and all of them, stacked."""
     surveys = [ordered_surveys(model)[index] for model in models]
@@ -163,7 +160,7 @@ def _seen_by(models: list[Model], index: int) -> tuple[tuple[Model, Survey], Any
         )
         for model, survey in zip(models, surveys, strict=True)
     ]
-    return pairs[0], _stacked(pairs)
+    return pairs[0], stack_trees(pairs)
 
 
 def _densities(

@@ -6,7 +6,6 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import jax
 import numpy as np
@@ -17,6 +16,7 @@ from frbjax.inference.diagnostics import ess_and_rhat
 from frbjax.inference.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
 from frbjax.inference.problem import Problem
 from frbjax.inference.run import MIN_ESS, Progress, Run
+from frbjax.numerics.batching import stack_trees
 
 _MOST_RHAT = 1.01
 _CHUNK_SECONDS = 1.0
@@ -102,10 +102,6 @@ def _joined(chunks: list[Draw]) -> Draw:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *chunks)
 
 
-def _stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *rows: np.stack(rows), *trees)
-
-
 def in_one_batch() -> bool:
     """Whether chains run as one batch, which suits a GPU. On a CPU each has a thread."""
     device = jax.config.values["jax_default_device"] or jax.devices()[0]
@@ -126,7 +122,7 @@ def _stepper(
             return jax.device_get(function(problem, chain, first, count, window, method=method))
 
     def batched(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
-        whole, record = run(hamiltonian.advance_together, _stacked(chains), first, count)
+        whole, record = run(hamiltonian.advance_together, stack_trees(chains), first, count)
         return [jax.tree.map(operator.itemgetter(i), whole) for i in range(len(chains))], record
 
     if in_one_batch():
@@ -141,7 +137,7 @@ def _stepper(
 
         def threaded(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
             results = list(pool.map(lambda x: run(hamiltonian.advance, x, first, count), chains))
-            return [chain for chain, _ in results], _stacked([record for _, record in results])
+            return [chain for chain, _ in results], stack_trees([record for _, record in results])
 
         yield threaded
 

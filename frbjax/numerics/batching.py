@@ -1,10 +1,16 @@
 """Mapping over many items in bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+
+def stack_trees(trees: Sequence[Any]) -> Any:
+    """One pytree of NumPy arrays, in which a new first axis runs over `trees`."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:

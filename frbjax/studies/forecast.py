@@ -13,6 +13,7 @@ from frbjax.inputs.planned import count_design, resolve_surveys
 from frbjax.likelihood import contraction
 from frbjax.likelihood.likelihood import respond
 from frbjax.likelihood.sample import has_exposure, mean_galactic_dms, take_sample
+from frbjax.numerics.batching import stack_trees
 from frbjax.numerics.special import LN10
 from frbjax.parts import Model, Survey
 from frbjax.parts.parameters import free_parameters
@@ -82,5 +83,4 @@ def _models(source: Result | Model) -> list[Model]:
 
 def _over(trees: list[Any], function: Any) -> np.ndarray:
     with jax.enable_x64(True):
-        stacked = jax.tree.map(lambda *leaves: np.array(leaves), *trees)
-        return np.asarray(jax.lax.map(function, stacked))
+        return np.asarray(jax.lax.map(function, stack_trees(trees)))
