@@ -42,14 +42,21 @@ def compilation_cache(tmp_path_factory):
         yield
 
 
-def absent(what):
-    """Skip a test that needs something optional, except in CI, where nothing may be missing."""
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not available")
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "pygedm" in item.fixturenames:
+            item.add_marker("pygedm")
+
+
+def absent(what, required):
+    """Skip a test that needs something optional, or fail it where that must be present."""
+    (pytest.fail if required else pytest.skip)(f"{what} is not available")
 
 
 @pytest.fixture(scope="session")
 def pygedm():
-    return import_pygedm() or absent("pygedm")
+    return import_pygedm() or absent("pygedm", "FRBJAX_REQUIRE_PYGEDM" in os.environ)
 
 
 @pytest.fixture(scope="session")
@@ -57,7 +64,9 @@ def public():
     """The folder of public catalogues, which are not ours to distribute."""
     beside = Path(__file__).parents[2] / "shared" / "catalogues"
     folder = Path(os.environ.get("FRBJAX_CATALOGUES", beside))
-    return folder if folder.is_dir() else absent("The folder FRBJAX_CATALOGUES")
+    if not folder.is_dir():
+        absent("The folder FRBJAX_CATALOGUES", os.environ.get("CI") == "true")
+    return folder
 
 
 @pytest.fixture

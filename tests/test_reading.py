@@ -43,12 +43,22 @@ def assert_same(found, expected, rtol=1e-12):
             np.testing.assert_allclose(found[name], expected[name], rtol=rtol)
 
 
-def test_sample(read):
+def test_sample(read, monkeypatch):
+    monkeypatch.setattr(galactic, "import_pygedm", lambda: None)
     bursts = read(SAMPLE)
     assert bursts["name"][0] == "010125"
     assert bursts["gb"][0] == pytest.approx(-20.02, abs=0.01)
     assert bursts["dm_extragalactic"][1] == pytest.approx(920.26, abs=1)
     assert bursts["fluence"][1] == pytest.approx(1.3 * 5.6)
+    (warning,) = bursts.warnings
+    assert "of the plane" in warning
+    assert warning.endswith("Bursts: FRB160317.")
+
+
+def test_sample_with_pygedm(read, pygedm):
+    bursts = read(SAMPLE)
+    assert bursts["dm_extragalactic"][1] == pytest.approx(920.26, abs=1)
+    assert "by pygedm" in str(bursts.notes)
     assert not bursts.warnings
 
 
