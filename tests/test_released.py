@@ -1,0 +1,130 @@
+"""What release 0.1 stored still opens, and what it offered can still be called.
+
+`interface.json` records that release's public names, their arguments, and each command's flags.
+"""
+
+import inspect
+import json
+import pkgutil
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import frbjax
+
+RELEASE = Path(__file__).parent / "data" / "released" / "abdc960"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["paper-nuts", "general-nuts"])
+def test_a_result_opens_whole_and_its_likelihoods_repeat(name, tmp_path):
+    result = frbjax.load(RELEASE / name)
+    stored = json.loads((RELEASE / name / "summary.json").read_text())
+    assert result.summary == {k: x for k, x in stored.items() if k not in ("files", "sha256")}
+    for parameter, row in stored["parameters"].items():
+        assert np.median(result.draws[parameter]) == pytest.approx(row["median"], abs=1e-12)
+    assert result.sample_stats["energy"].shape == result.pointwise.shape[:2]
+
+    likelihood = frbjax.Likelihood(result.bursts, result.model)
+    first, last = result.models(2)
+    for model, values in ((first, result.pointwise[0, 0]), (last, result.pointwise[-1, -1])):
+        np.testing.assert_allclose(likelihood.pointwise(model.luminosity), values, atol=0.002)
+    best = {parameter: row["best"] for parameter, row in stored["parameters"].items()}
+    total = likelihood(result.model.luminosity.replace(**best))
+    assert float(total) == pytest.approx(stored["best_log_like"], abs=0.01)
+
+    result.save(tmp_path / "again", figures=False)
+    assert frbjax.load(tmp_path / "again").model == result.model
+
+
+def test_a_model_file_and_a_mock_give_the_likelihood_of_their_fit():
+    model = frbjax.read_model(RELEASE / "general.toml")
+    mock = frbjax.read_catalogue(RELEASE / "mock.ecsv")
+    assert (len(mock), sorted(mock.surveys)) == (30, ["deep", "empty", "wide"])
+    assert mock.provenance["truth"]["alpha"] == -1.23
+    best = model.luminosity.replace(alpha=-0.8509928353002917, log10_rate=2.5023247543510605)
+    assert float(frbjax.Likelihood(mock, model)(best)) == pytest.approx(-217.7022, abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "released"), INTERFACE["arguments"].items())
+def test_a_name_imports_and_takes_its_arguments(name, released):
+    """A trailing = marks an argument that went by keyword only."""
+    found = pkgutil.resolve_name(name)
+    for member in INTERFACE["members"].get(name, ()):
+        assert hasattr(found, member)
+    if found is frbjax.InputError:
+        assert issubclass(found, ValueError)
+        return
+    signature = inspect.signature(found)
+    positional = [each for each in released if each.isidentifier()]
+    assert list(signature.parameters)[: len(positional)] == positional
+    signature.bind(*positional, **{each[:-1]: None for each in released if each.endswith("=")})
+
+
+def test_every_released_name_is_still_in_the_reference():
+    reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in INTERFACE["arguments"] if f"::: {name}\n" not in reference] == []
+
+
+MODEL = "--config m.toml --host etg --dm-model ymw16 --halo 5 --no-beam --set log10_l0=39"
+POINT = "--set alpha=-1.5 --set log10_l_star=44"
+READING = (
+    "b.csv --column flux=peak --assume snr=20 --repeats all --keep-flagged --beams . "
+    "--survey GBT --exclude c --min-snr 8 --min-dm 100 --max-dm 3000 --min-latitude 1 "
+    "--skip-unusable"
+)
+SHARED = f"{MODEL} --as-published {READING}"
+HARDWARE = "--device cpu --precision float64 --split"
+OUTPUT = "--out out --overwrite --json"
+SAMPLING = "--seed 1 --live-points 50 --draws 50 --warmup 50 --chains 2 --cells 16"
+GENERAL = shlex.quote(str(RELEASE / "general-nuts"))
+
+# Each command's flags, and a text that its output must hold. A command that would run for long is
+# given one value that it refuses, which it does only after every flag has been parsed.
+CALLS = {
+    "fit": (
+        f"{SHARED} {HARDWARE} {OUTPUT} {SAMPLING} --sampler grid --resolution 1 --figures "
+        "--no-figures",
+        "The grid sampler has no option 'live_points'",
+    ),
+    "compare": (
+        f"{SHARED} {HARDWARE} {OUTPUT} {SAMPLING} --sampler grid,nuts",
+        "None of these samplers has the option 'live_points'",
+    ),
+    "catalogue": (f"{SHARED} {OUTPUT} --all", '"reason": "excluded by name"'),
+    "loglike": (f"{SHARED} {POINT} {HARDWARE} {OUTPUT}", '"n_bursts": 2'),
+    "bursts": (f"{SHARED} {OUTPUT} --prior flat --result {GENERAL}", "brings its own model"),
+    "check": (f"absent --seed 1 {OUTPUT}", "'absent' is not a saved result"),
+    "rank": (f"{GENERAL} {GENERAL}/../general-nuts --json", '"elpd_difference": 0.0'),
+    "forecast": (f"{GENERAL} --above 40 --surveys m.toml --json", "must hold [surveys.NAME]"),
+    "simulate": (
+        f"{MODEL} {POINT} {OUTPUT} --as-published --n 5 --survey GBT --threshold 1 --width 2 "
+        "--localised 0.5 --seed 1",
+        "as_published is no probability density",
+    ),
+    "calibrate": (
+        f"{MODEL} {OUTPUT} --as-published --mocks 10 --n 5 --threshold 1 --fitted-threshold 0.5 "
+        "--seed 1",
+        "at least 50 mocks",
+    ),
+    "hosts": (f"--set h=0.7 --draws 10 --seed 1 {OUTPUT}", "draws must be a whole number"),
+    "reproduce": (f"--only table9 --seed 1 {OUTPUT}", "The paper has no part 'table9'"),
+    "tables": ("sky --out m.toml --overwrite", "Error: "),
+}
+
+
+@pytest.mark.parametrize(("name", "flags"), INTERFACE["flags"].items())
+def test_a_command_takes_every_flag(command, tmp_path, name, flags):
+    (tmp_path / "m.toml").write_text("format = 1\n")
+    (tmp_path / "b.csv").write_text(
+        "name,survey,dm,dm_galactic,gl,gb,peak,width\n"
+        "a,GBT,500,40,10,40,1,2\nb,GBT,700,40,50,-40,0.5,3\nc,GBT,900,40,90,40,0.7,1\n"
+    )
+    line, expected = CALLS[name]
+    words = shlex.split(line)
+    assert set(flags) <= set(words)
+    _, out, err = command(name, *words)
+    assert "Usage:" not in err
+    assert expected in out + err
