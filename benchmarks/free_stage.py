@@ -10,9 +10,9 @@ import numpy as np
 import frbjax
 from benchmarks import numpy_grid
 from benchmarks.timing import Job, compiled_loop, medians
-from frbjax.inference.problem import Problem, build_problem
-from frbjax.likelihood import prepare
 from frbjax.parts.parameters import with_parameters
+from frbjax.samplers.target import Target
+from frbjax.validation.usable_bursts import prepare
 
 MODELS = Path(__file__).parents[1] / "examples" / "models"
 TRUTH = {
@@ -55,20 +55,20 @@ def run(zdm: Path | None, repeats: int) -> dict[str, Any]:
             prepare(bursts, frbjax.read_model(MODELS / "h0.toml")),
             _H0_POINT,
         )
-    problem = build_problem(bursts, model)
-    point = np.array([values[name] for name in problem.names])
-    fixed = with_parameters(model, dict(zip(problem.names, point.tolist(), strict=True)))
+    target = frbjax.Posterior(bursts, model)._target
+    point = np.array([values[name] for name in target.names])
+    fixed = with_parameters(model, dict(zip(target.names, point.tolist(), strict=True)))
     batched = compiled_loop(
-        jax.vmap(_value, (0, None)), np.tile(point, (_BATCH, 1)), problem, calls=5
+        jax.vmap(_value, (0, None)), np.tile(point, (_BATCH, 1)), target, calls=5
     )
     jobs = {
-        "value": compiled_loop(_value, point, problem, calls=20),
-        "value_and_gradient": compiled_loop(jax.value_and_grad(_value), point, problem, calls=20),
+        "value": compiled_loop(_value, point, target, calls=20),
+        "value_and_gradient": compiled_loop(jax.value_and_grad(_value), point, target, calls=20),
         "batched": replace(batched, calls=5 * _BATCH),
         "numpy_grid": Job(lambda: numpy_grid.log_like(bursts, fixed)),
     }
     with jax.enable_x64(False):
-        single = build_problem(bursts, model)
+        single = frbjax.Posterior(bursts, model)._target
         jobs["value_and_gradient, float32"] = compiled_loop(
             jax.value_and_grad(_value), point, single, calls=20
         )
@@ -86,12 +86,12 @@ def run(zdm: Path | None, repeats: int) -> dict[str, Any]:
     }
 
 
-def _value(point: jax.Array, problem: Problem) -> jax.Array:
-    return problem.log_like(point)
+def _value(point: jax.Array, target: Target) -> jax.Array:
+    return target.log_like(point)
 
 
 def _scaled(size: int, repeats: int) -> dict[str, Any]:
-    problem = build_problem(*eight_parameter_case(size))
-    point = np.array([TRUTH[name] for name in problem.names])
-    job = compiled_loop(jax.value_and_grad(_value), point, problem, calls=max(1, 2000 // size))
+    target = frbjax.Posterior(*eight_parameter_case(size))._target
+    point = np.array([TRUTH[name] for name in target.names])
+    job = compiled_loop(jax.value_and_grad(_value), point, target, calls=max(1, 2000 // size))
     return {"bursts": size, "seconds_per_call": medians({"value_and_gradient": job}, repeats)}

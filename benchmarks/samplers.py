@@ -14,14 +14,15 @@ import numpy as np
 import frbjax
 from benchmarks.free_stage import eight_parameter_case
 from benchmarks.timing import stopwatch
-from frbjax.inference import evaluation, lower_cut, nested
-from frbjax.inference.best_fit import best_fit
-from frbjax.inference.checkpoint import Checkpoints
-from frbjax.inference.diagnostics import import_arviz
-from frbjax.inference.problem import Problem, build_problem
-from frbjax.inference.run import Run, resample, silent
-from frbjax.inference.samplers import complete_options, run_sampler
-from frbjax.likelihood import prepare
+from frbjax.inference import lower_cut
+from frbjax.progress import silent
+from frbjax.samplers import evaluation, nested
+from frbjax.samplers.best_fit import best_fit
+from frbjax.samplers.checkpoint import Checkpoints
+from frbjax.samplers.choice import complete_options, run_sampler
+from frbjax.samplers.diagnostics import import_arviz
+from frbjax.samplers.run import Run, resample
+from frbjax.samplers.target import Target
 
 _WALKERS = 32
 _LEVELS = (0.16, 0.5, 0.84)
@@ -29,27 +30,27 @@ _LEVELS = (0.16, 0.5, 0.84)
 
 def paper() -> dict[str, Any]:
     """The paper's three parameters, with every sampler's defaults, against a fine grid."""
-    problem = build_problem(*prepare(frbjax.luo2018(), frbjax.Model())[:2])
-    problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, 0)[:8])
-    exact = _run("grid", problem, {"cells": 96})
+    target = frbjax.Posterior(frbjax.luo2018())._target
+    target = lower_cut.stop_at_wall(target, evaluation.good_prior_draws(target, 0)[:8])
+    exact = _run("grid", target, {"cells": 96})
     names = ("grid", "nested", "nss", "nuts", "hmc", "dynesty", "emcee")
-    return {name: _row(name, problem, {}, exact) for name in names}
+    return {name: _row(name, target, {}, exact) for name in names}
 
 
 def eight_parameters() -> dict[str, Any]:
     """Few bursts, half resolution and short runs keep the slowest samplers to minutes."""
-    problem = build_problem(*eight_parameter_case(50), resolution=0.5)
+    target = frbjax.Posterior(*eight_parameter_case(50), resolution=0.5)._target
     chains, few = {"chains": 2, "warmup": 200, "draws": 400}, {"live_points": 60}
     options = {"nuts": chains, "hmc": chains, "dynesty": few, "emcee": {"most_steps": 3000}}
     options |= {"nss": few, "nested": few}
-    return {name: _row(name, problem, each, None) for name, each in options.items()}
+    return {name: _row(name, target, each, None) for name, each in options.items()}
 
 
-def _row(name: str, problem: Problem, options: dict[str, int], exact: Run | None) -> dict[str, Any]:
+def _row(name: str, target: Target, options: dict[str, int], exact: Run | None) -> dict[str, Any]:
     import_arviz()
     nested._import_jaxns()
     with stopwatch() as watch:
-        run = _run(name, problem, options)
+        run = _run(name, target, options)
     # The grid integrates, so it has no effective sample size.
     ess = np.nan if name == "grid" else run.ess.min()
     row = {
@@ -71,21 +72,21 @@ def _row(name: str, problem: Problem, options: dict[str, int], exact: Run | None
     return row
 
 
-def _run(name: str, problem: Problem, options: dict[str, int]) -> Run:
+def _run(name: str, target: Target, options: dict[str, int]) -> Run:
     if name in ("dynesty", "emcee"):
-        return {"dynesty": _dynesty, "emcee": _emcee}[name](problem.placed(), **options)
-    return run_sampler(name, problem, 0, silent, complete_options(name, options), Checkpoints(None))
+        return {"dynesty": _dynesty, "emcee": _emcee}[name](target.placed(), **options)
+    return run_sampler(name, target, 0, silent, complete_options(name, options), Checkpoints(None))
 
 
-def _dynesty(problem: Problem, live_points: int | None = None) -> Run:
+def _dynesty(target: Target, live_points: int | None = None) -> Run:
     """The dynamic sampler with its defaults, as its manual advises; or a small static run.
 
     With few live points its default, uniform sampling, stalls, and it advises a random walk.
     """
     import dynesty
 
-    compiled, rng = jax.jit(problem.log_like), np.random.default_rng(0)
-    low, high = (np.array([getattr(x, end) for x in problem.priors]) for end in ("low", "high"))
+    compiled, rng = jax.jit(target.log_like), np.random.default_rng(0)
+    low, high = (np.array([getattr(x, end) for x in target.priors]) for end in ("low", "high"))
     functions = (lambda x: float(compiled(x)), lambda unit: low + (high - low) * unit, len(low))
     if live_points is None:
         sampler = dynesty.DynamicNestedSampler(*functions, rstate=rng)
@@ -103,18 +104,18 @@ def _dynesty(problem: Problem, live_points: int | None = None) -> Run:
     )
 
 
-def _emcee(problem: Problem, most_steps: int = 100_000) -> Run:
+def _emcee(target: Target, most_steps: int = 100_000) -> Run:
     """Vectorised walkers, from a small ball at the best fit, for 100 autocorrelation times."""
     import emcee
 
-    compiled = jax.jit(jax.vmap(problem.log_like))
-    low, high = np.asarray(problem.low), np.asarray(problem.high)
+    compiled = jax.jit(jax.vmap(target.log_like))
+    low, high = np.asarray(target.low), np.asarray(target.high)
 
     def log_posterior(points: np.ndarray) -> np.ndarray:
         inside = ((low < points) & (points < high)).all(axis=1)
         return np.where(inside, compiled(np.clip(points, low, high)), -np.inf)
 
-    best = best_fit(problem, evaluation.good_prior_draws(problem, 0)[:20])[0]
+    best = best_fit(target, evaluation.good_prior_draws(target, 0)[:20], lower_cut.NAME)[0]
     ball = 1e-3 * (high - low) * np.random.default_rng(0).uniform(-1, 1, (_WALKERS, len(best)))
     start = np.clip(best, low + 2e-3 * (high - low), high - 2e-3 * (high - low)) + ball
     sampler = emcee.EnsembleSampler(_WALKERS, len(best), log_posterior, vectorize=True)

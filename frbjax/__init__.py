@@ -7,18 +7,18 @@ from frbjax.errors import InputError
 
 if TYPE_CHECKING:
     from frbjax import parts
+    from frbjax.catalogue.catalogue import Catalogue
+    from frbjax.catalogue.cuts import select
     from frbjax.inference.burst_posteriors import burst_posteriors
     from frbjax.inference.fitting import fit
-    from frbjax.inference.result import Result
-    from frbjax.inference.storage import load
+    from frbjax.inference.posterior import Posterior
+    from frbjax.inference.result import Result, load
     from frbjax.inputs.bundled import luo2018
-    from frbjax.inputs.catalogue import Catalogue
-    from frbjax.inputs.mock import simulate
     from frbjax.inputs.model_file import read_model
     from frbjax.inputs.reading import read_catalogue
-    from frbjax.inputs.selection import select
-    from frbjax.likelihood import Likelihood
+    from frbjax.likelihood.likelihood import Likelihood
     from frbjax.parts import Model, Schechter
+    from frbjax.simulation.mock import simulate
 
 __version__ = "0.1.0"
 
@@ -27,6 +27,7 @@ __all__ = [
     "InputError",
     "Likelihood",
     "Model",
+    "Posterior",
     "Result",
     "Schechter",
     "burst_posteriors",
@@ -42,16 +43,17 @@ __all__ = [
 
 # Names load on first use, so that `frbjax --help` does not wait for JAX.
 _HOMES = {
-    "Catalogue": "inputs.catalogue",
-    "Likelihood": "likelihood",
+    "Catalogue": "catalogue.catalogue",
+    "Likelihood": "likelihood.likelihood",
     "Model": "parts",
+    "Posterior": "inference.posterior",
     "Result": "inference.result",
     "Schechter": "parts",
     "burst_posteriors": "inference.burst_posteriors",
-    "select": "inputs.selection",
-    "simulate": "inputs.mock",
+    "select": "catalogue.cuts",
+    "simulate": "simulation.mock",
     "fit": "inference.fitting",
-    "load": "inference.storage",
+    "load": "inference.result",
     "luo2018": "inputs.bundled",
     "read_catalogue": "inputs.reading",
     "read_model": "inputs.model_file",

@@ -13,7 +13,7 @@ MODELS = Path(__file__).parent / "data" / "models"
 
 
 def evaluate(stage_1, devices):
-    """With stage 1 "fixed" or "free", for spread and localised bursts with a rate."""
+    """With stage 1 "fixed" or "free", for unlocalised and localised bursts with a rate."""
     bursts, model = (
         frbjax.read_catalogue(MODELS / "bursts.csv"),
         frbjax.read_model(MODELS / "rate.toml"),
@@ -29,7 +29,7 @@ def evaluate(stage_1, devices):
     else:
         total = jax.jit(jax.value_and_grad(lambda lf, call: call(lf)))(model.luminosity, likelihood)
         found = total, likelihood.pointwise(model.luminosity)
-    rows = likelihood._response.blocks.rows if devices else None
+    rows = likelihood._kernels.blocks.rows if devices else None
     share = rows.addressable_shards[0].data.size / rows.size if devices else 1
     return share, [float(x) for leaf in jax.tree.leaves(found) for x in jax.device_get(leaf).flat]
 

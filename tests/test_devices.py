@@ -13,9 +13,8 @@ import pytest
 
 import frbjax
 from frbjax import InputError, Likelihood, Model, Schechter, parts
-from frbjax.inference import checkpoint, hamiltonian, mcmc
-from frbjax.inference.problem import build_problem
-from frbjax.likelihood import prepare, response
+from frbjax.likelihood import kernels
+from frbjax.samplers import checkpoint, hamiltonian, mcmc
 from tests import sharded
 
 ROOT = Path(__file__).parents[1]
@@ -26,10 +25,10 @@ def test_blocks_give_the_values_of_plain_rows(monkeypatch):
     model = Model(luminosity=Schechter(alpha=-1.9, log10_l_star=44, log10_l0=38))
     mock = frbjax.simulate(model, 1301, threshold=0.3)
     whole, part = Likelihood(mock), Likelihood(mock.without(np.arange(1301) >= 400, "later"))
-    monkeypatch.setattr(response, "_MOST_IN_FULL_PRECISION", 1000)
-    response._build.clear_cache()
+    monkeypatch.setattr(kernels, "_MOST_IN_FULL_PRECISION", 1000)
+    kernels._build.clear_cache()
     compact = Likelihood(mock)
-    assert (whole._response.blocks.rows.dtype, compact._response.blocks.rows.dtype) == ("f8", "f4")
+    assert (whole._kernels.blocks.rows.dtype, compact._kernels.blocks.rows.dtype) == ("f8", "f4")
     for lf in (model.luminosity, Schechter(alpha=-3, log10_l_star=45, log10_l0=33)):
         found = whole.pointwise(lf)
         np.testing.assert_allclose(found[:400], part.pointwise(lf), atol=1e-3)
@@ -75,7 +74,7 @@ def test_lowers_for_cuda_with_no_call_to_the_host(bursts, stage_1):
     if stage_1 == "free":
         bursts = frbjax.read_catalogue(sharded.MODELS / "bursts.csv")
         model = frbjax.read_model(ROOT / "examples" / "models" / "eight_parameters.toml")
-    problem = build_problem(*prepare(bursts, model)[:2])
+    problem = frbjax.Posterior(bursts, model)._target
     point = (problem.low + problem.high) / 2
     chain = hamiltonian.start((point, 0.0, point), np.eye(len(point)), 0, 0)
     chains = jax.tree.map(lambda leaf: np.stack([leaf] * 4), chain)
@@ -157,7 +156,7 @@ def test_chains_in_one_batch(bursts, monkeypatch):
 def test_a_killed_run_resumes_to_the_same_draws(bursts, tmp_path):
     program = f"""
 import os, signal, frbjax
-from frbjax.inference import checkpoint
+from frbjax.samplers import checkpoint
 checkpoint.SECONDS_APART = 0
 def report(stage, done, total):
     if stage == "Sampling" and done > 300:

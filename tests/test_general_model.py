@@ -13,10 +13,11 @@ from scipy import integrate, optimize, stats
 import frbjax
 from benchmarks import numpy_grid
 from frbjax import InputError, Likelihood, Model, Schechter, parts
-from frbjax.inference.evaluation import value_and_gradient
-from frbjax.inference.problem import build_problem
-from frbjax.likelihood import complete_model, prepare
+from frbjax.factors.surveys import complete_model
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
+from frbjax.samplers.evaluation import value_and_gradient
+from frbjax.validation.usable_bursts import prepare
+from tests import direct
 
 MODELS = Path(__file__).parent / "data" / "models"
 EXAMPLES = Path(__file__).parents[1] / "examples" / "models"
@@ -64,11 +65,9 @@ def test_macquart_density_and_draws_match_scipy(z):
     dm = mean * np.array([0.8, 1.1, 3]) + 60
     host = stats.lognorm(0.4 * np.log(10), scale=100 / (1 + z))
     expected = [np.trapezoid(p * host.pdf(each - mean * delta), delta) for each in dm]
-    np.testing.assert_allclose(jax.jit(lambda: model.dm_density(dm, z))(), expected, rtol=1e-3)
-    drawn = jax.jit(parts.MacquartIGM.draw)(
-        model.igm, jax.random.key(0), model.cosmology, np.full(20_000, z)
-    )
-    levels = np.interp(drawn / mean, delta, integrate.cumulative_trapezoid(p, delta, initial=0))
+    np.testing.assert_allclose(direct.dm_density(model, dm, z), expected, rtol=1e-3)
+    drawn = jax.jit(parts.MacquartIGM.draw)(model.igm, jax.random.key(0), np.full(20_000, z))
+    levels = np.interp(drawn, delta, integrate.cumulative_trapezoid(p, delta, initial=0))
     assert stats.kstest(levels, "uniform").pvalue > 0.001
 
 
@@ -77,7 +76,7 @@ def test_broad_widths_match_a_direct_integral(made_up, resolution):
     model = with_parameters(frbjax.read_model(MODELS / "rate.toml"), {"width.sigma": 1.2})
     found = Likelihood(made_up, model, resolution=resolution).expected_counts(model.luminosity)
     z, deviate = np.geomspace(1e-6, 4, 2000), np.linspace(-8, 8, 321)
-    volume, dimming = jax.jit(lambda z: (model.source_density(z), model.log10_dimming(z)))(z)
+    volume, dimming = direct.volume_and_dimming(model, z)
     least = np.log10(4.4 / np.sqrt(1 + z)) + dimming - (0.33 + 1.2 * deviate[:, None]) / 2
     x = np.arange(39, 50, 1e-3) + 5e-4
     above = (
@@ -212,16 +211,18 @@ def test_other_luminosity_functions_match_direct_sums(name):
     z, losses = np.geomspace(1e-5, 4, 20_000), np.log10(2) * (np.arange(300) + 0.5) / 300
 
     def seen(z, flux, table, left):
-        volume, dimming = jax.jit(lambda z: (model.source_density(z), model.log10_dimming(z)))(z)
+        volume, dimming = direct.volume_and_dimming(model, z)
         return volume * np.interp(
             np.log10(flux) + np.array(dimming)[:, None] + losses, x, table, left
         ).mean(1)
 
     total = np.trapezoid(seen(z, 0.5, above, above[0]), z)
-    dm = jax.jit(Model.dm_density)
-    spread = np.trapezoid(seen(z, 2, phi, 0) * dm(model, 700.0, z), z)
+    dm = direct.dm_density
+    unlocalised = np.trapezoid(seen(z, 2, phi, 0) * dm(model, 700.0, z), z)
     localised = seen(np.array([0.67]), 2, phi, 0)[0] * dm(model, 700.0, 0.67)
-    np.testing.assert_allclose(found, np.log(np.array([spread, localised]) / total), atol=0.005)
+    np.testing.assert_allclose(
+        found, np.log(np.array([unlocalised, localised]) / total), atol=0.005
+    )
 
     drawn = frbjax.simulate(model, 3000, threshold=0.5)["true_redshift"]
     cumulative = integrate.cumulative_trapezoid(seen(z, 0.5, above, above[0]), z, initial=0)
@@ -286,16 +287,16 @@ def test_a_redshift_is_refused_only_if_no_parameter_can_rescue_it():
         {"dm_extragalactic": [400], "flux": 1, "threshold": 1, "redshift": 0.5}
     )
     free = Model(use_redshifts=True, igm=parts.MeanIGM(fraction=Uniform(0.5, 1)))
-    assert frbjax.likelihood.prepare(bursts, free)[2] == []
+    assert prepare(bursts, free)[2] == []
     with pytest.raises(InputError, match="mean IGM forbids"):
-        frbjax.likelihood.prepare(bursts, Model(use_redshifts=True))
-    assert "redshifts are ignored" in str(frbjax.likelihood.prepare(bursts, Model())[2])
+        prepare(bursts, Model(use_redshifts=True))
+    assert "redshifts are ignored" in str(prepare(bursts, Model())[2])
 
 
 def test_a_survey_without_a_beam_or_field_of_view_says_so(public):
     bursts = frbjax.read_catalogue(public / "zdm/FAST.ecsv")
     model = Model(luminosity=Schechter(log10_rate=Normal(2, 1)), width=WIDTHS)
-    assert "'FAST' adds no count term" in str(frbjax.likelihood.prepare(bursts, model)[2])
+    assert "'FAST' adds no count term" in str(prepare(bursts, model)[2])
 
 
 @pytest.mark.slow
@@ -313,14 +314,16 @@ def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
 
     Sampling 400 posteriors would take hours, and the few that fit in minutes say little.
     """
-    model, layout = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), None
+    model, sizes = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), None
     slopes, curvatures = [], []
     for seed in range(1, 401):
         mock = frbjax.simulate(snr_model, 200, localised=0.5, seed=seed)
-        problem = build_problem(*prepare(mock, model)[:2])
-        # One layout, with room to spare, lets every mock share the compiled code.
-        layout = layout or replace(problem.design.layout, cells=416, z_span=12.5)
-        problem = replace(problem, design=problem.design.replace(layout=layout)).placed()
+        problem = frbjax.Posterior(mock, model)._target
+        # One set of sizes, with room to spare, lets every mock share the compiled code.
+        plan = problem.likelihood.stage_1
+        sizes = sizes or replace(plan.resolution, cells=416)
+        likelihood = problem.likelihood.replace(stage_1=plan.replace(resolution=sizes))
+        problem = replace(problem, likelihood=likelihood).placed()
         truth = np.array([mock.provenance["truth"][name] for name in problem.names])
 
         def slope(shift, problem=problem, truth=truth):

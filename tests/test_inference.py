@@ -122,7 +122,7 @@ def run_python(code):
 def test_global_settings_are_left_alone(action):
     run_python(f"""
 import logging, jax, frbjax
-from frbjax.inference import nested
+from frbjax.samplers import nested
 jax.config.update("jax_enable_x64", False)
 jax.config.update("jax_threefry_partitionable", False)
 before = dict(jax.config.values)

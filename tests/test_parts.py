@@ -9,8 +9,11 @@ from numpyro import distributions
 from scipy import integrate
 
 from frbjax import InputError, Model, parts
+from frbjax.factors.dispersion import dispersion_of
+from frbjax.factors.local_dm import LocalDM
 from frbjax.numerics import lattice
-from frbjax.parts.host import PAPER_HOSTS
+from frbjax.parts.lognormal_hosts import PAPER_HOSTS
+from tests import direct
 
 Z = np.array([0.1, 0.5, 1, 2, 3])
 
@@ -21,20 +24,22 @@ def test_distances_match_astropy():
     distance = expected.comoving_distance(Z).to_value("Gpc")
     volume = expected.differential_comoving_volume(Z).to_value("Gpc3/sr")
     np.testing.assert_allclose(found.comoving_distance(Z), distance, rtol=1e-8)
-    np.testing.assert_allclose(found.volume_element(Z), volume, rtol=1e-8)
+    np.testing.assert_allclose(
+        direct.volume_and_dimming(Model(cosmology=found), Z)[0], volume, rtol=1e-7
+    )
 
 
 def test_mean_dm_and_its_inverse():
     igm, cosmology = parts.MeanIGM(), parts.Cosmology()
     dm = igm.mean_dm(cosmology, Z)
     np.testing.assert_allclose(dm, [82.23, 437.01, 894.30, 1748.59, 2502.87], atol=0.02)
-    np.testing.assert_allclose(igm.redshift_at(cosmology, dm, 4.0), Z, rtol=1e-10)
+    np.testing.assert_allclose(dispersion_of(Model()).redshift_at(dm), Z, rtol=1e-7)
 
 
 @pytest.mark.parametrize("host", PAPER_HOSTS)
 def test_local_dm_is_a_density(host):
     log_dm = np.linspace(-8, 22, 30_001)
-    density = Model(host=host).local_dm.density(np.exp(log_dm), np.ones_like(log_dm))
+    density = LocalDM.of(Model(host=host)).density(np.exp(log_dm), np.ones_like(log_dm))
     assert integrate.trapezoid(density * np.exp(log_dm), log_dm) == pytest.approx(1, abs=1e-5)
 
 

@@ -44,7 +44,7 @@ def test_draws_match_plain_rejection(log10_l0):
 def test_local_dm_is_drawn_from_its_density():
     mock, host = frbjax.simulate(PAPER_MOCK, 4000), PAPER_MOCK.host
     z = mock["true_redshift"]
-    levels = jax.jit(host.between)(np.zeros_like(z), mock["true_dm_host"], z)
+    levels = jax.jit(host.below)(mock["true_dm_host"], z)
     assert stats.kstest(levels, "uniform").pvalue > 0.001
     assert stats.kstest(mock["true_dm_source"] / 50, "uniform").pvalue > 0.001
     local = (mock["true_dm_host"] + mock["true_dm_source"]) / (1 + z)

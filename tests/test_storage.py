@@ -10,7 +10,7 @@ from numpyro import distributions
 
 import frbjax
 from frbjax import InputError
-from frbjax.inference.diagnostics import import_arviz
+from frbjax.samplers.diagnostics import import_arviz
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,7 @@ from frbjax.cli.flags import expand_flag_groups
 from frbjax.cli.forecast import forecast
 from frbjax.cli.hosts import hosts
 from frbjax.cli.loglike import loglike
+from frbjax.cli.plugins import accepting_plugins
 from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
 from frbjax.cli.runtime import Status, use_compilation_cache
@@ -42,6 +43,7 @@ COMMANDS = (
     reproduce,
     tables,
 )
+_WITHOUT_MODEL = (hosts, reproduce, tables)
 
 
 def main() -> None:
@@ -86,7 +88,8 @@ def _build_app() -> typer.Typer:
     )
     app.callback()(_top_level)
     for command in COMMANDS:
-        app.command()(expand_flag_groups(command))
+        expanded = expand_flag_groups(command)
+        app.command()(expanded if command in _WITHOUT_MODEL else accepting_plugins(expanded))
     return app
 
 

@@ -80,12 +80,13 @@ def _inputs(
         if prior == "population":
             require_values(parts, "Without --result, the population prior")
         return read_bursts(paths, reading, parts), parts
-    from frbjax.inference.storage import load
-    from frbjax.inputs.selection import select
+    from frbjax.catalogue.cuts import select
+    from frbjax.inference.result import load
+    from frbjax.results.record import model_of
 
     fit = load(result)
-    if paths and fit.model:
-        return read_bursts(paths, reading, fit.model), fit
+    if paths:
+        return read_bursts(paths, reading, model_of(fit)), fit
     return select(fit.bursts, **reading.cuts()), fit
 
 

@@ -30,8 +30,9 @@ def catalogue(
     """Show what was read, converted and set aside."""
     if out is not None:
         check_output_file(out, overwrite)
-    from frbjax.likelihood.preparation import complete_model, prepare, with_brightness
-    from frbjax.parts.base import is_known
+    from frbjax.factors.surveys import complete_model
+    from frbjax.parts.fields import is_known
+    from frbjax.validation.usable_bursts import prepare, with_brightness
 
     parts = read_model(model)
     bursts = read_bursts(catalogues, reading, parts)
@@ -52,7 +53,7 @@ def catalogue(
 
 
 def _document(bursts: Any) -> dict[str, Any]:
-    from frbjax.inputs.model_file import part_to_table
+    from frbjax.parts.tables import part_to_table
 
     rows = zip(*(bursts[name].tolist() for name in bursts.columns), strict=True)
     return {

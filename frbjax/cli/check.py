@@ -24,7 +24,7 @@ def check(
     with terminal.progress() as report:
 
         def work() -> Any:
-            from frbjax.inference.storage import load
+            from frbjax.inference.result import load
             from frbjax.studies import check_figures, checks
 
             found = checks.check(load(result), seed=seed, progress=report)

@@ -9,8 +9,8 @@ import typer
 from frbjax.cli import flags, terminal
 from frbjax.cli.inputs import read_inputs
 from frbjax.cli.runtime import Status, compute, unused_name
-from frbjax.inference.samplers import complete_options
 from frbjax.output import check_output, to_json
+from frbjax.samplers.choice import complete_options
 
 if TYPE_CHECKING:
     from frbjax.inference.result import Result

@@ -198,7 +198,7 @@ class HardwareFlags:
 
     def given(self) -> dict[str, Any]:
         """The keyword arguments of `frbjax.fit`."""
-        from frbjax.inference.hardware import local_devices
+        from frbjax.samplers.hardware import local_devices
 
         device = {"cuda": "gpu"}.get(name, name) if (name := (self.device or "").lower()) else None
         precision = self.precision.lower()

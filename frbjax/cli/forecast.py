@@ -48,7 +48,7 @@ def forecast(
 def _forecast(path: Path, above: list[float], surveys: Path | None) -> dict[str, Any]:
     import numpy as np
 
-    from frbjax.inference.storage import load
+    from frbjax.inference.result import load
     from frbjax.inputs.model_file import read_model
     from frbjax.parts import Model
     from frbjax.studies.forecast import expected_counts, rate_above

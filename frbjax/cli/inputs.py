@@ -7,7 +7,7 @@ from frbjax.cli.flags import CatalogueFlags, ModelFlags
 from frbjax.errors import InputError
 
 if TYPE_CHECKING:
-    from frbjax.inputs.catalogue import Catalogue
+    from frbjax.catalogue.catalogue import Catalogue
     from frbjax.parts import Model
 
 
@@ -22,9 +22,9 @@ def read_model(flags: ModelFlags) -> "Model":
 def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model") -> "Catalogue":
     """The selected bursts, which are the paper's if there are no `paths`."""
     options, dm_model = reading.reading(), model.galaxy.dm_model
+    from frbjax.catalogue.cuts import select
     from frbjax.inputs.bundled import luo2018
     from frbjax.inputs.reading import read_catalogue
-    from frbjax.inputs.selection import select
 
     if paths:
         bursts = read_catalogue(*paths, dm_model=dm_model, **options)
@@ -40,7 +40,7 @@ def read_inputs(
 ) -> tuple["Catalogue", "Model"]:
     """The bursts as the model uses them, and the model."""
     model = read_model(flags)
-    from frbjax.likelihood import prepare
+    from frbjax.validation.usable_bursts import prepare
 
     bursts = read_bursts(paths, reading, model)
     return prepare(bursts, model, skip_unusable=reading.skip_unusable)[0], model

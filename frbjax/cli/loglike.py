@@ -37,7 +37,7 @@ def loglike(
 
 
 def _on(chosen: flags.HardwareFlags, bursts: Any, model: Any) -> dict[str, Any]:
-    from frbjax.inference.hardware import hardware
+    from frbjax.samplers.hardware import hardware
 
     given = chosen.given()
     with hardware(given["device"], given["precision"]):
@@ -45,7 +45,7 @@ def _on(chosen: flags.HardwareFlags, bursts: Any, model: Any) -> dict[str, Any]:
 
 
 def _evaluate(bursts: Any, model: Any, devices: Any) -> dict[str, Any]:
-    from frbjax.likelihood import Likelihood
+    from frbjax.likelihood.likelihood import Likelihood
 
     require_values(model, "loglike")
     likelihood = Likelihood(bursts, model, devices=devices)

@@ -26,7 +26,7 @@ def rank(
     """Compare fits of different models, by evidence and by leave-one-out cross-validation."""
 
     def work() -> dict[str, Any]:
-        from frbjax.inference.storage import load
+        from frbjax.inference.result import load
         from frbjax.studies import ranking
 
         return ranking.rank({str(path): load(path) for path in results})

@@ -44,7 +44,7 @@ def simulate(
     check_output_file(out, overwrite)
 
     def work() -> Any:
-        from frbjax.inputs import mock
+        from frbjax.simulation import mock
 
         parts = read_model(model)
         require_values(parts, "simulate")

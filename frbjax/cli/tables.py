@@ -24,7 +24,7 @@ def tables(
     """Remake the bundled tables of the Milky Way's electrons. It needs pygedm, and minutes."""
     from frbjax.inputs.galactic import make_table
     from frbjax.inputs.gedm import require_pygedm
-    from frbjax.parts.dispersion import DM_MODELS
+    from frbjax.parts.source_and_galaxy import DM_MODELS
     from frbjax.studies.hosts.milky_way import template_text
 
     require_pygedm()

@@ -1,7 +1,7 @@
 """Everything that reaches the terminal. Results go to stdout, and the rest to stderr."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-Report = Callable[[str, int, int | None], None]
+from frbjax.progress import Progress as Report
 
 
 def say(message: str = "") -> None:

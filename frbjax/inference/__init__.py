@@ -1,1 +1,1 @@
-"""Priors, samplers behind one signature, results and their files."""
+"""From a catalogue and a model to a posterior and a result."""

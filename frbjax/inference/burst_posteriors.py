@@ -2,35 +2,36 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.refusal import refuse
 from frbjax.errors import InputError, listing
+from frbjax.factors.forward import OneSurvey
+from frbjax.factors.measurement import Measurements, known_margins, known_thresholds, measure
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import complete_model, ordered_surveys
 from frbjax.inference.result import Result
-from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import complete_model, distances
-from frbjax.likelihood.caveats import ignored_redshifts, unlike_mock
-from frbjax.likelihood.checks import check_dm, check_instruments, refuse
-from frbjax.likelihood.likelihood import without_luminosity
-from frbjax.likelihood.preparation import with_brightness
-from frbjax.likelihood.sample import (
-    Sample,
-    nominal_margins,
-    nominal_thresholds,
-    ordered_surveys,
-    take_sample,
-)
+from frbjax.likelihood import one_burst
+from frbjax.likelihood.kernels import without_luminosity
 from frbjax.numerics.batching import stack_trees
-from frbjax.parts import Model, Survey
-from frbjax.parts.instrument import DEFAULT_GALACTIC_DM
+from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
+from frbjax.parts.quantity import ENERGY, LUMINOSITY
+from frbjax.validation.caveats import ignored_redshifts, unlike_mock
+from frbjax.validation.own_parts import check_own_parts
+from frbjax.validation.refusals import check_dm, check_surveys
+from frbjax.validation.usable_bursts import with_brightness
 
+# What Luo et al. (2018) take for a burst with no stated error.
 DEFAULT_ERROR = 0.3
+# A burst's own uncertainty so far exceeds the population's that more draws change nothing visible.
 _DRAWS = 64
-_SMEARING_KEYS = ("frequency", "channel_width", "sampling_time")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,76 +113,61 @@ def each_burst_posterior(
         raise InputError(f"The prior must be 'flat' or 'population', not {prior!r}.")
     flat = prior == "flat"
     models = _models(bursts, model, flat)
-    typical = models[0]
-    check_dm(bursts, typical.replace(as_published=False))
-    bursts = with_brightness(bursts, typical)
-    sample = take_sample(bursts, typical)
-    check_instruments(bursts, typical, sample)
-    brightness, errors = _measurements(bursts, typical, sample, flat)
-    with jax.enable_x64(True):
-        greatest = jax.jit(jax.vmap(distances.greatest_redshift, (0, None)))
-        z_max = np.asarray(greatest(stack_trees(models), sample.dm_extragalactic))
-    # With scatter, a burst may lie beyond the redshift whose mean DM is its own.
-    ends = max(each.redshift.max for each in models)
-    tops = np.minimum(z_max.max(axis=0) * (5 if typical.igm.scatters else 1), ends)
-    data = distances.Burst(
-        dm=sample.dm_extragalactic,
-        total_dm=np.where(
-            np.isnan(sample.dm), sample.dm_extragalactic + DEFAULT_GALACTIC_DM, sample.dm
-        ),
-        log10_width=sample.log10_width,
-        log10_brightness=np.nan_to_num(brightness),
-        relative_error=errors,
-        z_top=np.where(np.isnan(sample.redshift), tops, sample.redshift),
-        localised=~np.isnan(sample.redshift),
+    first = models[0]
+    check_own_parts(first)
+    check_dm(bursts, first)
+    bursts = with_brightness(bursts, first)
+    measured = measure(bursts, first)
+    check_surveys(bursts, first, measured)
+    quantities = (first.quantity, one_burst.other_quantity(first.quantity))
+    log10_other, errors, has_brightness = _brightness(bursts, first, measured, flat)
+    # A brightness that is not known has a stand-in, and its density is not reported.
+    measured = measured._replace(
+        log10_measure=np.where(has_brightness[:, 0], measured.log10_measure, 0.0),
+        threshold=jax.tree.map(np.nan_to_num, measured.threshold),
     )
-    views = {index: _seen_by(models, index) for index in np.unique(sample.survey).tolist()}
+    with jax.enable_x64(True):
+        surveys = {
+            index: [OneSurvey.of(each, ordered_surveys(each)[index]) for each in models]
+            for index in np.unique(measured.survey).tolist()
+        }
+        draws = {index: stack_trees(each) for index, each in surveys.items()}
+        if not draws:
+            return
+        z_max, farthest = jax.device_get(one_burst.greatest_redshifts(draws[min(draws)], measured))
+    data = one_burst.Burst(measured, log10_other, errors, farthest.max(axis=0))
     for i, name in enumerate(bursts["name"].tolist()):
-        burst = distances.Burst(*(np.asarray(values[i]) for values in data))
-        z, *sources = _densities(*views[sample.survey[i]], burst, flat)
+        burst, index = jax.tree.map(operator.itemgetter(i), data), measured.survey[i]
+        z, *sources = _densities(surveys[index][0], draws[index], burst, flat)
         if not np.isfinite(z.pdf).all():
             raise InputError(
                 f"{bursts.where(i, 'dm_extragalactic')}: this population cannot produce the "
                 "burst. Use the flat prior, or check log10_l0."
             )
-        luminosity, energy = (
-            x if np.isfinite(s) else None for x, s in zip(sources, brightness[i], strict=True)
-        )
-        yield BurstPosterior(name, float(np.median(z_max[:, i])), z, luminosity, energy)
-
-
-def _seen_by(models: list[Model], index: int) -> tuple[tuple[Model, Survey], Any]:
-    """The first of the models with one survey and its beam; and all of them, stacked."""
-    surveys = [ordered_surveys(model)[index] for model in models]
-    pairs = [
-        (
-            model.replace(beam=model.beam_of(survey), surveys={}),
-            Survey(**{key: getattr(survey, key) for key in _SMEARING_KEYS}),
-        )
-        for model, survey in zip(models, surveys, strict=True)
-    ]
-    return pairs[0], stack_trees(pairs)
+        known = {x: sources[k] for k, x in enumerate(quantities) if has_brightness[i, k]}
+        median = float(np.median(z_max[:, i]))
+        yield BurstPosterior(name, median, z, known.get(LUMINOSITY), known.get(ENERGY))
 
 
 def _densities(
-    typical: tuple[Model, Survey], draws: Any, burst: distances.Burst, flat: bool
+    first: OneSurvey, draws: OneSurvey, burst: one_burst.Burst, flat: bool
 ) -> list[Density]:
-    """The densities of z, log10 L and log10 E."""
-    count = 8 + math.ceil(
-        typical[0].beam.nominal_depth / distances.CELL / (1 + typical[0].width.modelled)
-    )
+    """The densities of z, of the fitted quantity's log10, and of the other's."""
+    # A node for each cell that the beam spans, or half as many where widths blur it.
+    cell = one_burst.CELL * (2 if first.selection.observable.has_width_law else 1)
+    count = 8 + math.ceil(first.selection.beams[0].greatest_depth / cell)
     with jax.enable_x64(True):
-        z, dz, starts = nodes = jax.device_get(_grids(*typical, burst))
-        found = jax.device_get(
-            distances.densities(draws, nodes, burst, flat=flat, beam_nodes=count)
+        nodes, starts = places = jax.device_get(one_burst.grids(first, burst))
+        masses = jax.device_get(
+            one_burst.densities(draws, places, burst, flat=flat, beam_nodes=count)
         )
-    cells = distances.CELL * np.arange(distances.CELLS)
-    point = Density(z[:1], found.z.sum(keepdims=True))
+    cells = one_burst.CELL * np.arange(one_burst.CELLS)
+    point = Density(nodes.z[:1], masses.z.sum(keepdims=True))
     return [
-        point if burst.localised else Density(z, found.z / dz),
+        Density(nodes.z, masses.z / nodes.dz) if np.isnan(burst.measured.redshift) else point,
         *(
-            Density(x + cells, p / distances.CELL)
-            for x, p in zip(starts, found.sources, strict=True)
+            Density(x + cells, p / one_burst.CELL)
+            for x, p in zip(starts, masses.sources, strict=True)
         ),
     ]
 
@@ -191,22 +177,20 @@ def caveats(
 ) -> list[str]:
     """What to know before quoting these bursts' values."""
     model = _models(bursts, source, prior == "flat")[0]
-    found = [
-        *ignored_redshifts(bursts, model, take_sample(bursts, model)),
+    warnings = [
+        *ignored_redshifts(bursts, model, measure(bursts, model)),
         *unlike_mock(bursts, model),
+        *check_own_parts(model),
     ]
     if far := [row["name"] for row in summaries if row["z_max"] > 0.999 * model.redshift.max]:
-        found.append(
+        warnings.append(
             f"The DM allows a redshift beyond the population's end at {model.redshift.max:g} for "
             f"{listing(far)}, which is then put nearer. Raise redshift.max."
         )
     fixed = isinstance(source, Model) and not free_parameters(source.luminosity)
     if prior == "flat" and fixed:
-        found.append("The flat prior ignores the luminosity function. Use --prior population.")
-    return found
-
-
-_grids = jax.jit(distances.grids)
+        warnings.append("The flat prior ignores the luminosity function. Use --prior population.")
+    return warnings
 
 
 def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> list[Model]:
@@ -215,7 +199,7 @@ def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> lis
         models = source.models(_DRAWS)
     else:
         models = [Model() if source is None else source]
-    models = [complete_model(bursts, model) for model in models]
+    models = [complete_model(bursts, model).replace(as_published=False) for model in models]
     if flat:
         models = [without_luminosity(model) for model in models]
     if free := free_parameters(models[0]):
@@ -223,21 +207,24 @@ def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> lis
     return models[:1] if models[0] == models[-1] else models
 
 
-def _measurements(
-    bursts: Catalogue, model: Model, sample: Sample, flat: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """log10 brightness and relative error, as [burst, quantity]. NaN marks no brightness."""
-    values = np.column_stack([bursts.column(name) for name in distances.QUANTITIES])
-    errors = np.column_stack([bursts.column(f"{name}_error") for name in distances.QUANTITIES])
-    values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
-    values, errors = np.log10(values), np.where(errors / values > 0, errors / values, DEFAULT_ERROR)
-    if model.observable == "snr":
-        values[:, 1] = nominal_thresholds(sample, model) + nominal_margins(sample, model)
-        errors[:, 1] = np.nan_to_num(1 / bursts.column("snr"), nan=DEFAULT_ERROR)
-    elif model.width.modelled:
+def _brightness(
+    bursts: Catalogue, model: Model, measured: Measurements, flat: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """log10 of the brightness that is not fitted; and of both, the relative error and if it is known."""
+    observable = observable_of(model)
+    names = [x.brightness for x in (model.quantity, one_burst.other_quantity(model.quantity))]
+    values = np.column_stack([bursts.column(name) for name in names])
+    errors = np.column_stack([bursts.column(f"{name}_error") for name in names])
+    known = np.isfinite(values) & (values > 0)
+    values = np.where(known, values, 1.0)
+    errors = np.where(known & (errors > 0), errors / values, DEFAULT_ERROR)
+    if observable.is_relative:
+        fluence = known_thresholds(measured.threshold, model) + known_margins(measured, model)
+        known[:, 0] = np.isfinite(fluence)
+        errors[:, 0] = np.nan_to_num(1 / bursts.column(observable.column), nan=DEFAULT_ERROR)
+    elif observable.has_width_law:
         missing = ~(bursts.column("width") > 0)
         refuse(bursts, missing, "width", "the model needs its width", "Give it.")
-    missing = np.isnan(values[:, distances.fitted_quantity(model)]) & (not flat)
-    problem = f"the population prior needs its {model.observable} and its threshold"
-    refuse(bursts, missing, model.observable, problem, "Or use the flat prior.")
-    return values, errors
+    problem = f"the population prior needs its {observable.column} and its threshold"
+    refuse(bursts, ~known[:, 0] & (not flat), observable.column, problem, "Or use the flat prior.")
+    return np.log10(values[:, 1]), errors, known

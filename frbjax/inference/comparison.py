@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
+from frbjax.factors.surveys import complete_model
 from frbjax.inference.fitting import fit
-from frbjax.inference.run import Progress
-from frbjax.inference.samplers import DEFAULT_OPTIONS, complete_options
-from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import complete_model
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
+from frbjax.progress import Progress
+from frbjax.samplers.choice import DEFAULT_OPTIONS, complete_options
 
 # A quantile's Monte Carlo error is near 1.5 standard deviations over √ESS. Five times that
 # rarely comes by chance.

@@ -8,25 +8,35 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
-from frbjax.inference import evaluation, lower_cut, summary
-from frbjax.inference.best_fit import best_fit
-from frbjax.inference.checkpoint import Checkpoints
-from frbjax.inference.hardware import describe, hardware
-from frbjax.inference.problem import Problem, build_problem
-from frbjax.inference.result import FORMAT, Result
-from frbjax.inference.run import Progress, Run, silent
-from frbjax.inference.samplers import check_seed, complete_options, run_sampler
-from frbjax.inputs.catalogue import Catalogue
-from frbjax.likelihood import Likelihood, prepare
+from frbjax.inference import lower_cut, summary
+from frbjax.inference.posterior import Posterior
+from frbjax.inference.result import Result
+from frbjax.likelihood.likelihood import Likelihood
+from frbjax.likelihood.resolution import may_be_unresolved
 from frbjax.output import strict
-from frbjax.parts import Model
+from frbjax.parts.model import Model
 from frbjax.parts.parameters import with_parameters
+from frbjax.progress import Progress, silent
+from frbjax.results.record import FORMAT
+from frbjax.samplers import evaluation
+from frbjax.samplers.best_fit import best_fit
+from frbjax.samplers.checkpoint import Checkpoints
+from frbjax.samplers.choice import check_seed, complete_options, run_sampler
+from frbjax.samplers.hardware import describe, hardware
+from frbjax.samplers.run import Run
+from frbjax.samplers.target import Target
 
 # 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
 _MOST_POINTWISE_VALUES = 20_000_000
+# For more bursts, stage 1 at twice the resolution would take longer than the fit.
 _MOST_CHECKED_BURSTS = 20_000
+# In one burst's ln f: twice the accuracy to which the likelihood is tested.
 _MOST_CHANGE = 0.02
+# From here a call takes some tenths of a millisecond even with stage 1 fixed, so runs are shorter.
+_MANY_BURSTS = 1000
+_IMPOSSIBLE = "`frbjax loglike` shows which bursts. Often log10_l0 is too high."
 
 
 def fit(
@@ -67,27 +77,30 @@ def fit(
     complete_options(sampler, sampler_options)
     seed = check_seed(seed)
     progress = progress or silent
-    model = Model() if model is None else model
     if sampler == "nested" and (devices is not None or precision == "float32"):
         cause = "run in float32" if precision == "float32" else "split the bursts among devices"
         raise InputError(f"The default sampler, nested, cannot {cause}. Use --sampler nss or nuts.")
     saved = Checkpoints(None if checkpoints is None else Path(checkpoints))
     with hardware(device, precision):
-        bursts, model, warnings = prepare(bursts, model, skip_unusable=skip_unusable)
+        progress("Building the likelihood", 0, None)
+        posterior = Posterior(
+            bursts, model, resolution=resolution, devices=devices, skip_unusable=skip_unusable
+        )
+        bursts, model, target = posterior.bursts, posterior.model, posterior._target
+        warnings = list(posterior.warnings)
         if devices is not None and len(devices) == 1:
             warnings.append("There is only one device, so the bursts are not split.")
-        progress("Building the likelihood", 0, None)
-        problem = build_problem(bursts, model, resolution, devices)
-        costly = problem.design is not None or len(bursts) > 1000
+        costly = target.likelihood.costly or len(bursts) > _MANY_BURSTS
         options = complete_options(sampler, sampler_options, costly=costly)
-        problem = lower_cut.stop_at_wall(problem, evaluation.good_prior_draws(problem, seed)[:8])
+        likeliest = evaluation.good_prior_draws(target, seed, _IMPOSSIBLE)[:8]
+        target = lower_cut.stop_at_wall(target, likeliest)
         began = time.perf_counter()
-        run = run_sampler(sampler, problem, seed, progress, options, saved)
+        run = run_sampler(sampler, target, seed, progress, options, saved)
         seconds = time.perf_counter() - began
         progress("Summarising", 0, None)
-        estimates = _estimates(problem, run, warnings)
-        estimates["warnings"] += _unresolved(bursts, model, estimates, problem, resolution)
-        stride, pointwise = _thinned_pointwise(problem, run.points)
+        estimates = _estimates(target, run, warnings)
+        estimates["warnings"] += _unresolved(posterior, estimates, resolution)
+        stride, pointwise = _thinned_pointwise(target, run.points)
         used = describe()
     saved.discard()
     contents = {
@@ -108,7 +121,7 @@ def fit(
         "versions": summary.versions(),
     }
     return Result(
-        draws={name: run.points[..., i] for i, name in enumerate(problem.names)},
+        draws={name: run.points[..., i] for i, name in enumerate(target.names)},
         pointwise=pointwise,
         sample_stats=run.sample_stats,
         summary=strict(contents),
@@ -117,12 +130,12 @@ def fit(
     )
 
 
-def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any]:
-    points = run.points.reshape(-1, len(problem.names))
-    best, best_log_like = best_fit(problem, points)
-    limit = lower_cut.upper_limit(problem, points)
+def _estimates(target: Target, run: Run, warnings: list[str]) -> dict[str, Any]:
+    points = run.points.reshape(-1, len(target.names))
+    best, best_log_like = best_fit(target, points, flat_in=lower_cut.NAME)
+    limit = lower_cut.upper_limit(target, points)
     return {
-        "parameters": summary.parameter_table(problem.names, run, best),
+        "parameters": summary.parameter_table(target.names, run, best),
         "log_evidence": run.log_evidence,
         "log_evidence_error": run.log_evidence_error,
         "best_log_like": best_log_like,
@@ -132,20 +145,19 @@ def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any
         "warnings": [
             *warnings,
             *limit.warnings,
-            *summary.edge_warnings(problem, points),
+            *summary.edge_warnings(target, points),
             *run.failures,
         ],
     }
 
 
-def _unresolved(
-    bursts: Catalogue, model: Model, estimates: dict[str, Any], problem: Problem, resolution: float
-) -> list[str]:
+def _unresolved(posterior: Posterior, estimates: dict[str, Any], resolution: float) -> list[str]:
     """Warn if finer nodes change the likelihood at the medians, where scatter or widths may."""
-    if not (model.igm.scatters or model.width.modelled) or len(bursts) > _MOST_CHECKED_BURSTS:
+    bursts, model, target = posterior.bursts, posterior.model, posterior._target
+    if not may_be_unresolved(model) or len(bursts) > _MOST_CHECKED_BURSTS:
         return []
     point = {name: row["median"] for name, row in estimates["parameters"].items()}
-    used = evaluation.pointwise(problem, np.array([list(point.values())]))[0]
+    used = evaluation.pointwise(target, np.array([list(point.values())]))[0]
     model = with_parameters(model, point)
     finer = Likelihood(bursts, model, resolution=min(2 * resolution, 16)).pointwise(
         model.luminosity
@@ -159,8 +171,8 @@ def _unresolved(
     ]
 
 
-def _thinned_pointwise(problem: Problem, points: np.ndarray) -> tuple[int, np.ndarray]:
+def _thinned_pointwise(target: Target, points: np.ndarray) -> tuple[int, np.ndarray]:
     chains, draws, size = points.shape
-    stride = -(-chains * draws * problem.n_bursts // _MOST_POINTWISE_VALUES)
-    values = evaluation.pointwise(problem, points[:, ::stride].reshape(-1, size))
-    return stride, values.reshape(chains, -1, problem.n_bursts)
+    stride = -(-chains * draws * target.likelihood.n_terms // _MOST_POINTWISE_VALUES)
+    values = evaluation.pointwise(target, points[:, ::stride].reshape(-1, size))
+    return stride, values.reshape(chains, -1, target.likelihood.n_terms)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from frbjax.inference.priors import support
-from frbjax.inference.problem import Problem
-from frbjax.inference.run import Run
+from frbjax.parts.priors import support
+from frbjax.samplers.run import Run
+from frbjax.samplers.target import Target
 
 _PACKAGES = ("frbjax", "jax", "jaxlib", "numpy", "scipy", "numpyro", "jaxns", "blackjax", "arviz")
 
@@ -29,13 +29,13 @@ def parameter_table(names: tuple[str, ...], run: Run, best: np.ndarray) -> dict[
     return table
 
 
-def edge_warnings(problem: Problem, points: np.ndarray) -> list[str]:
+def edge_warnings(target: Target, points: np.ndarray) -> list[str]:
     """Name each parameter whose posterior is still high where its prior ends.
 
     L0 is left out: its posterior always is, and its limit has a warning of its own.
     """
     warnings = []
-    for name, prior, values in zip(problem.names, problem.priors, points.T, strict=True):
+    for name, prior, values in zip(target.names, target.priors, points.T, strict=True):
         # An unconstrained uniform prior puts 14% within half a standard deviation of each end.
         reach = values.std() / 2
         edges = [edge for edge in support(prior) if np.mean(abs(values - edge) < reach) > 0.1]

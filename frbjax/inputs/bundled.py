@@ -5,7 +5,7 @@ from importlib import resources
 
 import numpy as np
 
-from frbjax.inputs.catalogue import Catalogue
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.parts import Galaxy
 
 

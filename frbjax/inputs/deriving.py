@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from frbjax.catalogue.account import place
 from frbjax.errors import InputError
-from frbjax.inputs.account import place
 from frbjax.inputs.formats.draft import Draft
 from frbjax.inputs.galactic import PLANE, galactic_dm
 

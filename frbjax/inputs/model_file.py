@@ -9,33 +9,15 @@ from typing import Any
 
 import tomli_w
 
-from frbjax import parts
+from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
 from frbjax.errors import InputError, suggest
-from frbjax.inputs.surveys import KNOWN_SURVEYS, known_name
-from frbjax.parts import Model, Survey
+from frbjax.parts import Model, Survey, kinds
 from frbjax.parts.base import Part
-from frbjax.parts.host import DEFAULT_HOST, PAPER_HOSTS
 from frbjax.parts.model import PART_TYPES
-from frbjax.parts.priors import Prior, is_prior, support
+from frbjax.parts.priors import Prior
+from frbjax.parts.tables import kind_of, part_to_table
 
 FORMAT = 1
-
-# The first of each table's kinds is its default.
-_KINDS: dict[str, dict[str, type[Part]]] = {
-    "luminosity": {
-        "schechter": parts.Schechter,
-        "power-law": parts.PowerLaw,
-        "broken-power-law": parts.BrokenPowerLaw,
-        "lognormal": parts.LogNormal,
-        "binned": parts.Binned,
-    },
-    "igm": {"mean": parts.MeanIGM, "macquart": parts.MacquartIGM},
-    "width": {"observed": parts.ObservedWidth, "lognormal": parts.LogNormalWidth},
-    "host": dict.fromkeys([DEFAULT_HOST, *PAPER_HOSTS, "double-gaussian"], parts.DoubleGaussianHost)
-    | {"lognormal": parts.LogNormalHost},
-    "beam": {"gaussian": parts.GaussianBeam, "none": parts.NoBeam, "table": parts.TableBeam},
-}
-_HOST_TERMS = ("amplitudes", "centres", "widths")
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
@@ -57,7 +39,7 @@ def build_model(config: str | os.PathLike[str] | None, overrides: Mapping[str, o
             try:
                 _model(document)
             except InputError as own:
-                raise InputError(f"{config}: {own}") from None
+                raise type(own)(f"{config}: {own}") from None
             raise error
     return _model(_overridden(document, overrides))
 
@@ -98,15 +80,21 @@ def _overridden(document: dict[str, Any], overrides: Mapping[str, object]) -> di
 
 def _drop_other_kind(node: dict[str, Any], table: str, kind: object) -> None:
     """Remove the keys that belong only to the kind that a flag replaces."""
-    kinds = _KINDS.get(table, {})
-    old, new = kinds.get(node.get("kind", next(iter(kinds), ""))), kinds.get(str(kind))
+    if table not in PART_TYPES:
+        return
+    known = kinds.kinds_of(table)
+    old, new = known.get(str(node.get("kind", _default_kind(table)))), known.get(str(kind))
     if old and new:
-        for key in (set(_keys(old)) - set(_keys(new))) | set(_HOST_TERMS):
+        for key in (set(_keys(old.part_type)) - set(_keys(new.part_type))) | set(new.preset):
             node.pop(key, None)
 
 
-def _keys(kind: type[Part]) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.init]
+def _default_kind(table: str) -> str:
+    return kind_of(Model.__dataclass_fields__[table].default)[0]
+
+
+def _keys(part_type: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(part_type) if field.init]
 
 
 def _as_table(value: Any, place: str) -> Mapping[str, Any]:
@@ -134,42 +122,42 @@ def survey_from_table(table: Mapping[str, Any], name: str) -> Survey:
 
 def _part(name: str, table: Any, place: str) -> Part:
     table = dict(_as_table(table, place))
-    if name not in _KINDS:
-        return _build(PART_TYPES[name], table, place)
-    kinds = _KINDS[name]
-    kind = table.pop("kind", next(iter(kinds)))
-    if not isinstance(kind, str) or kind not in kinds:
-        raise InputError(f"[{place}] has no kind {kind!r}. {suggest(str(kind), kinds)}")
-    if kind in PAPER_HOSTS:
-        if not table.keys().isdisjoint(_HOST_TERMS):
-            raise InputError(f'[{place}] gives its own terms, so write kind = "double-gaussian".')
-        table |= dict(zip(_HOST_TERMS, PAPER_HOSTS[kind], strict=True))
-    for key in table.keys() - set(_keys(kinds[kind])):
-        for other, other_type in kinds.items():
-            if key in _keys(other_type):
-                raise InputError(f'[{place}] \'{key}\' needs kind = "{other}", not "{kind}".')
-    return _build(kinds[kind], table, place)
+    kind = table.pop("kind", _default_kind(name))
+    part_type, preset = kinds.look_up(name, kind, place)
+    # The kinds that fix no values of their own, which take every key of their class.
+    open_kinds = {other: x.part_type for other, x in kinds.kinds_of(name).items() if not x.preset}
+    if not table.keys().isdisjoint(preset):
+        raise InputError(f'[{place}] gives its own terms, so write kind = "{part_type._kind}".')
+    for key in table.keys() - set(_keys(part_type)):
+        if others := [f'kind = "{x}"' for x, holder in open_kinds.items() if key in _keys(holder)]:
+            instead = f', not "{kind}"' if kind else ""
+            raise InputError(f"[{place}] '{key}' needs {' or '.join(others)}{instead}.")
+    return _build(part_type, table | dict(preset), place)
 
 
-def _build(kind: type[Part], table: Any, place: str) -> Any:
+def _build(part_type: type[Part], table: Any, place: str) -> Any:
     label = f"[{place}]" if place else "The model"
-    known = _keys(kind)
+    known, holds_parts = _keys(part_type), part_type in (Model, Survey)
     arguments: dict[str, Any] = {}
     for key, value in _as_table(table, place).items():
         inner = f"{place}.{key}" if place else key
         if key not in known:
             hint = suggest(key, known) if known else "It takes none."
             raise InputError(f"{label} has no key '{key}'. {hint}")
-        if key in PART_TYPES:
+        if holds_parts and key in PART_TYPES:
             arguments[key] = _part(key, value, inner)
-        elif key == "surveys":
+        elif holds_parts and key == "surveys":
             surveys = _as_table(value, inner).items()
             arguments[key] = {name: survey_from_table(keys, name) for name, keys in surveys}
         else:
             arguments[key] = _value(value, inner)
+    for field in dataclasses.fields(part_type):
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and field.name not in arguments:
+            raise InputError(f"{label} {field.name} must be given, as a number or a prior.")
     try:
-        return kind(**arguments)
-    except InputError as error:
+        return part_type(**arguments)
+    except ValueError as error:
         raise InputError(f"[{place}] {error}" if place else str(error)) from None
 
 
@@ -213,44 +201,3 @@ def _literal(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
-
-
-def part_to_table(part: Part, name: str = "") -> dict[str, Any]:
-    """A part's keys and values. Those that are unset are left out."""
-    table = {key: _plain(getattr(part, key), key) for key in _keys(type(part))}
-    table = {key: value for key, value in table.items() if value is not None}
-    if name not in _KINDS:
-        return table
-    kinds = {kind_type: kind for kind, kind_type in _KINDS[name].items()}
-    if type(part) not in kinds:
-        raise InputError(f"A model file cannot hold the {name} {type(part).__name__}.")
-    if isinstance(part, parts.DoubleGaussianHost) and part.name:
-        return {"kind": part.name, "sfr_index": table["sfr_index"]}
-    return {"kind": kinds[type(part)]} | table
-
-
-def _plain(value: Any, key: str) -> Any:
-    if isinstance(value, Part):
-        return part_to_table(value, key)
-    if isinstance(value, dict):
-        return {name: part_to_table(part) for name, part in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item, key) for item in value]
-    if is_prior(value) and not isinstance(value, Prior):
-        return _from_distribution(value, key)
-    return value
-
-
-def _from_distribution(distribution: Any, key: str) -> Prior:
-    name = type(distribution).__name__
-    base = getattr(distribution, "base_dist", None)
-    if name in ("Uniform", "LogUniform"):
-        kind = "uniform" if name == "Uniform" else "log_uniform"
-        return Prior(kind, (float(distribution.low), float(distribution.high)))
-    if name == "Normal":
-        return Prior("normal", (float(distribution.loc), float(distribution.scale)))
-    if name.endswith("TruncatedDistribution") and base and type(base).__name__ == "Normal":
-        return Prior(
-            "truncated_normal", (float(base.loc), float(base.scale), *support(distribution))
-        )
-    raise InputError(f"A model file cannot hold the {name} prior of {key}.")

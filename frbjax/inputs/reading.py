@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.account import Account
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.columns import COLUMNS, TEXT_COLUMNS
+from frbjax.catalogue.known_surveys import known_name
+from frbjax.catalogue.writing import FORMAT
 from frbjax.errors import InputError, listing, suggest
 from frbjax.inputs import deriving, screening
-from frbjax.inputs.account import Account
-from frbjax.inputs.catalogue import Catalogue
-from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS
 from frbjax.inputs.files.opening import open_sheet
 from frbjax.inputs.files.sheet import Sheet, check_rows
 from frbjax.inputs.formats import FORMATS
 from frbjax.inputs.formats.draft import Draft, Format, Options, check_mapping, heading_key
 from frbjax.inputs.model_file import survey_from_table
-from frbjax.inputs.surveys import known_name
-from frbjax.inputs.writing import FORMAT
 from frbjax.parts import Galaxy
-from frbjax.parts.dispersion import DM_MODELS
+from frbjax.parts.source_and_galaxy import DM_MODELS
 from frbjax.parts.survey import survey_key
 
 REPEATS = ("first", "all", "none")

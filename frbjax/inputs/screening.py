@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import listing
-from frbjax.inputs.catalogue import Catalogue
 from frbjax.inputs.deriving import separation
 from frbjax.inputs.formats.draft import Draft
 

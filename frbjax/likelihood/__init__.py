@@ -1,11 +1,6 @@
-"""The likelihood, in two stages.
+"""The likelihood. `integral` states it, and the other files make it fast.
 
-Stage 1 (`response`) folds everything but the luminosity function into kernels on a lattice in
-log10 L. Stage 2 (`contraction`) multiplies them by the luminosity function.
+It is linear in φ, so it runs in two stages. Stage 1 (`kernels`) folds everything else into rows on
+a lattice in log10 L. Stage 2 (`totals`) multiplies the rows by φ. `plan` and `resolution` choose
+every array's size beforehand.
 """
-
-from frbjax.likelihood.likelihood import Likelihood
-from frbjax.likelihood.preparation import prepare
-from frbjax.likelihood.sample import complete_model
-
-__all__ = ["Likelihood", "complete_model", "prepare"]

@@ -13,20 +13,22 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from frbjax.likelihood.kernels import EUCLIDEAN_SLOPE, Lattice
+from frbjax.likelihood.luminosity_grid import EUCLIDEAN_SLOPE, Lattice
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.special import exp10, smallest
-from frbjax.parts.base import Part
+from frbjax.numerics.tree import Tree
 
 AXIS = "bursts"
+BLOCK = 256
+"""Bursts in a block: few enough that its work stays in a CPU's cache, and its rows in one window."""
 
 
-class Blocks(Part):
-    """Numerators as [block, burst, cell], with what `Response` has for each of its own rows.
+class Blocks(Tree):
+    """Numerators as [block, burst, cell], with what `Kernels` has for each of its own rows.
 
     Attributes:
         offsets: Each window's first cell, or None if rows span the lattice.
-        real: False for the copies that fill the last block.
+        is_original: False for the copies that fill the last block.
     """
 
     rows: Array
@@ -34,7 +36,7 @@ class Blocks(Part):
     log_scales: Array
     ceilings: Array
     beam_of: Array | None
-    real: Array
+    is_original: Array
 
     def log_numerators(self, lattice: Lattice, cells: Array, log10_l0: Array) -> Array:
         """ln(row · φ). `cells` is φ, or φ through each beam if beams are not folded in."""

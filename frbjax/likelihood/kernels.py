@@ -1,80 +1,304 @@
-"""One kernel at a time: from nodes in redshift to a row on the lattice in log10 L."""
+"""Stage 1: the catalogue and everything but the luminosity function become rows on the lattice."""
 
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import stop_gradient
 
-from frbjax.likelihood.layout import HANDOVER, MARGIN, Layout
-from frbjax.likelihood.nodes import Nodes
-from frbjax.numerics.lattice import cumulate, deposit
-from frbjax.numerics.special import LN10, exp10, smallest
-from frbjax.parts.base import Part, static
-from frbjax.parts.beam import Beam
+from frbjax.factors.convention import Convention, convention_of
+from frbjax.factors.forward import ForwardModel
+from frbjax.factors.measurement import Measurements, Thresholds
+from frbjax.factors.selection import Selection
+from frbjax.factors.surveys import ordered_surveys
+from frbjax.likelihood import integral
+from frbjax.likelihood.blocks import BLOCK, Blocks, map_blocks, shard
+from frbjax.likelihood.integral import Terms
+from frbjax.likelihood.localised import Localised, localise
+from frbjax.likelihood.luminosity_grid import (
+    HANDOVER_START,
+    MARGIN,
+    Lattice,
+    beam_taps,
+    cumulative_row,
+    density_row,
+    first_step,
+)
+from frbjax.likelihood.plan import Plan
+from frbjax.likelihood.smearing import Smearings
+from frbjax.numerics.batching import map_in_batches
+from frbjax.numerics.lattice import convolve, deposit
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import Model, Schechter
+from frbjax.parts.base import without_idle_effects
 
-EUCLIDEAN_SLOPE = 1.5
-"""Nearby, the volume within which a burst reaches a given flux grows as this power of L."""
+# Up to this far above its first node, in dex, a row is a power law, with room for cubic weights.
+_CLEAR = HANDOVER_START - 0.3
+# Beyond this many bursts, rows are kept in float32. That moves each ln f by about 1e-7.
+_MOST_IN_FULL_PRECISION = 20_000
+# Stage 1 never reads the luminosity function. One stand-in lets every model share its code.
+_UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
 
 
-class Lattice(Part):
-    """Even cells in log10 L. Kernels are power laws below `first`, and constant above `last`."""
+class Counts(Tree):
+    """For each survey with an exposure: its normalisation, ln(steradian years), and its count."""
 
-    start: Array
-    step: Array
-    size: int = static()
-    first: int = static()
-    last: int = static()
-
-    @classmethod
-    def covering(cls, faint: Array, bright: Array, depth: Array, layout: Layout) -> "Lattice":
-        """A lattice for nodes from `faint` to `bright`, seen through a beam `depth` dex deep."""
-        first, last = layout.beam_cells + MARGIN, layout.cells - 3
-        low = faint + HANDOVER[0]
-        step = jnp.maximum(layout.cell, (bright + depth - low) / (last - first - MARGIN))
-        step = jnp.maximum(step, depth / max(layout.beam_cells, 1))
-        return cls(start=low - first * step, step=step, size=layout.cells, first=first, last=last)
-
-    @property
-    def centres(self) -> Array:
-        return self.start + self.step * np.arange(self.size)
+    row: Array
+    log_exposure: Array
+    n_detected: Array
 
 
-def density_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:
-    """The weight of φ in each cell, over a scale, and the log of that scale.
+class Kernels(Tree):
+    """With φ on the lattice, ln f = ln(numerator · φ) − ln(normalisation · φ).
 
-    Widths repeat after `cycle` nodes. Each of the first so many starts a series of its own, and
-    gives the power law from which that series takes over.
+    Attributes:
+        rows: The numerators of bursts with no redshift, unless they are in `blocks`, and then
+            the normalisations, each over its scale.
+        log_scales: The logs of those scales; −inf for a burst that is impossible.
+        ceilings: The greatest log10 L in each row. Its cubic weights reach a cell or two further.
+        times_in_total: How often each row's log is added to ln L: once for a numerator, and for a
+            normalisation minus the number of bursts that it serves.
+        positions: For each burst, where its threshold lies among the normalisations.
+        order: Where each of the catalogue's bursts is, if they were rearranged.
+        taps: The beams, if they are not folded into the rows; `beam_of` is then each row's.
     """
-    scale = stop_gradient(jnp.maximum(jnp.max(nodes.weight), smallest(nodes.weight)))
-    weight = (nodes.weight / scale).reshape(-1, cycle * nodes.weight.shape[1])
-    log10_l = nodes.log10_l.reshape(weight.shape)
-    # A series with widths has fewer nodes, so it takes over more slowly.
-    span = HANDOVER[1] * (1 if cycle == 1 else 2)
 
-    def handed_over(height: Array) -> Array:
-        t = jnp.clip((height - HANDOVER[0]) / span, 0, 1)
-        return t * t * (3 - 2 * t)
-
-    position = (log10_l - lattice.start) / lattice.step
-    taken = weight * handed_over(log10_l - log10_l[:1])
-    deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
-
-    base = stop_gradient(jnp.max(log10_l[0]))
-    per_cell = lattice.step / (2 * cycle * nodes.log_z_step / LN10)
-    amplitudes = per_cell * weight[0] * exp10(EUCLIDEAN_SLOPE * (base - log10_l[0]))
-    left = 1 - handed_over(lattice.centres[None, :] - log10_l[0][:, None])
-    shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER[0] + span))
-    return deposited + shape * jnp.sum(amplitudes[:, None] * left, axis=0), jnp.log(scale)
+    lattice: Lattice
+    rows: Array
+    log_scales: Array
+    ceilings: Array
+    times_in_total: Array
+    positions: Array
+    order: Array | None
+    blocks: Blocks | None
+    localised: Localised | None
+    counts: Counts
+    taps: Array | None
+    beam_of: Array | None
+    convention: Convention
+    first_normalisation: int = static()
+    mesh: Any = static()
 
 
-def cumulative_row(nodes: Nodes, lattice: Lattice, cycle: int) -> tuple[Array, Array]:
-    """The same for ∫ φ dlog10 L above each node, in place of φ at the node."""
-    masses, log_scale = density_row(nodes, lattice, cycle)
-    below = masses[0] / jnp.expm1(EUCLIDEAN_SLOPE * LN10 * lattice.step)
-    return (below + cumulate(masses)) * lattice.step, log_scale
+def without_luminosity(model: Model) -> Model:
+    """The model with a stand-in for its luminosity function."""
+    return model.replace(luminosity=_UNUSED)
 
 
-def beam_taps(beam: Beam, lattice: Lattice, layout: Layout) -> Array:
-    """The distribution of the loss on the lattice, from one cell below zero."""
-    losses, weights = beam.losses(2 * layout.beam_cells + 8)
-    return deposit(1 + losses / lattice.step, weights, layout.beam_cells + 4)
+def build_kernels(model: Model, plan: Plan) -> Kernels:
+    """Run stage 1 for a completed model.
+
+    If the model is fixed, this runs once, so the beam is folded into every row, and rows are cut
+    to their windows. If it is traced, the beam is left to act on φ, which gives the same sums.
+    """
+    model = without_idle_effects(without_luminosity(model))
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((model, plan))):
+        return _build(model, plan, fold=False, window=0)
+    if not plan.blocks:
+        return _build(model, plan, fold=True, window=0)
+    with jax.core.eval_context():
+        dex = float(_widest_block(model, plan))
+    cells = math.ceil(dex / plan.resolution.cell) + plan.resolution.beam_cells + 2 * MARGIN
+    # Rounded, so that similar catalogues share compiled code.
+    return _build(model, plan, fold=True, window=-(-cells // 16) * 16)
+
+
+def _forward_model(model: Model, plan: Plan) -> ForwardModel:
+    surveys, seen_through = ordered_surveys(model), convention_of(model).beam_in_selection
+    beams = [seen_through(model.beam_of(surveys[i])) for i in plan.beams]
+    return ForwardModel.of(model, Selection.stack(model, surveys, plan.dm_galactic, beams))
+
+
+class _Reach(NamedTuple):
+    """For each unlocalised burst, what is found before the lattice can be laid.
+
+    Attributes:
+        faint: log10 L at its first node, and `bright` at its brightest, before the beam.
+    """
+
+    farthest: Array
+    log_share_found: Array
+    faint: Array
+    bright: Array
+
+
+def _reach(forward: ForwardModel, plan: Plan) -> _Reach:
+    widths = forward.selection.observable.unmeasured_widths(plan.resolution.width_nodes)
+
+    def one(burst: Measurements) -> _Reach:
+        seen = forward.through(burst.survey)
+        farthest = seen.greatest_redshift(burst)
+        nearest = plan.resolution.burst_redshifts.nearest(farthest, seen.dispersion.max_redshift)
+        # A steep enough spectrum makes K(z) turn over, so a nearer redshift is tried too.
+        z = jnp.stack([nearest, farthest / 3, farthest])
+        log10_l = integral.implied_luminosity(
+            seen, burst, z, widths[0].max() * np.array([-1, 1, 1])
+        )
+        return _Reach(farthest, integral.log_share_found(seen, burst), log10_l[0], jnp.max(log10_l))
+
+    if not plan.blocks:
+        return jax.vmap(one)(plan.unlocalised)
+    blocks = jax.tree.map(lambda values: values.reshape(plan.blocks, -1), plan.unlocalised)
+    return jax.tree.map(jnp.ravel, jax.lax.map(jax.vmap(one), blocks))
+
+
+@jax.jit
+def _widest_block(model: Model, plan: Plan) -> Array:
+    reach = _reach(_forward_model(model, plan), plan)
+    faint, bright = (values.reshape(plan.blocks, -1) for values in (reach.faint, reach.bright))
+    return jnp.max(jnp.max(bright, axis=1) - jnp.min(faint, axis=1)) - _CLEAR
+
+
+def _group_terms(forward: ForwardModel, plan: Plan, survey: Array) -> tuple[Terms, Array]:
+    """A group's normalisation at a threshold of 1, and its first step in ln z."""
+    seen, sizes = forward.through(survey), plan.resolution
+    farthest = z_max = seen.dispersion.max_redshift
+    if plan.cuts_dm:
+        farthest = seen.dispersion.greatest_redshift(integral.searched_dm(seen))
+    nodes = sizes.survey_redshifts.nodes(farthest, z_max)
+    widths = nodes.in_turn(seen.selection.observable.widths(sizes.width_nodes))
+    smearings = Smearings.of(seen.selection, sizes.smearing_nodes)
+    dm_nodes = sizes.dm_nodes if plan.cuts_dm or sizes.smearing_nodes > 1 else None
+    return integral.normalisation(seen, nodes, widths, smearings, dm_nodes), first_step(nodes)
+
+
+def _threshold_rows(selection: Selection, plan: Plan) -> tuple[Array, Array, Array]:
+    """The log10 threshold and the survey of each row, and each burst's position among them."""
+    survey = plan.thresholds.survey
+    thresholds = selection.take(survey).log10_threshold(plan.thresholds)
+    if not plan.table_rows:
+        return thresholds, survey, plan.row_of.astype(float)
+    both = zip(plan.unlocalised.threshold, plan.localised.threshold, strict=True)
+    bursts = Thresholds(*map(jnp.concatenate, both))
+    own, size = selection.take(bursts.survey).log10_threshold(bursts), plan.table_rows
+    low = jnp.min(own)
+    step = jnp.maximum(jnp.max(own) - low, 0.01) / (size - 3)
+    table = jnp.tile(low + step * (np.arange(size) - 1), len(plan.groups))
+    first = len(thresholds) + size * plan.group_of[bursts.survey] + 1
+    return (
+        jnp.concatenate([thresholds, table]),
+        jnp.concatenate([survey, np.repeat(plan.groups, size)]),
+        first + (own - low) / step,
+    )
+
+
+class _RowMaker(NamedTuple):
+    """What the making of every row shares. `taps` are the beams, if they are to be folded in."""
+
+    forward: ForwardModel
+    plan: Plan
+    lattice: Lattice
+    taps: Array | None
+
+    def numerator(self, burst: Measurements, farthest: Array) -> tuple[Array, Array]:
+        seen, sizes = self.forward.through(burst.survey), self.plan.resolution
+        nodes = sizes.burst_redshifts.nodes(farthest, seen.dispersion.max_redshift)
+        widths = seen.selection.observable.unmeasured_widths(sizes.width_nodes)
+        terms = integral.unlocalised_numerator(
+            seen, burst, nodes, nodes.in_turn(widths), sizes.dm_nodes
+        )
+        row, log_scale = density_row(terms, first_step(nodes), self.lattice, len(widths[0]))
+        return self._with_beam(row, burst.survey), log_scale
+
+    def normalisation(
+        self, groups: tuple[Terms, Array], log10_threshold: Array, survey: Array
+    ) -> tuple[Array, Array]:
+        terms, step = jax.tree.map(lambda values: values[self.plan.group_of[survey]], groups)
+        terms = terms._replace(log10_l=terms.log10_l + log10_threshold)
+        row, log_scale = cumulative_row(terms, step, self.lattice, self.plan.resolution.width_nodes)
+        return self._with_beam(row, survey), log_scale
+
+    def _with_beam(self, row: Array, survey: Array) -> Array:
+        if self.taps is None:
+            return row
+        return convolve(row, self.taps[self.plan.beam_of[survey] if len(self.taps) > 1 else 0])
+
+
+@functools.partial(jax.jit, static_argnames=("fold", "window"))
+def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
+    forward, sizes = _forward_model(model, plan), plan.resolution
+    depths = jnp.array([beam.depth for beam in forward.selection.beams], float)
+    reach = _reach(forward, plan)
+    thresholds, survey, positions = _threshold_rows(forward.selection, plan)
+    groups = jax.vmap(functools.partial(_group_terms, forward, plan))(jnp.array(plan.groups))
+    faint, bright = (
+        thresholds + end(groups[0].log10_l, axis=(1, 2))[plan.group_of[survey]]
+        for end in (jnp.min, jnp.max)
+    )
+    lattice = Lattice.covering(
+        jnp.min(jnp.concatenate([reach.faint, faint])),
+        jnp.max(jnp.concatenate([reach.bright, bright])),
+        jnp.max(depths),
+        *(sizes.cell, sizes.cells, sizes.beam_cells),
+    )
+    taps = jnp.stack([beam_taps(beam, lattice) for beam in forward.selection.beams])
+    maker = _RowMaker(forward, plan, lattice, taps if fold else None)
+
+    rows, log_scales = map_in_batches(
+        lambda row: maker.normalisation(groups, *row), (thresholds, survey), BLOCK
+    )
+    uses = deposit(positions, plan.is_original.astype(float), len(thresholds))
+    table = (rows, log_scales, jnp.full_like(thresholds, jnp.inf), -uses, plan.beam_of[survey])
+    count, blocks = len(plan.unlocalised.dm), None
+    own_beam = plan.beam_of[plan.unlocalised.survey]
+    ceilings = reach.bright + depths[own_beam]
+    if plan.blocks:
+        blocks = _blocks(maker, reach, ceilings, window)
+    elif count:
+        rows, log_scales = jax.vmap(maker.numerator)(plan.unlocalised, reach.farthest)
+        own = (rows, log_scales + reach.log_share_found, ceilings, jnp.ones(count), own_beam)
+        table = jax.tree.map(lambda *pair: jnp.concatenate(pair), own, table)
+
+    exposures = forward.selection.telescope.log_exposure[np.array(plan.counted, int)]
+    first = len(table[0]) - len(thresholds)
+    return Kernels(
+        lattice=lattice,
+        rows=table[0],
+        log_scales=table[1],
+        ceilings=table[2],
+        times_in_total=table[3],
+        positions=positions,
+        order=plan.order,
+        blocks=blocks,
+        localised=localise(forward, plan) if len(plan.localised.dm) else None,
+        counts=Counts(row=first + plan.count_rows, log_exposure=exposures, n_detected=plan.counts),
+        taps=None if fold else taps,
+        beam_of=None if fold else table[4],
+        convention=forward.convention,
+        first_normalisation=first,
+        mesh=plan.mesh,
+    )
+
+
+def _blocks(maker: _RowMaker, reach: _Reach, ceilings: Array, window: int) -> Blocks:
+    """The numerators of many bursts. Each block is made on its own stretch of the lattice."""
+    plan, lattice = maker.plan, maker.lattice
+    columns = (plan.unlocalised, reach, ceilings, plan.is_original[: len(ceilings)])
+    columns = jax.tree.map(lambda values: values.reshape(plan.blocks, -1), columns)
+    bursts, reach, ceilings, is_original = shard(columns, plan.mesh)
+    starts = (jnp.min(reach.faint, axis=1) + _CLEAR - lattice.start) / lattice.step
+    offsets = jnp.floor(starts).astype(jnp.int32)
+    # Folding the beam needs the cells below a window, which are then dropped.
+    spare = lattice.beam_cells + MARGIN
+    compact = is_original.size > _MOST_IN_FULL_PRECISION
+
+    def block(item: tuple[Measurements, Array, Array]) -> tuple[Array, Array]:
+        if not window:
+            return jax.vmap(maker.numerator)(*item[:2])
+        start = lattice.start + lattice.step * (item[2] - spare)
+        local = maker._replace(lattice=lattice.replace(start=start, size=window + spare))
+        rows, log_scales = jax.vmap(local.numerator)(*item[:2])
+        return rows[:, spare:].astype(jnp.float32 if compact else rows.dtype), log_scales
+
+    rows, log_scales = map_blocks(block, (bursts, reach.farthest, offsets), plan.mesh)
+    return Blocks(
+        rows=rows,
+        offsets=offsets if window else None,
+        log_scales=log_scales + reach.log_share_found,
+        ceilings=ceilings,
+        beam_of=plan.beam_of[bursts.survey] if maker.taps is None else None,
+        is_original=is_original,
+    )

@@ -1,6 +1,7 @@
 """The public likelihood, which binds the two stages."""
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,37 +9,28 @@ import jax
 import numpy as np
 from jax import Array
 
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError, listing
-from frbjax.likelihood import contraction
-from frbjax.likelihood.design import Design, plan
-from frbjax.likelihood.preparation import prepare
-from frbjax.likelihood.response import Response, build_response
-from frbjax.likelihood.sample import Bursts, survey_order
-from frbjax.parts import LuminosityFunction, Model, Schechter
+from frbjax.factors.surveys import survey_order
+from frbjax.likelihood import totals
+from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
+from frbjax.likelihood.plan import make_plan
+from frbjax.parts import LuminosityFunction, Model
 from frbjax.parts.parameters import free_parameters
-
-# Stage 1 never reads the luminosity function. One stand-in lets every model share its code.
-_UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
+from frbjax.validation.usable_bursts import prepare
 
 
 @dataclasses.dataclass(frozen=True)
 class _Labels:
-    """What is no array. It never enters compiled code, so it must not force a recompilation."""
+    """What is no array. JAX hands a compiled function the labels that it was first traced with, so
+    they must differ whenever any part does. A digest stands for the names, which may be many.
+    """
 
     names: np.ndarray = dataclasses.field(compare=False)
-    warnings: tuple[str, ...] = dataclasses.field(compare=False)
+    digest: bytes
+    warnings: tuple[str, ...]
     counted: tuple[str, ...]
     expects_rate: bool
-
-
-def without_luminosity(model: Model) -> Model:
-    """The model with a stand-in for its luminosity function."""
-    return model.replace(luminosity=_UNUSED)
-
-
-def respond(model: Model, design: Design) -> Response:
-    """Run stage 1 for a completed model."""
-    return build_response(without_luminosity(model), design)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -63,7 +55,7 @@ class Likelihood:
 
     def __init__(
         self,
-        bursts: Bursts,
+        bursts: Catalogue,
         model: Model | None = None,
         *,
         resolution: float = 1.0,
@@ -75,12 +67,15 @@ class Likelihood:
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
-        design = plan(bursts, model, resolution, devices)
-        counted = tuple(survey_order(model)[i] for i in design.counted)
+        plan, names = make_plan(bursts, model, resolution, devices), bursts["name"]
         self._labels = _Labels(
-            bursts["name"], tuple(warnings), counted, model.luminosity.log10_rate is not None
+            names=names,
+            digest=hashlib.sha256("\n".join(names.tolist()).encode("utf-8", "replace")).digest(),
+            warnings=tuple(warnings),
+            counted=tuple(survey_order(model)[i] for i in plan.counted),
+            expects_rate=model.luminosity.log10_rate is not None,
         )
-        self._response = respond(model, design)
+        self._kernels = build_kernels(model, plan)
 
     @property
     def names(self) -> list[str]:
@@ -96,18 +91,18 @@ class Likelihood:
         """The log likelihood; −inf if these parameters cannot produce some burst."""
         if _with_values(luminosity).log10_rate is not None:
             self._require_counts()
-        return contraction.total(self._response, luminosity)
+        return totals.total(self._kernels, luminosity)
 
     def pointwise(self, luminosity: LuminosityFunction) -> Array:
         """ln f for each burst: a density per dex and per pc cm⁻³. It holds no count terms."""
-        return contraction.pointwise(self._response, _with_values(luminosity))
+        return totals.pointwise(self._kernels, _with_values(luminosity))
 
     def expected_counts(self, luminosity: LuminosityFunction) -> dict[str, Array]:
         """Λ for each survey that has an exposure. It needs a `log10_rate`."""
         if _with_values(luminosity).log10_rate is None:
             raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
         self._require_counts()
-        counts = contraction.expected_counts(self._response, luminosity)
+        counts = totals.expected_counts(self._kernels, luminosity)
         return {name: counts[i] for i, name in enumerate(self._labels.counted)}
 
     def _require_counts(self) -> None:
@@ -116,13 +111,13 @@ class Likelihood:
                 "log10_rate needs modelled widths, and a survey with hours and a field_of_view."
             )
 
-    def tree_flatten(self) -> tuple[tuple[Response], _Labels]:
-        return (self._response,), self._labels
+    def tree_flatten(self) -> tuple[tuple[Kernels], _Labels]:
+        return (self._kernels,), self._labels
 
     @classmethod
     def tree_unflatten(cls, labels: _Labels, children: Any) -> "Likelihood":
         likelihood = object.__new__(cls)
-        likelihood._labels, (likelihood._response,) = labels, children
+        likelihood._labels, (likelihood._kernels,) = labels, children
         return likelihood
 
 

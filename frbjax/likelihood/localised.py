@@ -1,26 +1,27 @@
 """Bursts with a redshift. Only beam and width hide their luminosity, so they need no row."""
 
-from collections.abc import Sequence
-from typing import Any
-
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from frbjax.likelihood.layout import Layout
+from frbjax.factors.forward import ForwardModel
+from frbjax.factors.measurement import Measurements
+from frbjax.likelihood import integral
+from frbjax.likelihood.blocks import shard
+from frbjax.likelihood.plan import Plan
 from frbjax.numerics.batching import map_in_batches
-from frbjax.numerics.quadrature import gauss_hermite
 from frbjax.numerics.special import log_weighted_sum
-from frbjax.parts import LuminosityFunction, Model
-from frbjax.parts.base import Part
-from frbjax.parts.beam import Beam
+from frbjax.numerics.tree import Tree
+from frbjax.parts import LuminosityFunction
 
-# One redshift has no neighbours over which the convolution's errors could average out.
-_FINER = 4
+# One redshift has no neighbours over which the errors of the other integrals could average out, so
+# its convolution has this many times the nodes, and its widths this many more.
+_FINER_DM, _MORE_WIDTHS = 3, 2
+# Bursts at a time, which keeps the convolution's arrays under about 10 MB each.
 _BATCH = 4096
 
 
-class Localised(Part):
+class Localised(Tree):
     """For each burst, where φ is wanted.
 
     Attributes:
@@ -36,7 +37,7 @@ class Localised(Part):
     losses: Array
     weights: Array
     depth: Array
-    real: Array
+    is_original: Array
 
     def log_numerators(self, luminosity: LuminosityFunction) -> Array:
         """ln of each burst's numerator. A continuous beam's nodes follow the edges of φ."""
@@ -59,33 +60,26 @@ class Localised(Part):
         return self.log_factor + log_weighted_sum(jnp.hstack(logs), jnp.hstack(masses))
 
 
-def locate(
-    model: Model, layout: Layout, beams: Sequence[Beam], columns: tuple, mesh: Any
-) -> Localised:
-    """Stage 1 for bursts, each with ln of its completeness, its beam, and whether it is real."""
-    bursts, log_found, beam, real = columns
-    z = bursts.z
+def localise(forward: ForwardModel, plan: Plan) -> Localised:
+    """Stage 1 for a plan's localised bursts."""
+    sizes, beams = plan.resolution, forward.selection.beams
+    widths = forward.selection.observable.unmeasured_widths(sizes.width_nodes + _MORE_WIDTHS)
+    columns = (plan.localised, plan.is_original[len(plan.unlocalised.dm) :])
+    bursts, is_original = shard(columns, plan.mesh)
 
-    def log_density(item: tuple[Array, Array]) -> Array:
-        parts = (model.cosmology, model.local_dm)
-        return model.igm.log_density(*parts, item[0], item[1], _FINER * layout.dm_nodes)
+    def one(burst: Measurements) -> tuple[Array, Array]:
+        seen = forward.through(burst.survey)
+        terms, log_factor = integral.localised_numerator(
+            seen, burst, widths, _FINER_DM * sizes.dm_nodes
+        )
+        return terms.log10_l, log_factor + integral.log_share_found(seen, burst)
 
-    pairs = (bursts.dm, z)
-    log_factor = (
-        map_in_batches(log_density, pairs, _BATCH)
-        if mesh is None and len(z) > _BATCH
-        else log_density(pairs)
-    )
-    log_factor += log_found + jnp.log(model.source_density(z))
-    log10_l, shares = (bursts.log10_brightness + model.log10_dimming(z))[:, None], np.ones(1)
-    if model.observable == "snr":
-        deviates, shares = gauss_hermite(layout.width_nodes + 2)
-        log10_width = model.width.at(deviates[None, :], z[:, None])
-        log10_l += model.log10_width_factor(log10_width, bursts.smeared[:, None])
-    elif model.width.modelled:
-        log_factor += model.width.log_density(bursts.log10_width, z)
+    if plan.mesh is None:
+        log10_l, log_factor = map_in_batches(one, bursts, _BATCH)
+    else:
+        log10_l, log_factor = jax.vmap(one)(bursts)
 
-    rules = [each.losses(layout.beam_nodes) for each in beams]
+    rules, beam = [each.losses(sizes.beam_nodes) for each in beams], plan.beam_of[bursts.survey]
     size = max(len(losses) for losses, _ in rules)
     losses, weights = (
         jnp.stack([jnp.pad(values, (0, size - len(values))) for values in column])[beam]
@@ -93,10 +87,10 @@ def locate(
     )
     return Localised(
         log10_l=log10_l,
-        shares=jnp.asarray(shares),
-        log_factor=jnp.where(z <= model.redshift.max, log_factor, -jnp.inf),
+        shares=jnp.asarray(widths[1]),
+        log_factor=log_factor,
         losses=losses,
         weights=weights,
-        real=real,
+        is_original=is_original,
         depth=jnp.array([each.depth if each.continuous else 0.0 for each in beams])[beam],
     )

@@ -13,6 +13,15 @@ def stack_trees(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
+def map_points(
+    function: Callable[[Any], jax.Array], points: Sequence[dict[str, float]]
+) -> jax.Array:
+    """A function at each point in turn, compiled once. Points with no values are all alike."""
+    if not points[0]:
+        return jnp.repeat(function({})[None], len(points), axis=0)
+    return jax.lax.map(function, stack_trees(points))
+
+
 def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:
     """`vmap(function)(items)`, at most `batch` items at a time.
 

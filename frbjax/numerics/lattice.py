@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 HIGHEST = jax.lax.Precision.HIGHEST
+# Cells in each block of `correlate`: about the length of a beam, so that little of a block is zero.
 _BLOCK = 32
 
 
@@ -32,6 +33,20 @@ def interpolate(values: Array, position: Array) -> Array:
     return jnp.sum(weights * jnp.take(values, neighbours, mode="clip"), axis=-1)
 
 
+def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
+    """A table at each pair of positions. Beyond its last cell but one, it is constant."""
+    (first, down), (second, across) = (
+        # Just short of the end, so that the four cells about a position exist.
+        cubic_weights(jnp.clip(position, 1, size - 2.001))
+        for position, size in zip((row, column), values.shape, strict=True)
+    )
+    corner = jnp.stack(jnp.broadcast_arrays(first, second), axis=-1) - 1
+    rank = corner.ndim - 1
+    axes = jax.lax.GatherDimensionNumbers((rank, rank + 1), (), (0, 1))
+    patches = jax.lax.gather(values, corner, axes, (4, 4), mode="promise_in_bounds")
+    return jnp.sum(patches * down[..., :, None] * across[..., None, :], axis=(-2, -1))
+
+
 def deposit(position: Array, weight: Array, size: int) -> Array:
     """Spread weights over a lattice. What falls beyond its ends is dropped."""
     cell, weights = cubic_weights(position)
@@ -49,10 +64,10 @@ def cumulate(masses: Array) -> Array:
     return jnp.cumsum(masses) - masses / 2 - (padded[2:] - padded[:-2]) / 24
 
 
-def share_above(distance: Array, sharpness: ArrayLike = 1.0) -> Array:
+def share_above(distance: Array, cubic_part: ArrayLike = 1.0) -> Array:
     """A cell's quadrature weight in an integral that starts `distance` cells below it.
 
-    It is the integral of the cell's interpolating function: the cubic one at `sharpness` 1, and
+    It is the integral of the cell's interpolating function: the cubic one at `cubic_part` 1, and
     at 0 the linear one, which is less accurate but never negative.
     """
     t = jnp.where(distance > 0, distance, -distance)
@@ -60,7 +75,7 @@ def share_above(distance: Array, sharpness: ArrayLike = 1.0) -> Array:
     linear = near * near / 2
     outer = far**3 * (far / 8 - 1 / 6)
     inner = 0.5 - t + t**3 * (5 / 6 - 0.375 * t)
-    beyond = linear + sharpness * (jnp.where(t > 1, outer, inner) - linear)
+    beyond = linear + cubic_part * (jnp.where(t > 1, outer, inner) - linear)
     return jnp.where(distance > 0, 1 - beyond, beyond)
 
 

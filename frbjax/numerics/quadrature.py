@@ -1,6 +1,5 @@
 """Quadrature rules."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -9,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-# The clustered rule reaches to within exp(-_REACH) * _BEND of its upper limit, in ln x.
+# The clustered rule starts to crowd within _BEND of its upper limit, in ln x, which is where a host
+# of 200 pc cm⁻³ puts a burst of 1,000. It ends exp(-_REACH) times nearer, at 0.03 pc cm⁻³.
 _REACH = 9.0
 _BEND = 0.22
 
@@ -49,6 +49,8 @@ def gauss_hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
     the heavy nodes lie far apart, and the errors at that integral's ends nearly cancel.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    # A stride near the golden section, 0.38, leaves no two neighbours in turn close together. For
+    # six nodes no stride does that, so their order is written out.
     stride = next(
         k for k in range(max(1, round(0.38 * count)), count + 2) if math.gcd(k, count) == 1
     )
@@ -56,32 +58,29 @@ def gauss_hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes[order], weights[order] / weights.sum()
 
 
-@dataclasses.dataclass(frozen=True)
-class Graded:
-    """Even steps in an index u, which are `coarse` in x, but `fine` from x = `start` to `end`."""
+def graded_step(x: np.ndarray, coarse: float, fine: float, start: float, end: float) -> np.ndarray:
+    """A step that is `coarse`, but smoothly becomes `fine` from x = `start` to `end`."""
+    inside = (np.tanh((x - start) / 2) - np.tanh((x - end) / 2)) / 2
+    return 1 / (1 / coarse + (1 / fine - 1 / coarse) * inside)
 
-    coarse: float
-    fine: float
-    start: float
-    end: float = 100.0
 
-    def index(self, x: Any, xp: Any = np) -> Any:
-        """u(x), with NumPy or with jax.numpy."""
-        inside = xp.logaddexp(0, x - self.start) - xp.logaddexp(0, x - self.end)
-        return x / self.coarse + (1 / self.fine - 1 / self.coarse) * inside
+class Spacing:
+    """An index u whose unit is a given step in x. A sum over it converges as an even one does."""
+
+    def __init__(self, x: np.ndarray, step: np.ndarray) -> None:
+        """From the step at many rising x."""
+        cells = np.diff(x) * (1 / step[1:] + 1 / step[:-1]) / 2
+        self.x, self.step, self.u = x, step, np.concatenate([[0], np.cumsum(cells)])
+
+    def index(self, x: Any) -> Any:
+        """u(x)."""
+        return np.interp(x, self.x, self.u)
 
     def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x(u) and dx/du."""
-        grid = np.linspace(-60, 60, 2401)
-        x = np.interp(u, self.index(grid), grid)
-        for _ in range(4):
-            step = 2e-5 / (self.index(x + 1e-5) - self.index(x - 1e-5))
-            x -= (self.index(x) - u) * step
-        return x, step
+        return np.interp(u, self.u, self.x), np.interp(u, self.u, self.step)
 
-    def midpoints(
-        self, low: float, high: float, multiple: int = 1
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def midpoints(self, low: float, high: float, multiple: int) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights of the midpoint rule in u, in a count that `multiple` divides."""
         first, last = self.index(low), self.index(high)
         count = multiple * math.ceil((last - first) / multiple)
@@ -89,14 +88,25 @@ class Graded:
         return x, step * (last - first) / count
 
 
+def quintic_weights(t: Any) -> list[Any]:
+    """The weight of each of the values at 0, 1, ..., 5 in interpolating at t."""
+    return [math.prod((t - j) / (k - j) for j in range(6) if j != k) for k in range(6)]
+
+
 def interpolation_matrix(position: np.ndarray, size: int) -> np.ndarray:
     """The matrix that takes values at 0, 1, ... to their quintic interpolation at each position."""
     first = np.clip(np.floor(position).astype(int) - 2, 0, size - 6)
     matrix = np.zeros((len(position), size))
-    for k in range(6):
-        factors = [(position - first - j) / (k - j) for j in range(6) if j != k]
-        matrix[np.arange(len(position)), first + k] = np.prod(factors, axis=0)
+    for k, weight in enumerate(quintic_weights(position - first)):
+        matrix[np.arange(len(position)), first + k] = weight
     return matrix
+
+
+def integration_matrix(count: int) -> np.ndarray:
+    """The matrix that takes values at `gauss_legendre`'s nodes to their integral up to each."""
+    legendre, x = np.polynomial.legendre, 2 * gauss_legendre(count)[0] - 1
+    series = legendre.legint(np.linalg.inv(legendre.legvander(x, count - 1)), lbnd=-1)
+    return legendre.legvander(x, count) @ series / 2
 
 
 def chebyshev_points(count: int) -> np.ndarray:

@@ -19,6 +19,7 @@ def exp10(x: ArrayLike) -> Array:
 
 def smallest(x: ArrayLike) -> float:
     """The least value to count as positive: its reciprocal leaves room for a gradient."""
+    # A gradient multiplies that reciprocal by a sum of up to some thousands of terms.
     return float(jnp.finfo(jnp.result_type(x, float)).tiny) * 1e4
 
 

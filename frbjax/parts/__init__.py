@@ -2,9 +2,11 @@
 
 from frbjax.parts.beam import GaussianBeam, NoBeam, TableBeam
 from frbjax.parts.cosmology import Cosmology
-from frbjax.parts.dispersion import Galaxy, Source
-from frbjax.parts.host import DoubleGaussianHost, LogNormalHost
-from frbjax.parts.igm import MeanIGM
+from frbjax.parts.fields import parameter
+from frbjax.parts.host import Host
+from frbjax.parts.igm import IGM, MeanIGM
+from frbjax.parts.lognormal_hosts import DoubleGaussianHost, LogNormalHost
+from frbjax.parts.lognormal_igm import LogNormalIGM
 from frbjax.parts.luminosity import (
     Binned,
     BrokenPowerLaw,
@@ -17,18 +19,22 @@ from frbjax.parts.luminosity import (
 from frbjax.parts.macquart import MacquartIGM
 from frbjax.parts.model import Model
 from frbjax.parts.redshift import Redshift
+from frbjax.parts.source_and_galaxy import Galaxy, Source
 from frbjax.parts.survey import Survey
 from frbjax.parts.width import LogNormalWidth, ObservedWidth
 
 __all__ = [
+    "IGM",
     "Binned",
     "BrokenPowerLaw",
     "Cosmology",
     "DoubleGaussianHost",
     "Galaxy",
     "GaussianBeam",
+    "Host",
     "LogNormal",
     "LogNormalHost",
+    "LogNormalIGM",
     "LogNormalWidth",
     "LuminosityFunction",
     "MacquartIGM",
@@ -43,4 +49,5 @@ __all__ = [
     "Source",
     "Survey",
     "TableBeam",
+    "parameter",
 ]

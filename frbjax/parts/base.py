@@ -1,120 +1,65 @@
-"""What every part shares: it is a frozen dataclass, a pytree, and checked when it is built."""
+"""What every part shares: it is an immutable pytree, checked when it is built, with a kind."""
 
 import dataclasses
-import math
-from collections.abc import Sequence
-from numbers import Real
-from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
+from typing import Any, ClassVar, TypeVar
 
 import jax
-import numpy as np
 
-from frbjax.errors import InputError, suggest
-from frbjax.parts.priors import is_prior, support
+from frbjax.errors import InputError
+from frbjax.numerics.tree import Tree
+from frbjax.parts import kinds
+from frbjax.parts.fields import checked, known_or
 
-Value: TypeAlias = Any
-"""A parameter: a number, a JAX array or tracer, or a prior."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Range:
-    """The values that a parameter may take."""
-
-    low: float = -math.inf
-    high: float = math.inf
-    includes_low: bool = False
-
-    def __contains__(self, value: float) -> bool:
-        above = value >= self.low if self.includes_low else value > self.low
-        return math.isfinite(value) and above and value <= self.high
-
-    def __str__(self) -> str:
-        low = f"at least {self.low:g}" if self.includes_low else f"above {self.low:g}"
-        limits = [low] * (self.low > -math.inf)
-        limits += [f"at most {self.high:g}"] * (self.high < math.inf)
-        return " and ".join(limits) or "finite"
+T = TypeVar("T")
 
 
-ANY = Range()
-POSITIVE = Range(0)
-NOT_NEGATIVE = Range(0, includes_low=True)
-FRACTION = Range(0, 1)
+class Part(Tree):
+    """A piece of the model. Its parameters are its leaves.
 
+    A base class names its table in the model file, as in `class Host(Part, table="host")`. A class
+    that a file can name has a kind, as in `class GammaHost(Host, kind="gamma")`. A kind is never
+    inherited, so a subclass cannot be saved as its parent.
+    """
 
-def parameter(*, default: Value = None, within: Range = ANY, unit: str = "") -> Any:
-    """A continuous parameter: a leaf of the pytree, which can be fixed, traced or given a prior."""
-    return dataclasses.field(default=default, metadata={"within": within, "unit": unit})
+    _table: ClassVar[str] = ""
+    _kind: ClassVar[str | None] = None
+    # A base class's one required method, and its methods that restate that one for speed.
+    _physics: ClassVar[str] = ""
+    _shortcuts: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls, *, kind: str | None = None, table: str | None = None) -> None:
+        super().__init_subclass__()
+        if "kind" in cls.__dataclass_fields__:
+            raise InputError(
+                f"{cls.__name__} cannot have a field called kind. To name the part, write "
+                f'class {cls.__name__}(..., kind="NAME").'
+            )
+        cls._table, cls._kind = table or cls._table, kind
+        if kind is not None:
+            kinds.register(cls._table, kind, cls)
+        for name in cls._shortcuts:
+            cls._drop_stale_shortcut(name)
 
-def static(
-    *,
-    default: Any = None,
-    choices: Sequence[str] = (),
-    within: Range | None = None,
-    init: bool = True,
-) -> Any:
-    """A setting that is no leaf. Changing it recompiles, so it must be hashable."""
-    metadata = {"static": True, "choices": choices, "limits": within}
-    return dataclasses.field(default=default, init=init, metadata=metadata)
+    @classmethod
+    def _drop_stale_shortcut(cls, name: str) -> None:
+        """A shortcut that was written for another class's physics gives way to the generic one."""
+        owner = next(each for each in cls.__mro__ if name in vars(each))
+        if getattr(owner, cls._physics, None) is not getattr(cls, cls._physics):
+            setattr(cls, name, cls._generic(name))
 
-
-def is_known(value: Value) -> bool:
-    """Whether a parameter is one number that Python can read now: no tracer, batch or prior."""
-    if value is None or is_prior(value) or isinstance(value, jax.core.Tracer):
-        return False
-    return np.ndim(value) == 0
-
-
-def nominal(value: Value, fallback: float) -> float:
-    """A parameter's value if it is known, for choosing array sizes."""
-    return float(value) if is_known(value) else fallback
-
-
-def typical(value: Value, fallback: float) -> float:
-    """The same, or the middle of a bounded prior."""
-    if is_prior(value) and math.isfinite(middle := sum(support(value)) / 2):
-        return middle
-    return nominal(value, fallback)
-
-
-@dataclass_transform(kw_only_default=True, frozen_default=True)
-class Part:
-    """A subclass becomes a frozen, keyword-only dataclass and a JAX pytree."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
-        fields = dataclasses.fields(cls)
-        settings = [f.name for f in fields if f.metadata.get("static")]
-        children = [f.name for f in fields if not f.metadata.get("static")]
-
-        def flatten(part: Part) -> tuple[list[Any], tuple[Any, ...]]:
-            return [getattr(part, n) for n in children], tuple(getattr(part, n) for n in settings)
-
-        def unflatten(fixed: tuple[Any, ...], leaves: Any) -> Part:
-            # JAX rebuilds pytrees around placeholders, which must not meet the checks.
-            part = object.__new__(cls)
-            part.__dict__.update(zip(settings + children, (*fixed, *leaves), strict=True))
-            return part
-
-        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+    @classmethod
+    def _generic(cls, name: str) -> Any:
+        """The base class's form of a shortcut, which calls nothing but the physics."""
+        return next(vars(each)[name] for each in reversed(cls.__mro__) if name in vars(each))
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if "within" in field.metadata and value is not None:
-                self._set(field.name, _checked_parameter(field, value))
-            elif field.metadata.get("static") and value is not None:
-                self._set(field.name, _checked_setting(field, value))
+            if (value := getattr(self, field.name)) is not None:
+                self._set(field.name, checked(field, value))
 
     def _set(self, name: str, value: Any) -> None:
         """Set a field while the part is being built."""
         object.__setattr__(self, name, value)
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
 
 
 def require(part: Part, *names: str) -> None:
@@ -123,55 +68,20 @@ def require(part: Part, *names: str) -> None:
         raise InputError(f"{' and '.join(missing)} must be given, as a number or a prior.")
 
 
-def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
-    name, within = field.name, field.metadata["within"]
-    if isinstance(value, tuple | list) and field.type is not Value:
-        return tuple(_checked_parameter(field, each) for each in value)
-    if is_prior(value):
-        low, high = support(value)
-        if low < within.low or high > within.high:
-            raise InputError(
-                f"{name} must be {within}, but its prior runs from {low:g} to {high:g}. "
-                "Narrow the prior, or truncate it."
-            )
-        return value
-    if hasattr(value, "to_value"):
-        try:
-            value = value.to_value(field.metadata["unit"])
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name}: {error}. Give a plain number.") from None
-    if isinstance(value, bool) or not (isinstance(value, int | float) or hasattr(value, "dtype")):
-        raise InputError(f"{name} must be a number or a prior, not {value!r}.")
-    if not is_known(value):
-        return value
-    if name.startswith("log10_") and abs(float(value)) > 100:
-        raise InputError(f"{name} is a logarithm, so it cannot be {float(value):g}. Give log10.")
-    if float(value) not in within:
-        raise InputError(f"{name} must be {within}, not {float(value):g}.")
-    return float(value)
+def without_idle_effects(tree: T) -> T:
+    """A copy to pass to compiled code, which can then see each `optional_effect` that is zero.
 
+    This saves work and changes no number. It is not done for every flattening, since a user who
+    maps over a part's leaves must find them all.
+    """
 
-def _checked_setting(field: dataclasses.Field, value: Any) -> Any:
-    choices = field.metadata["choices"]
-    if choices and value not in choices:
-        raise InputError(f"{field.name} cannot be {value!r}. {suggest(str(value), choices)}")
-    if field.type in (bool, bool | None) and not isinstance(value, bool):
-        raise InputError(f"{field.name} must be true or false, not {value!r}.")
-    if (limits := field.metadata["limits"]) is None:
-        return value
-    if isinstance(value, bool) or not isinstance(value, Real) or float(value) not in limits:
-        raise InputError(f"{field.name} must be a fixed number, {limits}, not {value!r}.")
-    return float(value)
+    def idle(part: Any) -> tuple[str, ...]:
+        fields = dataclasses.fields(part) if isinstance(part, Part) else ()
+        names = (field.name for field in fields if field.metadata.get("off_at_zero"))
+        return tuple(name for name in names if known_or(getattr(part, name), 1.0) == 0)
 
-
-def numbers(name: str, values: Any, within: Range = ANY) -> tuple[float, ...]:
-    """A setting that is a list of numbers, as a tuple."""
-    try:
-        if isinstance(values, str):
-            raise TypeError
-        result = tuple(float(value) for value in values)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list of numbers, not {values!r}.") from None
-    if not result or not all(value in within for value in result):
-        raise InputError(f"{name} must hold one number or more, each {within}.")
-    return result
+    return jax.tree.map(
+        lambda node: node._pinning(idle(node)) if idle(node) else node,
+        tree,
+        is_leaf=lambda node: bool(idle(node)),
+    )

@@ -9,25 +9,21 @@ from jax import Array
 
 from frbjax.errors import InputError
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.parts.base import (
-    FRACTION,
-    NOT_NEGATIVE,
-    Part,
-    Value,
-    nominal,
-    numbers,
-    parameter,
-    static,
-)
-from frbjax.parts.priors import is_prior, support
+from frbjax.numerics.tree import static
+from frbjax.parts.base import Part
+from frbjax.parts.fields import FRACTION, NOT_NEGATIVE, Value, numbers, parameter, possible_range
 
+# More ranges would only raise the share of the simulator's proposals that are kept.
 _STRATA = 16
+# A gain that may fall to zero is planned for down to this. For a deeper beam the lattice stretches.
+_LEAST_PLANNED_GAIN = 1e-3
 
 
-class Beam(Part):
+class Beam(Part, table="beam"):
     """A distribution of the loss, in dex."""
 
     continuous: ClassVar[bool] = False
+    needs_field_of_view: ClassVar[bool] = True
 
     def solid_angle(self, field_of_view: Value) -> Value:
         """The sky in deg² that it covers, or None if that needs a field of view and has none."""
@@ -48,12 +44,12 @@ class Beam(Part):
         raise NotImplementedError
 
     @property
-    def nominal_depth(self) -> float:
-        """The greatest loss as a plain number, for choosing array sizes."""
+    def greatest_depth(self) -> float:
+        """The greatest loss that any value of its parameters gives, for choosing array sizes."""
         return self.depth
 
 
-class GaussianBeam(Beam):
+class GaussianBeam(Beam, kind="gaussian"):
     """A Gaussian beam out to the gain `min_gain`: log10 ε is uniform from log10 `min_gain` to 0."""
 
     min_gain: Value = parameter(default=0.5, within=FRACTION)
@@ -76,12 +72,11 @@ class GaussianBeam(Beam):
         return -jnp.log10(self.min_gain)
 
     @property
-    def nominal_depth(self) -> float:
-        least = support(self.min_gain)[0] if is_prior(self.min_gain) else nominal(self.min_gain, 0)
-        return -math.log10(least or 1e-3)
+    def greatest_depth(self) -> float:
+        return -math.log10(possible_range(self, "min_gain")[0] or _LEAST_PLANNED_GAIN)
 
 
-class NoBeam(Beam):
+class NoBeam(Beam, kind="none"):
     """Every burst is seen at full gain."""
 
     def losses(self, count: int) -> tuple[Array, Array]:
@@ -92,7 +87,7 @@ class NoBeam(Beam):
         return 0.0
 
 
-class TableBeam(Beam):
+class TableBeam(Beam, kind="table"):
     """A measured beam.
 
     Attributes:
@@ -102,6 +97,8 @@ class TableBeam(Beam):
 
     gains: tuple[float, ...] = static(default=())
     solid_angles: tuple[float, ...] = static(default=())
+
+    needs_field_of_view: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,25 +1,49 @@
 """The dispersion measure of the intergalactic medium."""
 
-from collections.abc import Callable
-from typing import ClassVar
+import copy
+import dataclasses
+import itertools
+from typing import Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from frbjax.numerics.special import newton, safe_log
-from frbjax.parts.base import FRACTION, Part, Value, parameter
+from frbjax.numerics.special import safe_log
+from frbjax.numerics.tables import CumulativeTable
+from frbjax.numerics.tree import is_static
+from frbjax.parts.base import Part
 from frbjax.parts.cosmology import Cosmology
-from frbjax.parts.dispersion import LocalDM
+from frbjax.parts.fields import FRACTION, POSITIVE, Value, parameter, possible_range
 
+# Hydrogen and helium, fully ionised, with a quarter of the mass in helium.
 _ELECTRONS_PER_BARYON = 7 / 8
-_LOCAL_BINS = 64
-GREATEST_DM = 1e6
+# The table's range in ln Δ, which holds a log-normal whose standard deviation is 100.
+LOG_DELTA_RANGE = (-25.0, 15.0)
+# Its bins are finest within this of Δ = 1, the width that a feedback of 0.01 leaves at z = 4.
+_NARROWEST = 0.005
+# Nearer than this the cosmic DM is about 0.1 pc cm⁻³, so the shape of its scatter matters little.
+_STEADY_REDSHIFT = 1e-4
+# The logit of the share of a normal distribution that lies one standard deviation under its mean.
+_ONE_SIGMA_LOGIT = -1.668
 
 
-class IGM(Part):
+class ScatterDistribution(Protocol):
+    """What follows from the density of Δ."""
+
+    def log_range(self, z: Array) -> tuple[Array, ...]:
+        """ln of the least Δ, the median and the greatest, leaving out the far tails."""
+
+    def draw(self, key: Array, z: Array) -> Array:
+        """One Δ for each redshift."""
+
+
+class IGM(Part, table="igm"):
     """⟨DM_cosmic⟩ = 3 c H0 Ω_b/(8π G m_p) · f · 7/8 · ∫ (1+z) dz/E (Deng & Zhang 2014).
+
+    To add a law for the scatter about that mean, subclass this and write `scatter`.
 
     Attributes:
         fraction: f, the share of all baryons that is in the IGM.
@@ -27,82 +51,86 @@ class IGM(Part):
 
     fraction: Value = parameter(default=0.83, within=FRACTION)
 
-    scatters: ClassVar[bool] = False
+    _physics = "scatter"
+    _shortcuts = ("log_scatter", "distribution", "least_width")
+
+    def scatter(self, delta: Array, z: Array) -> Array:
+        """p(Δ | z), with Δ the cosmic DM over its mean.
+
+        It is called with positive Δ, in arrays that broadcast against `z`. Its integral is 1, and
+        so is its mean.
+        """
+        raise NotImplementedError
+
+    @property
+    def scatters(self) -> bool:
+        """Whether the cosmic DM differs between sight lines."""
+        return type(self).scatter is not IGM.scatter
 
     def mean_dm(self, cosmology: Cosmology, z: ArrayLike) -> Array:
         """⟨DM_cosmic⟩ in pc cm⁻³."""
         return self.fraction * _ELECTRONS_PER_BARYON * cosmology.baryon_column(z)
 
-    def redshift_at(
-        self, cosmology: Cosmology, dm: Array, limit: ArrayLike, local_dm: ArrayLike = 0.0
-    ) -> Array:
-        """The redshift where ⟨DM_cosmic⟩ + `local_dm`/(1+z) is `dm`, or `limit` if that is less."""
+    def log_scatter(self, delta: Array, z: Array) -> Array:
+        """ln p(Δ | z)."""
+        return safe_log(self.scatter(delta, z))
 
-        def total(z: ArrayLike) -> Array:
-            return self.mean_dm(cosmology, z) + local_dm / (1 + z)
+    def distribution(self, max_redshift: Value) -> ScatterDistribution:
+        """The range and draws of Δ, out to a redshift. By default, from a table."""
+        return _tabulate(self, max_redshift)
 
-        ceiling = total(limit)
-        target = jnp.minimum(dm, ceiling)
-        guess = limit * (target - local_dm) / (ceiling - local_dm)
-        return newton(lambda z: total(z) - target, guess, steps=4)
+    def least_width(self, z: np.ndarray) -> np.ndarray:
+        """The least standard deviation of ln Δ that the parameters allow, for choosing nodes.
 
-    def density(
-        self, cosmology: Cosmology, local: LocalDM, dm: Array, z: Array, nodes: int
-    ) -> Array:
-        """p(DM_E | z) per pc cm⁻³, for arrays of one shape, with `nodes` in any integral."""
-        raise NotImplementedError
-
-    def log_density(
-        self, cosmology: Cosmology, local: LocalDM, dm: Array, z: Array, nodes: int
-    ) -> Array:
-        """Its logarithm."""
-        return safe_log(self.density(cosmology, local, dm, z, nodes))
-
-    def expect(
-        self,
-        cosmology: Cosmology,
-        local: LocalDM,
-        function: Callable[[Array], Array],
-        limit: Array,
-        z: Array,
-        nodes: int,
-    ) -> Array:
-        """∫ function(DM_E) p(DM_E | z) dDM_E up to `limit`. The function adds a last axis."""
-        raise NotImplementedError
-
-    def draw(self, key: Array, cosmology: Cosmology, z: Array) -> Array:
-        """One DM_cosmic for each redshift."""
-        raise NotImplementedError
+        It is taken at the corners of their ranges, and is 0 where that tells nothing.
+        """
+        fields = (x.name for x in dataclasses.fields(self) if not is_static(x))
+        names = [name for name in fields if name != "fraction" and getattr(self, name) is not None]
+        if any(isinstance(getattr(self, name), tuple | Part) for name in names):
+            return np.zeros_like(z)
+        ranges = [set(possible_range(self, name)) for name in names]
+        if not np.isfinite([end for ends in ranges for end in ends]).all():
+            return np.zeros_like(z)
+        least = np.full_like(z, np.inf)
+        for corner in itertools.product(*ranges):
+            # Not through `replace`, since a range's open end is no allowed value.
+            igm = copy.copy(self)
+            vars(igm).update(zip(names, corner, strict=True), fraction=1.0)
+            with jax.ensure_compile_time_eval():
+                least = np.minimum(least, np.nan_to_num(_width(igm, z)))
+        return least
 
 
-class MeanIGM(IGM):
+def _tabulate(igm: IGM, max_redshift: Value) -> CumulativeTable:
+    redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
+    return CumulativeTable.of(igm.scatter, redshifts, LOG_DELTA_RANGE, (0.0, _NARROWEST))
+
+
+@jax.jit
+def _width(igm: IGM, z: Array) -> Array:
+    """On the narrower side of the median."""
+    table = _tabulate(igm, jnp.max(z))
+    low, median, high = (table.log_quantile(k * _ONE_SIGMA_LOGIT, z) for k in (1, 0, -1))
+    return jnp.minimum(median - low, high - median)
+
+
+class MeanIGM(IGM, kind="mean"):
     """DM_cosmic is always its mean.
 
     Attributes:
         fraction: The share of all baryons that is in the IGM.
     """
 
-    def density(
-        self, cosmology: Cosmology, local: LocalDM, dm: Array, z: Array, nodes: int
-    ) -> Array:
-        return (1 + z) * local.density((dm - self.mean_dm(cosmology, z)) * (1 + z), z)
 
-    def expect(
-        self,
-        cosmology: Cosmology,
-        local: LocalDM,
-        function: Callable[[Array], Array],
-        limit: Array,
-        z: Array,
-        nodes: int,
-    ) -> Array:
-        mean, z = self.mean_dm(cosmology, z)[:, None], z[:, None]
-        most = jnp.clip(limit - mean, 1.0e-3, GREATEST_DM)
-        # Bins are even in ln(1 + DM/10), and each takes its exact probability.
-        steps = np.linspace(0, 1, 2 * _LOCAL_BINS + 1)[None, :]
-        points = 10 * jnp.expm1(jnp.log1p(most / 10) * steps)
-        masses = jnp.diff(local.below(points[:, ::2] * (1 + z), z), axis=1)
-        return jnp.sum(masses[..., None] * function(mean + points[:, 1::2]), axis=1)
+class FeedbackIGM(IGM):
+    """A scatter that falls as σ = `feedback`/√z, since a longer path averages over more haloes."""
 
-    def draw(self, key: Array, cosmology: Cosmology, z: Array) -> Array:
-        return self.mean_dm(cosmology, z)
+    feedback: Value = parameter(default=0.32, within=POSITIVE)
+
+    def sigma_at(self, z: Array) -> Array:
+        """σ."""
+        return self.feedback / jnp.sqrt(z)
+
+    def narrowest_sigma(self, z: np.ndarray) -> np.ndarray:
+        """The least σ that the feedback allows, which is the width of ln Δ where it is small."""
+        return possible_range(self, "feedback")[0] / np.sqrt(z)

@@ -1,8 +1,9 @@
 """Luminosity functions. For a fluence or an S/N, read energy (erg) for luminosity (erg/s)."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,10 +11,15 @@ from jax import Array
 
 from frbjax.errors import InputError
 from frbjax.numerics.special import LN10, exp10
-from frbjax.parts.base import POSITIVE, Part, Range, Value, numbers, parameter, static
+from frbjax.numerics.tree import static
+from frbjax.parts.base import Part
+from frbjax.parts.fields import POSITIVE, Range, Value, numbers, parameter
 from frbjax.parts.priors import Prior
 
+# The uniform priors of Luo et al. (2018).
 _SLOPE, _KNEE, _LEAST = (-3, 3), (40, 47), (35, 42)
+# In dex. Far under a lattice's cell, and above float32's rounding of a logarithm near 45.
+_JUST_INSIDE = 1e-5
 
 
 class Piece(NamedTuple):
@@ -24,7 +30,7 @@ class Piece(NamedTuple):
     log_density: Callable[[Array], Array]
 
 
-class LuminosityFunction(Part):
+class LuminosityFunction(Part, table="luminosity"):
     """φ(log10 L), per dex, above a least luminosity L0.
 
     To add one, subclass this, declare its parameters as annotated fields and write `log_density`.
@@ -41,6 +47,9 @@ class LuminosityFunction(Part):
     # The limits of the uniform prior that a parameter gets when it is left unset.
     _default_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
+    _physics = "log_density"
+    _shortcuts = ("pieces",)
+
     def log_density(self, log10_l: Array) -> Array:
         """ln φ, elementwise and without the cut at L0, across which it must be smooth."""
         raise NotImplementedError
@@ -49,22 +58,45 @@ class LuminosityFunction(Part):
         """The ranges, above L0, in which φ is smooth and not zero."""
         return [Piece(self.log10_l0, None, self.log_density)]
 
-    def with_default_priors(self, *, energy: bool = False) -> Self:
-        """A copy in which each unset parameter has its default prior, 3 dex lower for an energy."""
+    @classmethod
+    def _generic(cls, name: str) -> Any:
+        """Inherited pieces still say where φ may break, but their densities are the parent's."""
+        inherited = cls.pieces
+        if inherited is LuminosityFunction.pieces:
+            return inherited
+        return lambda self: _between_breaks(self, inherited(self))
+
+    def with_default_priors(self, shift: float = 0.0) -> Self:
+        """A copy in which each unset parameter has its default prior. Luminosities move by `shift`."""
         changes = {}
         for name, limits in {"log10_l0": _LEAST, **self._default_ranges}.items():
             value = getattr(self, name)
             if value is None or getattr(value, "is_default", False):
-                shift = 3 if energy and name.startswith("log10_l") else 0
-                changes[name] = Prior("uniform", tuple(x - shift for x in limits), is_default=True)
+                moved = shift if name.startswith("log10_l") else 0
+                changes[name] = Prior("uniform", tuple(x + moved for x in limits), is_default=True)
         return self.replace(**changes) if changes else self
+
+
+def _between_breaks(luminosity: LuminosityFunction, pieces: list[Piece]) -> list[Piece]:
+    """`log_density` in pieces that end wherever these do. Each is constant beyond its ends."""
+    ends = [end for piece in pieces for end in piece[:2] if end is not None]
+    breaks = list(
+        jnp.sort(jnp.maximum(jnp.array([luminosity.log10_l0, *ends]), luminosity.log10_l0))
+    )
+
+    def inside(low: Array, high: Array | None) -> Callable[[Array], Array]:
+        top = None if high is None else high - _JUST_INSIDE
+        return lambda log10_l: luminosity.log_density(jnp.clip(log10_l, low + _JUST_INSIDE, top))
+
+    ranges = [*itertools.pairwise(breaks), (breaks[-1], None)]
+    return [Piece(low, high, inside(low, high)) for low, high in ranges]
 
 
 def _power_law(alpha: Value, log10_pivot: Value) -> Callable[[Array], Array]:
     return lambda log10_l: math.log(LN10) + (alpha + 1) * LN10 * (log10_l - log10_pivot)
 
 
-class Schechter(LuminosityFunction):
+class Schechter(LuminosityFunction, kind="schechter"):
     """φ = ln10 · (L/L*)^(α+1) · exp(−L/L*) for L ≥ L0 (Schechter 1976).
 
     In a `Model`, a parameter left unset has the prior of Luo et al. (2018).
@@ -86,7 +118,7 @@ class Schechter(LuminosityFunction):
         return _power_law(self.alpha, self.log10_l_star)(log10_l) - cut_off
 
 
-class PowerLaw(LuminosityFunction):
+class PowerLaw(LuminosityFunction, kind="power-law"):
     """φ = ln10 · (L/L_max)^(α+1) from L0 to L_max."""
 
     alpha: Value = parameter()
@@ -95,13 +127,14 @@ class PowerLaw(LuminosityFunction):
     _default_ranges: ClassVar = {"alpha": _SLOPE, "log10_l_max": (42, 47)}
 
     def log_density(self, log10_l: Array) -> Array:
-        return jnp.where(log10_l <= self.log10_l_max, self.pieces()[0][2](log10_l), -jnp.inf)
+        logs = _power_law(self.alpha, self.log10_l_max)(log10_l)
+        return jnp.where(log10_l <= self.log10_l_max, logs, -jnp.inf)
 
     def pieces(self) -> list[Piece]:
         return [Piece(self.log10_l0, self.log10_l_max, _power_law(self.alpha, self.log10_l_max))]
 
 
-class BrokenPowerLaw(LuminosityFunction):
+class BrokenPowerLaw(LuminosityFunction, kind="broken-power-law"):
     """φ = ln10 · (L/L*)^(α+1), with α = `alpha` under L* and `alpha_bright` above it.
 
     `alpha_bright` is at most −1.3, so that the integral converges within the 10 dex that are used.
@@ -125,7 +158,7 @@ class BrokenPowerLaw(LuminosityFunction):
         ]
 
 
-class LogNormal(LuminosityFunction):
+class LogNormal(LuminosityFunction, kind="lognormal"):
     """φ is the normal density of log10 L, with mean `log10_l_star` and `sigma` in dex."""
 
     log10_l_star: Value = parameter()
@@ -138,7 +171,7 @@ class LogNormal(LuminosityFunction):
         return -0.5 * deviate**2 - jnp.log(self.sigma * math.sqrt(2 * math.pi))
 
 
-class Binned(LuminosityFunction):
+class Binned(LuminosityFunction, kind="binned"):
     """φ is constant in each bin, and zero outside them.
 
     Attributes:
@@ -153,6 +186,7 @@ class Binned(LuminosityFunction):
     def __post_init__(self) -> None:
         self._set("edges", numbers("edges", self.edges))
         count = len(self.edges) - 1
+        # A bin must span the four cells of the lattice that a cubic weight reaches.
         if count < 1 or np.diff(self.edges).min() < 0.1:
             raise InputError(
                 "edges must hold two values or more, each at least 0.1 above the last."

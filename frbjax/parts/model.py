@@ -1,28 +1,26 @@
 """The whole population model."""
 
 import dataclasses
-import math
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
 from frbjax.errors import InputError
-from frbjax.numerics.special import exp10
-from frbjax.parts.base import Part, Range, Value, nominal, parameter, static
+from frbjax.numerics.tree import static
+from frbjax.parts.base import Part
 from frbjax.parts.beam import Beam, GaussianBeam
-from frbjax.parts.cosmology import PARSEC, Cosmology
-from frbjax.parts.dispersion import Galaxy, LocalDM, Source
-from frbjax.parts.host import DoubleGaussianHost, Host
+from frbjax.parts.cosmology import Cosmology
+from frbjax.parts.fields import Range, Value, known_or, parameter
+from frbjax.parts.host import Host
 from frbjax.parts.igm import IGM, MeanIGM
+from frbjax.parts.kinds import PLAIN
+from frbjax.parts.lognormal_hosts import DoubleGaussianHost
 from frbjax.parts.luminosity import LuminosityFunction, Schechter
 from frbjax.parts.priors import is_prior
+from frbjax.parts.quantity import QUANTITY_OF, Quantity
 from frbjax.parts.redshift import Redshift
+from frbjax.parts.source_and_galaxy import Galaxy, Source
 from frbjax.parts.survey import Survey
 from frbjax.parts.width import ObservedWidth, Width
 
-# log10 of 4π Gpc² · 1 GHz · 1 Jy, in erg/s.
-_LOG10_LUMINOSITY_UNIT = math.log10(4 * math.pi * (1e9 * PARSEC) ** 2 * 1e9 * 1e-23)
 _MODEL_WIDTHS = 'Add [width] with kind = "lognormal", log10_median and sigma.'
 
 PART_TYPES: dict[str, type[Part]] = {
@@ -38,7 +36,7 @@ PART_TYPES: dict[str, type[Part]] = {
 }
 
 
-class Model(Part):
+class Model(Part, table="model", kind=PLAIN):
     """A population of bursts and the way that it is observed. The default is Luo et al. (2018).
 
     Any parameter of any part can be a number, which fixes it, or a NumPyro distribution, which is
@@ -56,7 +54,7 @@ class Model(Part):
         surveys: Surveys by name. They add to the catalogue's own, or amend them.
     """
 
-    observable: str = static(default="flux", choices=("flux", "fluence", "snr"))
+    observable: str = static(default="flux", choices=tuple(QUANTITY_OF))
     spectral_index: Value = parameter(default=-1.0)
     rate_spectral_index: Value = parameter(default=0.0)
     reference_frequency: float | None = static(within=Range(10))
@@ -74,20 +72,27 @@ class Model(Part):
     surveys: dict[str, Survey] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         if isinstance(self.host, str):
             self._set("host", DoubleGaussianHost.named(self.host))
         self._set("surveys", dict(self.surveys))
-        expected = [(name, getattr(self, name), kind) for name, kind in PART_TYPES.items()]
+        expected = [(name, getattr(self, name), base) for name, base in PART_TYPES.items()]
         expected += [(f"surveys['{name}']", part, Survey) for name, part in self.surveys.items()]
-        for name, part, kind in expected:
-            if not isinstance(part, kind):
-                raise InputError(f"{name} must be a {kind.__name__} of frbjax.parts, not {part!r}.")
-        energy = self.observable != "flux"
-        self._set("luminosity", self.luminosity.with_default_priors(energy=energy))
+        for name, part, base in expected:
+            if not isinstance(part, base):
+                raise InputError(f"{name} must be a {base.__name__} of frbjax.parts, not {part!r}.")
+        super().__post_init__()
+        self._set("luminosity", self.luminosity.with_default_priors(self.quantity.log10_seconds))
         self._check_sense()
 
     def _check_sense(self) -> None:
+        # The luminosity function's parameters go by their bare names, as the model's own do.
+        for name in ("spectral_index", "rate_spectral_index"):
+            both = (getattr(self, name), getattr(self.luminosity, name, None))
+            if both[1] is not None and any(map(is_prior, both)):
+                raise InputError(
+                    f"{type(self.luminosity).__name__} has a parameter called {name}, as the model "
+                    "itself has, so the two cannot be told apart. Give it another name."
+                )
         if self.observable == "snr" and not self.width.modelled:
             raise InputError(f"The snr observable needs modelled widths. {_MODEL_WIDTHS}")
         if self.luminosity.log10_rate is not None and not self.width.modelled:
@@ -102,7 +107,9 @@ class Model(Part):
             "reference_frequency": self.reference_frequency is not None,
             "use_redshifts": bool(self.use_redshifts),
             "luminosity": not isinstance(self.luminosity, Schechter),
-            "redshift": self.redshift.time_dilation or _differs(self.redshift.sfr_index, 0),
+            "redshift": type(self.redshift) is not Redshift
+            or self.redshift.time_dilation
+            or any(_differs(x, 0) for x in (self.redshift.sfr_index, self.redshift.index)),
             "igm": self.igm.scatters,
             "host": not isinstance(self.host, DoubleGaussianHost),
             "width": self.width.modelled,
@@ -120,40 +127,14 @@ class Model(Part):
         return self.igm.scatters if self.use_redshifts is None else self.use_redshifts
 
     @property
-    def local_dm(self) -> LocalDM:
-        """The host's and the source's DM together."""
-        return LocalDM(host=self.host, source=self.source)
+    def quantity(self) -> Quantity:
+        """What the luminosity function counts: luminosity, or energy."""
+        return QUANTITY_OF[self.observable]
 
     def beam_of(self, survey: Survey) -> Beam:
         """A survey's own beam, or else the model's."""
         return self.beam if survey.beam is None else survey.beam
 
-    def log10_dimming(self, z: Array, observable: str | None = None) -> Array:
-        """K(z): log10 of L (erg/s) over flux (Jy), or of E (erg) over fluence (Jy ms)."""
-        k, unit = (1, 0) if (observable or self.observable) == "flux" else (2, -3)
-        distance = 2 * jnp.log10(self.cosmology.comoving_distance(z))
-        stretch = (2 - k - self.spectral_index) * jnp.log10(1 + z)
-        return _LOG10_LUMINOSITY_UNIT + unit + distance + stretch
-
-    def log10_width_factor(self, log10_width: Value, smeared: Value = 0.0) -> Value:
-        """log10 of a threshold over F₁. `smeared` is added to w² for an S/N, in ms²."""
-        if self.observable == "snr":
-            return jnp.log10(exp10(2 * log10_width) + smeared) / 4
-        return log10_width / (-2 if self.observable == "flux" else 2)
-
-    def source_density(self, z: Array) -> Array:
-        """V(z), in Gpc³ per steradian and unit redshift, at the reference frequency."""
-        density = self.redshift.density(self.cosmology, z)
-        if self.reference_frequency is None:
-            return density
-        return density * jnp.exp(self.rate_spectral_index * jnp.log(1 + z))
-
-    def dm_density(self, dm: Array, z: Array, nodes: int = 128) -> Array:
-        """p(DM_E | z), per pc cm⁻³. An IGM with scatter is convolved over `nodes` points."""
-        rank = max(jnp.ndim(dm), jnp.ndim(z))
-        dm, z = (jnp.array(each, float, ndmin=rank) for each in (dm, z))
-        return self.igm.density(self.cosmology, self.local_dm, dm, z, nodes)
-
 
 def _differs(value: Value, default: float) -> bool:
-    return is_prior(value) or nominal(value, default) != default
+    return is_prior(value) or known_or(value, default) != default

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from frbjax.errors import InputError, suggest
-from frbjax.parts.base import Part, Value
+from frbjax.numerics.tree import is_static
+from frbjax.parts.base import Part
+from frbjax.parts.fields import Value
 from frbjax.parts.priors import is_prior
 
 P = TypeVar("P", bound=Part)
@@ -44,7 +46,7 @@ def _children(node: Any, prefix: str) -> dict[Any, tuple[str, Any]]:
         return {index: (f"{prefix}_{index}", value) for index, value in enumerate(node)}
     children = {}
     for field in dataclasses.fields(node):
-        if not field.metadata.get("static"):
+        if not is_static(field):
             name = f"{prefix}.{field.name}" if prefix else field.name
             bare = field.name == "luminosity"
             children[field.name] = ("" if bare else name, getattr(node, field.name))

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import jax
+import numpy as np
 
 from frbjax.errors import InputError, suggest
 
@@ -14,6 +15,8 @@ ARGUMENTS = {
     "normal": ("mean", "sd"),
     "truncated_normal": ("mean", "sd", "low", "high"),
 }
+# In standard deviations: the prior density there is e⁻¹⁸ of its peak.
+_NORMAL_REACH = 6.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,5 +68,26 @@ def support(prior: Any) -> tuple[float, float]:
     if prior.shape() or prior.support.is_discrete:
         raise InputError(f"A prior must be continuous and scalar, unlike {type(prior).__name__}.")
     with jax.ensure_compile_time_eval():
-        low = getattr(prior.support, "lower_bound", -math.inf)
-        return float(low), float(getattr(prior.support, "upper_bound", math.inf))
+        low = float(getattr(prior.support, "lower_bound", -math.inf))
+        high = float(getattr(prior.support, "upper_bound", math.inf))
+        if not getattr(prior, "transforms", None) or math.isfinite(high - low):
+            return low, high
+        # NumPyro reports the last transform's whole range, though the base may fill only a part.
+        ends = np.array(support(prior.base_dist))
+        for transform in prior.transforms:
+            ends = np.asarray(transform(ends))
+        return float(np.fmax(low, ends.min())), float(np.fmin(high, ends.max()))
+
+
+def likely_range(prior: Any) -> tuple[float, float]:
+    """Its support, without the far tails of a normal, in which no posterior will lie."""
+    low, high = support(prior)
+    if isinstance(prior, Prior):
+        normal = prior.arguments[:2] if prior.kind.endswith("normal") else None
+    else:
+        base = getattr(prior, "base_dist", prior) if "Truncated" in type(prior).__name__ else prior
+        normal = (float(base.loc), float(base.scale)) if type(base).__name__ == "Normal" else None
+    if normal is None:
+        return low, high
+    centre, reach = min(max(normal[0], low), high), _NORMAL_REACH * normal[1]
+    return max(low, centre - reach), min(high, centre + reach)

@@ -7,25 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from frbjax.errors import InputError
-from frbjax.parts.base import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    Part,
-    Range,
-    Value,
-    is_known,
-    numbers,
-    parameter,
-    static,
-)
+from frbjax.numerics.tree import static
+from frbjax.parts.base import Part
 from frbjax.parts.beam import Beam
-from frbjax.parts.dispersion import DM_UNIT
+from frbjax.parts.fields import NOT_NEGATIVE, POSITIVE, Range, Value, is_known, numbers, parameter
+from frbjax.parts.kinds import PLAIN
+from frbjax.parts.source_and_galaxy import DM_UNIT
 
 _RADIOMETER = ("snr_threshold", "sefd", "bandwidth", "polarisations")
-_WHOLE_SKY = 41253.0
+_WHOLE_SKY = 41253.0  # deg²
 
 
-class Survey(Part):
+class Survey(Part, table="surveys", kind=PLAIN):
     """A search with one threshold: F₁, the least fluence at which it finds a 1 ms burst.
 
     F₁ is `fluence_threshold`, or else snr_threshold · sefd · √(1 ms/(polarisations · bandwidth)).

@@ -6,20 +6,21 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from frbjax.parts.base import POSITIVE, Part, Value, parameter, require
+from frbjax.parts.base import Part, require
+from frbjax.parts.fields import POSITIVE, Value, parameter
 
 
-class Width(Part):
+class Width(Part, table="width"):
     """A way to treat widths."""
 
     modelled: ClassVar[bool] = False
 
 
-class ObservedWidth(Width):
+class ObservedWidth(Width, kind="observed"):
     """Each burst is taken at its own width, which sets its threshold."""
 
 
-class LogNormalWidth(Width):
+class LogNormalWidth(Width, kind="lognormal"):
     """w = w₀ (1+z), with log10 w₀ ~ Normal(`log10_median`, `sigma`)."""
 
     log10_median: Value = parameter()

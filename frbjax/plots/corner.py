@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
+from frbjax.parts.quantity import LUMINOSITY, Quantity
 from frbjax.plots import style
 
 _GAP, _LEFT, _BOTTOM, _TOP, _RIGHT = 0.08, 0.75, 0.6, 0.35, 0.15  # inches
@@ -22,7 +23,7 @@ _TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.5}
 def corner_figure(
     draws: Mapping[str, np.ndarray],
     best: Mapping[str, float],
-    observable: str = "flux",
+    quantity: Quantity = LUMINOSITY,
     truth: Mapping[str, float] | None = None,
 ) -> Figure:
     """Marginal posteriors from equally weighted `draws`, with the best fit and any truth."""
@@ -54,9 +55,9 @@ def corner_figure(
             axes.ticklabel_format(useOffset=False)
             axes.tick_params(labelbottom=row == count - 1, labelleft=column == 0)
             if row == count - 1:
-                axes.set_xlabel(style.parameter_label(x, observable), size=style.LABEL_SIZE)
+                axes.set_xlabel(style.parameter_label(x, quantity), size=style.LABEL_SIZE)
             if column == 0:
-                label = style.parameter_label(y, observable) if row else "Posterior density"
+                label = style.parameter_label(y, quantity) if row else "Posterior density"
                 axes.set_ylabel(label, size=style.LABEL_SIZE)
     figure.align_ylabels()
     _add_legend(figure, with_pairs=count > 1, with_truth=bool(truth))

@@ -13,6 +13,7 @@ from frbjax.parts import Binned, Model
 from frbjax.parts.parameters import parameters, with_parameters
 from frbjax.plots import style
 
+# The edges of a 95% band are then steady to about a line's width.
 _MOST_CURVES = 4000
 
 
@@ -44,7 +45,7 @@ def draw_luminosity(
         label = f"{level:.0%} credible"
         axes.fill_between(log10_l, *band, color=colour, lw=0, zorder=1 - level, label=label)
 
-    symbol, unit = style.source_quantity(model.observable)
+    symbol, unit = model.quantity.symbol, model.quantity.unit
     if log10_l0_limit is not None:
         _mark_cut(axes, low, log10_l0_limit, symbol)
     axes.set(
@@ -88,7 +89,7 @@ def _ranges(
         first, *_, last = model.luminosity.edges
         return first - 0.2, last + 0.2, (first + last - 1) / 2
     values = {**parameters(model.luminosity), **draws}
-    usual = values.get("log10_l_max", 44 if model.observable == "flux" else 41)
+    usual = values.get("log10_l_max", 44 + model.quantity.log10_seconds)
     knee = float(np.median(values.get("log10_l_star", usual)))
     if log10_l0_limit is None:
         low = cut = max(float(np.median(values["log10_l0"])), knee - 5)

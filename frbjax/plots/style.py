@@ -5,6 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from frbjax.parts.quantity import Quantity
+
 INK = "#10263b"
 INNER = "#6f9fc8"
 OUTER = "#cfe0ef"
@@ -53,14 +55,9 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def source_quantity(observable: str) -> tuple[str, str]:
-    """The symbol and the unit of what the luminosity function counts: luminosity or energy."""
-    return ("L", r"erg s$^{-1}$") if observable == "flux" else ("E", "erg")
-
-
-def parameter_label(name: str, observable: str) -> str:
+def parameter_label(name: str, quantity: Quantity) -> str:
     """A parameter's symbol and unit, or its plain name if it has no symbol."""
-    symbol, unit = source_quantity(observable)
+    symbol, unit = quantity.symbol, quantity.unit
     labels = {
         "alpha": r"$\alpha$",
         "log10_l_star": rf"$\log_{{10}}\,{symbol}^*$ [{unit}]",
@@ -69,6 +66,11 @@ def parameter_label(name: str, observable: str) -> str:
         "alpha_bright": r"$\alpha_\mathrm{bright}$",
         "log10_rate": r"$\log_{10}\,\rho$ [Gpc$^{-3}$ yr$^{-1}$]",
         "redshift.sfr_index": "SFR index",
+        "redshift.index": "Index of $1+z$",
+        "redshift.delay": r"Delay $\tau$ [Gyr]",
+        "host.redshift_index": "Host's index of $1+z$",
+        "cosmology.w0": "$w_0$",
+        "cosmology.wa": "$w_a$",
         "igm.feedback": "Feedback $F$",
         "host.log10_median": rf"$\log_{{10}}$ DM$_\mathrm{{host}}$ {DM_UNIT}",
         "host.sigma": r"$\sigma_\mathrm{host}$ [dex]",

@@ -15,18 +15,24 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
-from frbjax.numerics.special import exp10
-from frbjax.parts import Model
-from frbjax.parts.instrument import Instrument
-from frbjax.simulation.survival import Survival
+from frbjax.factors.forward import ForwardModel, OneSurvey
+from frbjax.factors.survival import Survival
+from frbjax.numerics.special import exp10, safe_log
+from frbjax.parts.fields import Value
 
+# With these cells, most proposals are kept. The widths reach to one burst in a billion.
 _Z_CELLS = 384
 _WIDTH_EDGES = tuple(np.linspace(-6.0, 6.0, 17).tolist())
+# As a share of `redshift.max`: a redshift at which space is Euclidean.
 _LOCAL_Z = 1e-3
 # A millionth of the bursts at L0 lie nearer than where this much less would be detected.
 _NEAREST_DEX = 4.0
-# Room for a peak of V(z) inside a cell.
-_LOG_HEADROOM = 0.02
+# V(z) is looked at so many times in each cell, with room for a peak between those.
+_Z_SAMPLES, _LOG_HEADROOM = 8, 0.02
+# Two sizes of batch, so that at most two programs are compiled.
+_SMALL_BATCH, _LARGE_BATCH = 4096, 65536
+# After this many batches with nothing kept, a population counts as giving no detectable burst.
+_MOST_EMPTY_BATCHES = 100
 
 
 class Proposals(NamedTuple):
@@ -49,20 +55,21 @@ class Proposals(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames="count")
-def propose(key: Array, model: Model, instrument: Instrument, count: int) -> Proposals:
-    """`count` proposals through the model's beam. Without modelled widths, F₁ is the threshold."""
-    keys = jax.random.split(key, 6)
-    log_z = _log_redshift_edges(model, instrument)
-    deviates = jnp.array(_WIDTH_EDGES if model.width.modelled else (-1.0, 1.0))
-    start, extent, share = model.beam.strata()
-    corners = least_luminosity(
-        model, instrument, jnp.exp(log_z)[:, None], deviates[None, :], instrument.foreground
-    )
-    survival = Survival.of(model.luminosity, jnp.max(corners) + model.beam.depth + 2)
+def propose(key: Array, survey: OneSurvey, count: int) -> Proposals:
+    """`count` proposals. Without modelled widths, F₁ is the threshold."""
+    forward, luminosity = survey.forward(), survey.model.luminosity
+    selection, (beam,) = forward.selection, forward.selection.beams
+    foreground, keys = selection.telescope.foreground, jax.random.split(key, 6)
+    log_z = _log_redshift_edges(forward, luminosity.log10_l0)
+    deviates = jnp.array(_WIDTH_EDGES if selection.observable.has_width_law else (-1.0, 1.0))
+    start, extent, share = beam.strata()
+    corners = forward.log10_least_luminosity(deviates[None, :], jnp.exp(log_z)[:, None], foreground)
+    # The DM's smearing can raise a threshold beyond the corners', by up to 2 dex.
+    survival = Survival.of(luminosity, jnp.max(corners) + beam.depth + 2)
     least = jnp.minimum(corners[:-1], corners[1:])
     least = jnp.minimum(least[:, :-1], least[:, 1:])[..., None] + start[None, None, :]
-    volume = _log_volume(model, log_z)
-    bound = survival.above(least) + jnp.maximum(volume[:-1], volume[1:])[:, None, None]
+    samples = jnp.linspace(log_z[:-1], log_z[1:], _Z_SAMPLES)
+    bound = survival.above(least) + jnp.max(_log_volume(forward, samples), axis=0)[:, None, None]
     levels = ndtr(deviates)
     masses = jnp.exp(bound - jnp.max(bound)) * jnp.outer(jnp.diff(levels), share)[None]
     cell = jax.random.choice(keys[0], masses.size, (count,), p=masses.ravel())
@@ -72,65 +79,53 @@ def propose(key: Array, model: Model, instrument: Instrument, count: int) -> Pro
     log_redshift = log_z[shell] + within[0] * (log_z[1] - log_z[0])
     z, loss = jnp.exp(log_redshift), start[stratum] + within[1] * extent[stratum]
     deviate = ndtri(levels[band] + within[2] * jnp.diff(levels)[band])
-    cosmic = model.igm.draw(keys[2], model.cosmology, z)
-    host, source = model.host.draw(keys[3], z), model.source.draw(keys[4], z)
+    cosmic, host, source = forward.dispersion.draw(keys[2:5], z)
     dm = cosmic + (host + source) / (1 + z)
 
-    total = dm + instrument.foreground
-    threshold = least_luminosity(model, instrument, z, deviate, total) + loss
-    log_chance = survival.above(threshold) + _log_volume(model, log_redshift)
+    threshold = forward.log10_least_luminosity(deviate, z, dm + foreground) + loss
+    log_chance = survival.above(threshold) + _log_volume(forward, log_redshift)
     log_chance -= bound[shell, band, stratum] + _LOG_HEADROOM
     log10_l = survival.draw(keys[5], threshold)
+    dimming = selection.telescope.band_shift + forward.population.log10_dimming(z)
     return Proposals(
-        kept=within[3] < jnp.exp(log_chance) * instrument.found(total),
+        kept=within[3] < jnp.exp(log_chance) * selection.share_found(dm + foreground),
         redshift=z,
         log10_l=log10_l,
         gain=exp10(-loss),
-        width=exp10(model.width.at(deviate, z)) if model.width.modelled else jnp.ones(count),
+        width=exp10(selection.observable.log10_width(deviate, z)),
         dm_cosmic=cosmic,
         dm_host=host,
         dm_source=source,
         dm_extragalactic=dm,
-        brightness=exp10(log10_l - loss - instrument.shift - model.log10_dimming(z)),
+        brightness=exp10(log10_l - loss - dimming),
         margin=exp10(log10_l - threshold),
     )
 
 
-def least_luminosity(
-    model: Model, instrument: Instrument, z: Array, deviate: Any, total_dm: Array
-) -> Array:
-    """The log10 L that is just found at the beam's centre, for a normal deviate of the width."""
-    least = instrument.log10_threshold + instrument.shift + model.log10_dimming(z)
-    if not model.width.modelled:
-        return least + jnp.zeros_like(deviate)
-    log10_width = model.width.at(deviate, z)
-    return least + model.log10_width_factor(log10_width, instrument.smeared(total_dm))
+def _log_redshift_edges(forward: ForwardModel, log10_l0: Value) -> Array:
+    """From where the faintest bursts all pass the threshold, whatever their width and DM."""
+    z_max = forward.dispersion.max_redshift
+    extremes = forward.log10_least_luminosity(jnp.array([-3.0, 3.0]), _LOCAL_Z * z_max, 1e3)
+    drop = jnp.max(extremes) + forward.selection.beams[0].depth - log10_l0
+    span = jnp.log(exp10((jnp.maximum(drop, 0.0) + _NEAREST_DEX) / 2) / _LOCAL_Z)
+    return jnp.log(z_max) - span * np.linspace(1, 0, _Z_CELLS + 1)
 
 
-def _log_redshift_edges(model: Model, instrument: Instrument) -> Array:
-    local, deviates = _LOCAL_Z * model.redshift.max, jnp.array([-3.0, 3.0])
-    faintest = jnp.max(least_luminosity(model, instrument, local, deviates, jnp.asarray(1e3)))
-    drop = jnp.maximum(faintest + model.beam.depth - model.luminosity.log10_l0, 0.0) + _NEAREST_DEX
-    span = jnp.log(exp10(drop / 2) / _LOCAL_Z)
-    return jnp.log(model.redshift.max) - span * np.linspace(1, 0, _Z_CELLS + 1)
-
-
-def _log_volume(model: Model, log_z: Array) -> Array:
+def _log_volume(forward: ForwardModel, log_z: Array) -> Array:
     """ln of the sources per unit ln z."""
-    return log_z + jnp.log(model.source_density(jnp.exp(log_z)))
+    z = jnp.minimum(jnp.exp(log_z), forward.dispersion.max_redshift)
+    return log_z + safe_log(forward.population.density(z))
 
 
-def draw_detected(key: Array, model: Model, instrument: Instrument, count: int) -> Proposals | None:
+def draw_detected(key: Array, survey: OneSurvey, count: int) -> Proposals | None:
     """`count` detected bursts as NumPy arrays, or None if the population gives none."""
-    model = model.replace(surveys={})
-    size = 65536 if count > 8192 else 4096
+    size = _LARGE_BATCH if count > 2 * _SMALL_BATCH else _SMALL_BATCH
     batches: list[list[np.ndarray]] = []
-    found = 0
-    while found < count or not batches:
-        batch_key = jax.random.fold_in(key, len(batches))
-        proposals = jax.device_get(propose(batch_key, model, instrument, size))
+    kept = 0
+    while kept < count or not batches:
+        proposals = jax.device_get(propose(jax.random.fold_in(key, len(batches)), survey, size))
         batches.append([values[proposals.kept] for values in proposals])
-        found += int(proposals.kept.sum())
-        if not found and len(batches) > 100:
+        kept += int(proposals.kept.sum())
+        if not kept and len(batches) > _MOST_EMPTY_BATCHES:
             return None
     return Proposals(*(np.concatenate(values)[:count] for values in zip(*batches, strict=True)))

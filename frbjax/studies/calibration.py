@@ -12,21 +12,25 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
-from frbjax.inference import evaluation, grid
-from frbjax.inference.problem import build_problem
-from frbjax.inference.run import Progress, silent
-from frbjax.inputs.catalogue import Catalogue
-from frbjax.inputs.mock import simulate
-from frbjax.likelihood import complete_model
+from frbjax.factors.surveys import complete_model
+from frbjax.likelihood.free import FreeLikelihood
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters, with_parameters
+from frbjax.parts.quantity import QUANTITY_OF
 from frbjax.plots import style
+from frbjax.progress import Progress, silent
+from frbjax.samplers import evaluation, grid
+from frbjax.samplers.target import Target
+from frbjax.simulation.mock import simulate
 
 __all__ = ["Calibration", "calibrate"]
 
+# A rank is then right to about 0.01, well under what some hundreds of mocks can detect.
 _CELLS = 32
 _BINS = 10
+# With three parameters, a sound model fails once in 70 runs.
 _LEAST_P_VALUE = 0.005
 
 
@@ -71,7 +75,9 @@ class Calibration:
             axes.stairs(counts, edges, color=style.INK, label=f"p = {self.p_values[name]:.2g}")
             axes.set(xlim=(0, 1), ylim=(0, 1.4 * max(high, counts.max())), ylabel="Mocks")
             axes.set_xlabel("Posterior probability below the truth")
-            axes.set_title(style.parameter_label(name, self.observable), size=style.LABEL_SIZE)
+            axes.set_title(
+                style.parameter_label(name, QUANTITY_OF[self.observable]), size=style.LABEL_SIZE
+            )
             style.legend(axes, "upper center")
         return figure
 
@@ -102,18 +108,22 @@ def calibrate(
     if not 0 < fitted <= threshold:
         raise InputError("The thresholds must be positive, and the fitted one not the higher.")
     names, rng = list(free_parameters(model)), np.random.default_rng(seed)
+    if not names:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to calibrate. Give one a prior."
+        )
     unit = rng.uniform(size=(mocks, len(names)))
     ranks = np.empty_like(unit)
     with jax.enable_x64(True):
         any_burst = Catalogue({"dm_extragalactic": [1e3], model.observable: 1, "threshold": 1})
-        truths = evaluation.from_unit(_problem(any_burst, model), unit)
+        truths = evaluation.from_unit(_target(any_burst, model), unit)
         for i, truth in enumerate(truths.tolist()):
             progress("Calibrating", i, mocks)
             source = with_parameters(model, dict(zip(names, truth, strict=True)))
             mock = simulate(source, n, threshold=threshold, seed=int(rng.integers(2**62)))
             columns = {name: mock[name] for name in ("dm_extragalactic", model.observable)}
-            problem = _problem(Catalogue({**columns, "threshold": fitted}), model)
-            posterior = grid.integrate(problem, _CELLS)[-1]
+            target = _target(Catalogue({**columns, "threshold": fitted}), model)
+            posterior = grid.integrate(target, _CELLS)[-1]
             ranks[i] = [
                 np.interp(value, posterior.edges[axis], posterior.cumulative(axis))
                 for axis, value in enumerate(unit[i])
@@ -121,5 +131,7 @@ def calibrate(
     return Calibration(dict(zip(names, ranks.T, strict=True)), model.observable)
 
 
-def _problem(bursts: Catalogue, model: Model) -> Any:
-    return build_problem(bursts, complete_model(bursts, model))
+def _target(bursts: Catalogue, model: Model) -> Target:
+    """Without a `Posterior`'s checks, since a wrong threshold is the point of one test."""
+    model = complete_model(bursts, model)
+    return Target.of(FreeLikelihood.of(bursts, model, 1.0, None), free_parameters(model))

@@ -2,29 +2,38 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import jax
 import numpy as np
 from scipy import stats
 
 from frbjax.errors import InputError
+from frbjax.factors.forward import OneSurvey
+from frbjax.factors.measurement import (
+    Measurements,
+    known_margins,
+    known_thresholds,
+    mean_galactic_dms,
+    measure,
+)
+from frbjax.factors.surveys import ordered_surveys, survey_order
 from frbjax.inference.result import Result
-from frbjax.inference.run import Progress, silent
-from frbjax.likelihood import sample as samples
 from frbjax.parts import Model
-from frbjax.parts.instrument import Instrument
+from frbjax.progress import Progress, silent
+from frbjax.results.record import model_of
 from frbjax.simulation.detected import draw_detected
 from frbjax.simulation.plane import detections
 
 __all__ = ["SurveyCheck", "check"]
 
 QUANTITIES = ("dm", "snr", "redshift")
-_DRAWS = 32
-_BURSTS_PER_DRAW = 500
-_PLANE_DRAWS = 4
-_THRESHOLDS = 4
-_PLANE_CELLS = 160
+# 16,000 bursts fix a predicted cumulative to 0.4%, well under the noise of any real survey's.
+_DRAWS, _BURSTS_PER_DRAW = 32, 500
+# The plane is an integral, and so needs few draws. Its cells are about three pixels of a figure.
+_PLANE_DRAWS, _PLANE_CELLS = 4, 160
+# Where bursts have their own thresholds, each draw takes this many quantiles of them. The golden
+# ratio moves those from draw to draw, so that together they cover all evenly.
+_THRESHOLDS, _GOLDEN = 4, 0.618
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,89 +62,91 @@ class SurveyCheck:
 
     def p_values(self) -> dict[str, float | None]:
         """Of Kolmogorov–Smirnov tests. The data were fitted, so these err on the high side."""
-        found: dict[str, float | None] = dict.fromkeys(QUANTITIES)
+        p_values: dict[str, float | None] = dict.fromkeys(QUANTITIES)
         for name in QUANTITIES:
             seen, expected = (
                 x[name][np.isfinite(x[name])] for x in (self.observed, self.predicted)
             )
             if len(seen) and len(expected):
-                found[name] = float(
+                p_values[name] = float(
                     stats.ks_2samp(
                         seen, expected, method="asymp" if len(seen) > 1 else "exact"
                     ).pvalue
                 )
-        return found
+        return p_values
 
 
 def check(result: Result, *, seed: int = 0, progress: Progress = silent) -> dict[str, SurveyCheck]:
     """Simulate each survey that has bursts, at draws of the posterior and at its own thresholds."""
     models, bursts = result.models(_DRAWS), result.bursts
     # Arranged by the model with its priors, as the fit was, so that free thresholds follow draws.
-    assert result.model is not None
-    sample = samples.take_sample(bursts, result.model)
-    galactic = samples.mean_galactic_dms(bursts, sample, result.model)
+    fitted = model_of(result)
+    measured = measure(bursts, fitted)
+    galactic = mean_galactic_dms(bursts, measured, fitted)
     observed = {
-        "dm": sample.dm_extragalactic - np.median([model.galaxy.halo for model in models]),
-        "snr": 10 ** np.median([samples.nominal_margins(sample, x) for x in models], axis=0),
-        "redshift": np.where(
-            np.isnan(sample.redshift) & result.model.uses_redshifts,
-            np.nan,
-            bursts.column("redshift"),
-        ),
+        "dm": measured.dm_extragalactic - np.median([model.galaxy.halo for model in models]),
+        "snr": 10 ** np.median([known_margins(measured, x) for x in models], axis=0),
+        "redshift": measured.redshift if fitted.uses_redshifts else bursts.column("redshift"),
     }
-    names, checks = [*samples.survey_order(result.model), "no survey"], {}
+    names, checks = [*survey_order(fitted), "no survey"], {}
     with jax.enable_x64(True):
-        for index in np.unique(sample.survey).tolist():
+        for index in np.unique(measured.survey).tolist():
             progress(f"Simulating {names[index]}", 0, None)
-            own = sample.survey == index
-            views = [_view(x, i, sample, index, galactic[index]) for i, x in enumerate(models)]
+            own = measured.survey == index
+            views = [
+                _at_own_thresholds(model, draw, measured.take(own), galactic[index])
+                for draw, model in enumerate(models)
+            ]
             key = jax.random.fold_in(jax.random.key(seed), index)
-            limit = samples.ordered_surveys(result.model)[index].max_localised_dm
+            limit = (
+                ordered_surveys(fitted)[index].max_localised_dm if fitted.uses_redshifts else None
+            )
             predicted = _predicted(key, views, math.inf if limit is None else limit)
             seen = {name: values[own] for name, values in observed.items()}
             checks[names[index]] = SurveyCheck(seen, predicted, *_plane(views, seen, predicted))
     return checks
 
 
-def _view(
-    model: Model, draw: int, sample: samples.Sample, index: int, galactic: float
-) -> tuple[Model, list[Instrument]]:
-    """A model through one survey's beam, and that survey at quantiles of its bursts' thresholds."""
-    survey = samples.ordered_surveys(model)[index]
-    thresholds = samples.nominal_thresholds(sample, model)[sample.survey == index]
-    levels = (np.arange(_THRESHOLDS) + (draw * 0.618 + 0.5) % 1) / _THRESHOLDS
+def _at_own_thresholds(
+    model: Model, draw: int, bursts: Measurements, galactic: float
+) -> list[OneSurvey]:
+    """The survey of some bursts, at quantiles of their thresholds."""
+    survey = OneSurvey.of(model, ordered_surveys(model)[bursts.survey[0]], galactic)
+    thresholds = known_thresholds(bursts.threshold, model)
+    levels = (np.arange(_THRESHOLDS) + (draw * _GOLDEN + 0.5) % 1) / _THRESHOLDS
     chosen = np.quantile(thresholds, levels if np.ptp(thresholds) else [0.5], method="inverted_cdf")
-    instrument = jax.tree.map(
-        lambda x: np.asarray(x, float), Instrument.of(model, survey, galactic)
-    )
-    instruments = [instrument._replace(log10_threshold=np.asarray(each)) for each in chosen]
-    return model.replace(beam=model.beam_of(survey), surveys={}), instruments
+    return [survey.at_threshold(each) for each in chosen]
 
 
-def _predicted(key: jax.Array, views: list[Any], max_localised_dm: float) -> dict[str, np.ndarray]:
+def _predicted(
+    key: jax.Array, views: list[list[OneSurvey]], max_localised_dm: float
+) -> dict[str, np.ndarray]:
     rows = []
-    for draw, (model, instruments) in enumerate(views):
-        for i, instrument in enumerate(instruments):
+    for draw, surveys in enumerate(views):
+        for i, survey in enumerate(surveys):
             own_key = jax.random.fold_in(key, draw * _THRESHOLDS + i)
-            found = draw_detected(own_key, model, instrument, _BURSTS_PER_DRAW // len(instruments))
-            if found is None:
+            drawn = draw_detected(own_key, survey, _BURSTS_PER_DRAW // len(surveys))
+            if drawn is None:
                 raise InputError("A draw of this posterior gives no detectable burst. Fit again.")
-            z = np.where(found.dm_extragalactic <= max_localised_dm, found.redshift, np.nan)
-            rows.append([found.dm_extragalactic, found.margin, z])
+            localised = drawn.dm_extragalactic + survey.model.galaxy.halo <= max_localised_dm
+            rows.append(
+                [drawn.dm_extragalactic, drawn.margin, np.where(localised, drawn.redshift, np.nan)]
+            )
     columns = np.concatenate(rows, axis=1).reshape(len(QUANTITIES), len(views), -1)
     return dict(zip(QUANTITIES, columns, strict=True))
 
 
-def _plane(views: list[Any], observed: dict, predicted: dict) -> tuple[np.ndarray, ...]:
+def _plane(views: list[list[OneSurvey]], observed: dict, predicted: dict) -> tuple[np.ndarray, ...]:
     most_dm = 1.1 * max(observed["dm"].max(), np.quantile(predicted["dm"], 0.99))
-    most_z = min(1.3 * most_dm / 900, min(model.redshift.max for model, _ in views))
+    # The mean DM is about 900 pc cm⁻³ for each unit of z, and scatter lets a burst lie 30% further.
+    most_z = min(1.3 * most_dm / 900, *(surveys[0].model.redshift.max for surveys in views))
     steps = (np.arange(_PLANE_CELLS) + 0.5) / _PLANE_CELLS
     z, dm = most_z * steps, most_dm * steps
     planes = np.array(
         [
-            detections(model, instrument, z, dm)
-            for model, instruments in views[:: _DRAWS // _PLANE_DRAWS]
-            for instrument in instruments
+            detections(survey, z, dm)
+            for surveys in views[:: _DRAWS // _PLANE_DRAWS]
+            for survey in surveys
         ]
     )
     areas = planes.sum(axis=(1, 2), keepdims=True) * most_z * most_dm / _PLANE_CELLS**2

@@ -9,12 +9,15 @@ import numpy as np
 import xarray
 
 from frbjax.errors import InputError
-from frbjax.inference.diagnostics import import_arviz
+from frbjax.factors.measurement import measure
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import has_exposure
 from frbjax.inference.result import Result
-from frbjax.likelihood.sample import has_exposure, take_sample
+from frbjax.measuredrs.diagnostics import import_arviz
 
 __all__ = ["rank"]
 
+# Above this, importance sampling cannot stand for leaving a burst out (Vehtari et al. 2017).
 _MOST_PARETO_K = 0.7
 
 
@@ -62,14 +65,15 @@ def rank(results: Mapping[str, Result]) -> dict[str, Any]:
 
 def _data(result: Result) -> dict[str, Any]:
     model = result.models(1)[0]
-    sample, order = take_sample(result.bursts, model), np.argsort(result.bursts["name"])
+    measured, order = measure(result.bursts, model), np.argsort(result.bursts["name"])
+    observable = observable_of(model)
     return {
         "bursts": result.bursts["name"][order],
-        "observable": model.observable,
-        "brightnesses": result.bursts[model.observable][order],
-        "DMs": np.where(np.isnan(sample.dm), sample.dm_extragalactic, sample.dm)[order],
-        "treatment of widths": model.width.modelled,
-        "redshifts": np.nan_to_num(sample.redshift[order]),
+        "observable": observable.column,
+        "brightnesses": result.bursts[observable.column][order],
+        "DMs": np.where(np.isnan(measured.dm), measured.dm_extragalactic, measured.dm)[order],
+        "treatment of widths": observable.has_width_law,
+        "redshifts": np.nan_to_num(measured.redshift[order]),
         "as_published": model.as_published,
     }
 

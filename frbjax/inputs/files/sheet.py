@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.columns import MOST_ROWS
 from frbjax.errors import InputError
-from frbjax.inputs.columns import MOST_ROWS
 from frbjax.inputs.files.units import is_unit, split_heading
 
 Recognise = Callable[[str], bool]

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from frbjax.catalogue.columns import MOST_ROWS
 from frbjax.errors import InputError
-from frbjax.inputs.columns import MOST_ROWS
 from frbjax.inputs.files.sheet import HEADER_SEARCH, Recognise, Sheet, check_rows, no_header, score
 
 _SEPARATORS = (",", ";", "\t", "|", " ")

@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 
-from frbjax.inputs.columns import UNITS
+from frbjax.catalogue.columns import UNITS
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)[ _/-]((?:[mu]?jy[ _]?(?:ms|s)?)|pc[ _/]?cm-?3|[mu]?s|deg|rad)", re.I)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.account import Account, Source, place
+from frbjax.catalogue.catalogue import tidy_text
+from frbjax.catalogue.columns import COLUMNS, TEXT_COLUMNS, UNITS
+from frbjax.catalogue.writing import FORMULA
 from frbjax.errors import InputError, listing, suggest
-from frbjax.inputs.account import Account, Source, place
-from frbjax.inputs.catalogue import tidy_text
-from frbjax.inputs.columns import COLUMNS, TEXT_COLUMNS, UNITS
 from frbjax.inputs.files import cells, units
 from frbjax.inputs.files.sheet import Sheet, cell_text
-from frbjax.inputs.writing import FORMULA
 from frbjax.parts import Survey
 
 

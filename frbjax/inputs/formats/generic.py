@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frbjax.inputs.columns import COLUMNS, UNITS
+from frbjax.catalogue.columns import COLUMNS, UNITS
 from frbjax.inputs.formats.draft import Draft, Format
 
 _SYNONYMS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frbjax.inputs.columns import UNITS
+from frbjax.catalogue.columns import UNITS
 from frbjax.inputs.formats.draft import Draft, Format
 
 _MEASURED = ("dm", "flux", "fluence", "width", "snr", "redshift", "flux_error", "fluence_error")

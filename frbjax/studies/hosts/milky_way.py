@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from frbjax.inference.run import Progress
 from frbjax.inputs.bundled import bundled_table
 from frbjax.inputs.gedm import electron_density
+from frbjax.progress import Progress
 
 # Bahcall & Soneira's model as Luo et al. (2018) give it, in kpc and stars per pc³.
 _SUN = 8.0

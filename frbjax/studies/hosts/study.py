@@ -7,9 +7,10 @@ import numpy as np
 import tomli_w
 
 from frbjax.errors import InputError
-from frbjax.inputs.model_file import FORMAT, part_to_table
+from frbjax.inputs.model_file import FORMAT
 from frbjax.parts import DoubleGaussianHost
-from frbjax.parts.host import PAPER_HOSTS
+from frbjax.parts.lognormal_hosts import PAPER_HOSTS
+from frbjax.parts.tables import part_to_table
 from frbjax.studies.hosts import double_gaussian, figures, galaxies, m87, milky_way
 from frbjax.studies.hosts.assumptions import Assumptions
 
@@ -45,7 +46,7 @@ class HostStudy:
     def model_files(self) -> dict[str, str]:
         """A model file for each fit, by file name."""
         return {
-            f"{name}.toml": tomli_w.dumps({"format": FORMAT, "host": part_to_table(host, "host")})
+            f"{name}.toml": tomli_w.dumps({"format": FORMAT, "host": part_to_table(host)})
             for name, host in self.hosts.items()
         }
 

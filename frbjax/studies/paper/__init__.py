@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from frbjax.errors import InputError, suggest
-from frbjax.inference.run import Progress, silent
+from frbjax.progress import Progress, silent
 from frbjax.studies.paper import burst_table, host_tables, luminosity_table
 from frbjax.studies.paper.report import Report
 

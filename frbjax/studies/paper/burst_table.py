@@ -3,8 +3,8 @@
 import numpy as np
 
 from frbjax.inference.burst_posteriors import burst_posteriors
-from frbjax.inference.run import Progress
 from frbjax.inputs.bundled import bundled_table, luo2018
+from frbjax.progress import Progress
 from frbjax.studies.paper.report import Section, beside, table
 
 # Tendulkar et al. (2017), as the paper quotes it.

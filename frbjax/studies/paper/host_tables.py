@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from frbjax.inference.run import Progress
 from frbjax.inputs.bundled import luo2018
 from frbjax.parts import DoubleGaussianHost
-from frbjax.parts.host import PAPER_HOSTS
+from frbjax.parts.lognormal_hosts import PAPER_HOSTS
+from frbjax.progress import Progress
 from frbjax.studies.hosts import Assumptions, double_gaussian, simulate_hosts
 from frbjax.studies.paper.report import Section, beside, table
 

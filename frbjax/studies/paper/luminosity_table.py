@@ -6,11 +6,11 @@ import numpy as np
 
 from frbjax.inference.fitting import fit
 from frbjax.inference.result import Result
-from frbjax.inference.run import Progress
 from frbjax.inputs.bundled import bundled_table, luo2018
-from frbjax.inputs.mock import simulate
 from frbjax.parts import GaussianBeam, Model, NoBeam, Schechter
 from frbjax.plots import corner_of, draw_luminosity_of, style
+from frbjax.progress import Progress
+from frbjax.simulation.mock import simulate
 from frbjax.studies.paper.report import Section, beside, table
 
 _SHAPE = ("alpha", "log10_l_star")

@@ -1,0 +1,216 @@
+"""A catalogue of bursts."""
+
+import copy
+import dataclasses
+import os
+import re
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from frbjax.catalogue.account import Account, SetAside, Source, place
+from frbjax.catalogue.columns import COLUMNS, TEXT_COLUMNS, UNITS
+from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
+from frbjax.errors import InputError, listing, suggest
+from frbjax.parts import Galaxy, Survey
+
+_LONGEST_TEXT = 120
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
+
+class Catalogue:
+    """Bursts, as read-only NumPy columns in fixed units. NaN marks a missing number.
+
+    This takes the columns as they are. `read_catalogue` also takes a table, and goes on to derive
+    what is missing and to set rows aside.
+
+    Args:
+        data: A mapping of column names to arrays, an Astropy table or a DataFrame. Columns that
+            carry a unit are converted.
+        surveys: Surveys that the `survey` column names, beside those that frbjax knows.
+        dm_model: The electron model behind the Galactic DMs, if it is known.
+        halo: The Milky Way halo's DM. It is taken off in the likelihood, not in the columns.
+        warnings: What a user of this catalogue should be told.
+        provenance: Plain data on where it came from, which is saved with it.
+    """
+
+    known_surveys: ClassVar[tuple[str, ...]] = tuple(KNOWN_SURVEYS)
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        surveys: Mapping[str, Survey] | None = None,
+        dm_model: str | None = None,
+        halo: float | None = None,
+        warnings: Sequence[str] = (),
+        provenance: Mapping[str, Any] | None = None,
+    ) -> None:
+        galaxy = Galaxy(dm_model=dm_model, halo=halo)
+        self.dm_model, self.halo = galaxy.dm_model, galaxy.halo
+        self.provenance = dict(provenance or {})
+        self._warnings = tuple(warnings)
+        self._columns = _columns(data)
+        self._account = Account.of(Source("", "table", len(self), {}))
+        used = {name: known_name(name) for name in np.unique(self.column("survey")).tolist()}
+        known = {name: KNOWN_SURVEYS[ours] for name, ours in used.items() if ours}
+        self.surveys = MappingProxyType(known | dict(surveys or {}))
+
+    def __len__(self) -> int:
+        return len(self._columns["name"])
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._columns
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self._columns[column]
+
+    def __repr__(self) -> str:
+        return f"<Catalogue of {len(self)} bursts: {', '.join(self._columns)}>"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns that it has."""
+        return tuple(self._columns)
+
+    @property
+    def set_aside(self) -> tuple[SetAside, ...]:
+        """Each row that is not used: its `file`, `row`, `name`, `column` and `reason`."""
+        return self._account.set_aside
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was converted or derived, and how."""
+        return self._account.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user should know, with a sentence for each kind of row that was set aside."""
+        return (*self._account.exclusions(), *self._warnings)
+
+    def column(self, name: str) -> np.ndarray:
+        """A column, with every value missing if the catalogue lacks it."""
+        if name in self:
+            return self[name]
+        return np.full(len(self), "" if name in TEXT_COLUMNS else np.nan)
+
+    def where(self, index: int, column: str) -> str:
+        """A cell's place, for a message."""
+        return self._account.where(index, str(self["name"][index]), column)
+
+    def without(self, bad: Any, reason: str, column: str = "name") -> "Catalogue":
+        """A copy with the bursts where `bad` is true set aside, for a reason in `column`."""
+        bad = np.asarray(bad)
+        if bad.dtype != bool or bad.shape != (len(self),):
+            raise InputError("Give one true or false for each burst.")
+        if not bad.any():
+            return self
+        changed = copy.copy(self)
+        changed._account = self._account.without(bad, self["name"], column, reason)
+        changed._columns = _frozen({name: x[~bad] for name, x in self._columns.items()})
+        return changed
+
+    def _amended(
+        self,
+        columns: Mapping[str, np.ndarray] | None = None,
+        *,
+        surveys: Mapping[str, Survey] | None = None,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+    ) -> "Catalogue":
+        """A copy with some columns or surveys replaced, and more on record."""
+        changed = copy.copy(self)
+        changed._columns = _frozen({**self._columns, **(columns or {})})
+        changed.surveys = MappingProxyType({**self.surveys, **(surveys or {})})
+        changed._account = dataclasses.replace(self._account, notes=(*self.notes, *notes))
+        changed._warnings = (*self._warnings, *warnings)
+        return changed
+
+    def to_table(self) -> Any:
+        """An Astropy table, with units, and with the surveys in its metadata."""
+        from frbjax.catalogue.writing import to_table
+
+        return to_table(self._columns, self._metadata())
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write ECSV, which `read_catalogue` reads back unchanged; or, to a .csv, the columns."""
+        from frbjax.catalogue.writing import write
+
+        write(self._columns, self._metadata(), os.fspath(path), overwrite)
+
+    def _metadata(self) -> dict[str, Any]:
+        keys = ("dm_model", "halo", "surveys", "warnings", "notes", "provenance")
+        return {key: getattr(self, key) for key in keys}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"surveys": dict(self.surveys)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.surveys, self._columns = MappingProxyType(state["surveys"]), _frozen(self._columns)
+
+
+def _columns(data: Any) -> dict[str, np.ndarray]:
+    if not hasattr(data, "keys"):
+        raise InputError("A Catalogue takes a mapping or a table. For a file, use read_catalogue.")
+    names = list(data.keys())
+    for name in names:
+        if name not in COLUMNS:
+            raise InputError(
+                f"A catalogue has no column '{name}'. {suggest(str(name), COLUMNS)} "
+                "frbjax.read_catalogue takes a table with other columns."
+            )
+    columns = {name: _converted(name, data[name]) for name in names}
+    lengths = {len(values) for values in columns.values() if values.ndim}
+    if len(lengths) != 1:
+        raise InputError("A catalogue needs one column or more, all of the same length.")
+    (length,) = lengths
+    columns = {name: np.broadcast_to(values, length) for name, values in columns.items()}
+    rows = np.array([str(row + 1) for row in range(length)], str)
+    columns["name"] = np.where(columns.get("name", "") == "", rows, columns.get("name", ""))
+    unique, counts = np.unique(columns["name"], return_counts=True)
+    if (counts > 1).any():
+        repeated = listing([f"'{name}'" for name in unique[counts > 1]])
+        raise InputError(f"Column 'name' repeats {repeated}. Give each burst a name of its own.")
+    if "dm" in columns and "dm_galactic" in columns:
+        given = columns.get("dm_extragalactic", np.nan)
+        derived = columns["dm"] - columns["dm_galactic"]
+        if (wrong := np.flatnonzero(abs(given - derived) > 1)).size:
+            raise InputError(
+                f"{place('', wrong[0] + 1, columns['name'][wrong[0]], 'dm_extragalactic')}: it is "
+                "not dm − dm_galactic. Correct it, or leave out one of the three columns."
+            )
+        columns["dm_extragalactic"] = np.where(np.isnan(given), derived, given)
+    return _frozen(columns)
+
+
+def _frozen(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    length = len(columns["name"])
+    return {name: np.broadcast_to(columns[name], length) for name in COLUMNS if name in columns}
+
+
+def tidy_text(values: Sequence[str]) -> np.ndarray:
+    """Names on one line, without stray spaces. An array is as wide as its longest entry."""
+    texts = (_CONTROL.sub(" ", text[: 2 * _LONGEST_TEXT]) for text in values)
+    return np.array([" ".join(text.split())[:_LONGEST_TEXT].strip() for text in texts], str)
+
+
+def _converted(name: str, values: Any) -> np.ndarray:
+    if name in TEXT_COLUMNS:
+        texts = np.ma.filled(np.ma.asarray(values).astype(str), "")
+        return tidy_text(texts.ravel().tolist()).reshape(texts.shape)
+    try:
+        unit = getattr(values, "unit", None)
+        if unit and name == "threshold":
+            scale = unit.to("Jy" if unit.is_equivalent("Jy") else "Jy ms")
+        else:
+            scale = unit.to(UNITS[name]) if unit else 1.0
+        plain = values.value if unit else values
+        array = scale * np.asarray(np.ma.filled(np.ma.asarray(plain, float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Column '{name}' must hold numbers in {UNITS[name]}: {error}") from None
+    if array.ndim > 1:
+        raise InputError(f"Column '{name}' must have one number for each burst.")
+    return array

@@ -1,0 +1,143 @@
+"""Selecting bursts, and keeping their surveys true to the selection."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.known_surveys import known_name
+from frbjax.errors import InputError, suggest
+from frbjax.parts import Survey
+from frbjax.parts.survey import survey_key
+
+
+def select(
+    bursts: Catalogue,
+    *,
+    surveys: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    min_snr: float | None = None,
+    min_dm: float | None = None,
+    max_dm: float | None = None,
+    min_latitude: float | None = None,
+) -> Catalogue:
+    """A copy of a catalogue with some bursts set aside.
+
+    Args:
+        surveys: Keep only these surveys.
+        exclude: Names of bursts to leave out.
+        min_snr: The least S/N. Thresholds rise with it, so the fit is not biased.
+        min_dm: The least total DM. The model does not know of it, so the fit is biased.
+        max_dm: The greatest total DM. It becomes each survey's `max_dm`.
+        min_latitude: The least |b|, in degrees.
+    """
+    limits = {"min_snr": min_snr, "min_dm": min_dm, "max_dm": max_dm, "min_latitude": min_latitude}
+    for name, value in limits.items():
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"{name} must be a number that is not negative, not {value}.")
+    if surveys:
+        bursts = _by_survey(bursts, [surveys] if isinstance(surveys, str) else surveys)
+    before = bursts
+    exclude = [exclude] if isinstance(exclude, str) else exclude
+    for name in exclude:
+        if name not in bursts["name"]:
+            near = suggest(name, bursts["name"][:1000].tolist()).partition("Choose")[0]
+            raise InputError(f"There is no burst '{name}' to exclude. {near}")
+    if exclude:
+        bursts = bursts.without(np.isin(bursts["name"], exclude), "excluded by name")
+    if min_snr:
+        bursts = _raised(_cut(bursts, "snr", min_snr, math.inf), min_snr)
+    if min_dm or max_dm is not None:
+        bursts = _by_dm(bursts, min_dm or 0.0, math.inf if max_dm is None else max_dm)
+    if min_latitude:
+        bursts = _cut(bursts, "gb", min_latitude, math.inf)
+    return _without_stale_counts(before, bursts, sky_changed=bool(min_latitude))
+
+
+def _by_survey(bursts: Catalogue, names: Sequence[str]) -> Catalogue:
+    present = sorted({*np.unique(bursts.column("survey")).tolist(), *bursts.surveys} - {""})
+    spelt = {survey_key(known_name(name) or name): name for name in present}
+    chosen = []
+    for name in names:
+        if (key := survey_key(known_name(name) or name)) not in spelt:
+            raise InputError(f"The catalogue has no survey '{name}'. {suggest(name, present)}")
+        chosen.append(spelt[key])
+    other = ~np.isin(bursts.column("survey"), chosen)
+    kept = bursts.without(other, "not in a chosen survey", "survey")._amended()
+    # A survey that stayed would count as having found nothing.
+    kept.surveys = type(kept.surveys)({k: v for k, v in kept.surveys.items() if k in chosen})
+    return kept
+
+
+def _cut(bursts: Catalogue, column: str, low: float, high: float) -> Catalogue:
+    unknown = np.isnan(bursts.column(column))
+    if unknown.all():
+        raise InputError(f"This cut needs a '{column}' column, and the catalogue has none.")
+    bursts = bursts.without(unknown, f"the cut needs its {column}, which is not known", column)
+    label = "|gb|" if column == "gb" else column
+    bursts = bursts.without(abs(bursts[column]) < low, f"{label} is under {low:g}", column)
+    return bursts.without(abs(bursts[column]) > high, f"{label} is over {high:g}", column)
+
+
+def _each_survey(bursts: Catalogue) -> dict[str, Survey]:
+    named = {name: Survey() for name in np.unique(bursts.column("survey")).tolist() if name}
+    return named | dict(bursts.surveys)
+
+
+def _raised(bursts: Catalogue, min_snr: float) -> Catalogue:
+    """Raise each survey's threshold, and each that a row has of its own."""
+    surveys = _each_survey(bursts)
+    least = bursts.column("snr_threshold")
+    for name, survey in surveys.items():
+        if survey.least_snr is not None:
+            own = np.isnan(least) & (bursts.column("survey") == name)
+            least = np.where(own, survey.least_snr, least)
+    columns = {}
+    for column in ("threshold", "fluence_threshold"):
+        if column in bursts:
+            if (stuck := np.isfinite(bursts[column]) & np.isnan(least)).any():
+                raise InputError(
+                    f"{bursts.where(int(stuck.argmax()), column)}: a cut on S/N must raise this "
+                    "threshold, but its S/N is not known. Add an snr_threshold column."
+                )
+            columns[column] = bursts[column] * np.fmax(1.0, min_snr / least)
+    if "snr_threshold" in bursts:
+        columns["snr_threshold"] = np.maximum(bursts["snr_threshold"], min_snr)
+    raised = {k: v.replace(min_snr=max(min_snr, v.min_snr or 0)) for k, v in surveys.items()}
+    note = f"Thresholds were raised to an S/N of {min_snr:g} where they were lower."
+    return bursts._amended(columns, surveys=raised, notes=[note])
+
+
+def _by_dm(bursts: Catalogue, low: float, high: float) -> Catalogue:
+    bursts = _cut(bursts, "dm", low, high)
+    warnings, surveys = [], {}
+    if high < math.inf:
+        each = _each_survey(bursts).items()
+        surveys = {k: v.replace(max_dm=min(high, v.max_dm or math.inf)) for k, v in each}
+        if (bursts.column("survey") == "").any():
+            warnings.append("The upper cut on DM biases the fit of bursts that name no survey.")
+    if low:
+        warnings.append(
+            f"The cut at DM > {low:g} biases the fit against near and faint bursts, unless the "
+            "surveys' dm_completeness is zero below it."
+        )
+    return bursts._amended(surveys=surveys, warnings=warnings)
+
+
+def _without_stale_counts(before: Catalogue, after: Catalogue, sky_changed: bool) -> Catalogue:
+    """Drop the exposures that no longer belong to the bursts that are left."""
+    stale = {}
+    for name, survey in after.surveys.items():
+        lost = (before.column("survey") == name).sum() > (after.column("survey") == name).sum()
+        if survey.hours is not None and (sky_changed or (lost and survey.n_detected is not None)):
+            stale[name] = survey.replace(hours=None, n_detected=None)
+    warnings = [
+        f"The exposure or count of {', '.join(stale)} does not hold for this selection, and is "
+        "dropped. To fit a rate, give hours and n_detected in the model file."
+    ]
+    if sky_changed:
+        warnings.append(
+            "A rate is biased unless each survey's hours cover only the kept latitudes."
+        )
+    return after._amended(surveys=stale, warnings=warnings[not stale :])

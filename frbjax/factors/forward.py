@@ -1,0 +1,94 @@
+"""The three factors that hold parameters, together."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.factors.convention import Convention, convention_of
+from frbjax.factors.dispersion import Dispersion, dispersion_of
+from frbjax.factors.measurement import DEFAULT_GALACTIC_DM, Measurements
+from frbjax.factors.population import Population
+from frbjax.factors.selection import Selection
+from frbjax.parts import GaussianBeam, Model, Survey
+from frbjax.parts.base import without_idle_effects
+from frbjax.parts.fields import Value
+
+# An impossible burst is given this much DM beyond the least, so that its unused terms stay finite.
+_STAND_IN_DM = 100.0
+
+
+class ForwardModel(NamedTuple):
+    """A model with a value for every parameter, seen through some surveys.
+
+    It holds tables, so build it once, inside compiled code.
+    """
+
+    population: Population
+    dispersion: Dispersion
+    selection: Selection
+    convention: Convention
+
+    @classmethod
+    def of(cls, model: Model, selection: Selection) -> "ForwardModel":
+        return cls(Population.of(model), dispersion_of(model), selection, convention_of(model))
+
+    def through(self, survey: Any) -> "ForwardModel":
+        """The same through one of its surveys."""
+        return self._replace(selection=self.selection.take(survey))
+
+    def has_dm_to_spare(self, burst: Measurements) -> Array:
+        """Whether the Milky Way leaves a burst any DM for the cosmos and its host."""
+        return burst.dm_extragalactic - self.dispersion.halo > self.convention.least_local_dm()
+
+    def extragalactic_dm(self, burst: Measurements) -> Array:
+        """DM_E."""
+        stand_in = self.convention.least_local_dm() + _STAND_IN_DM
+        dm = burst.dm_extragalactic - self.dispersion.halo
+        return jnp.where(self.has_dm_to_spare(burst), dm, stand_in)
+
+    def total_dm(self, burst: Measurements) -> Array:
+        """A burst's total DM, with its survey's usual foreground if that is not known."""
+        usual = burst.dm_extragalactic - self.dispersion.halo + self.selection.telescope.foreground
+        return jnp.where(jnp.isnan(burst.dm), usual, burst.dm)
+
+    def greatest_redshift(self, burst: Measurements) -> Array:
+        """The greatest redshift that a burst's DM allows."""
+        least = self.convention.least_local_dm()
+        return self.dispersion.greatest_redshift(self.extragalactic_dm(burst), least)
+
+    def log10_least_luminosity(self, deviate: Value, z: Array, total_dm: Value) -> Array:
+        """The log10 X that is just found at the beam's centre, for a normal deviate of the width."""
+        least = self.selection.log10_least_brightness(deviate, z, total_dm)
+        return least + self.population.log10_dimming(z)
+
+
+class OneSurvey(NamedTuple):
+    """A model with every value and one survey, in the form to pass to compiled code.
+
+    The survey is plain arrays here, so all that have the same kind of beam share one compilation.
+    """
+
+    model: Model
+    selection: Selection
+
+    @classmethod
+    def of(
+        cls, model: Model, survey: Survey, dm_galactic: Value = DEFAULT_GALACTIC_DM
+    ) -> "OneSurvey":
+        selection = jax.tree.map(
+            lambda x: np.asarray(x, float), Selection.of(model, survey, dm_galactic)
+        )
+        model = model.replace(surveys={}, beam=GaussianBeam(), as_published=False)
+        return cls(without_idle_effects(model), selection)
+
+    def at_threshold(self, log10_threshold: float) -> "OneSurvey":
+        """The same with another log10 F₁."""
+        telescope = self.selection.telescope._replace(log10_threshold=np.asarray(log10_threshold))
+        return self._replace(selection=self.selection._replace(telescope=telescope))
+
+    def forward(self) -> ForwardModel:
+        """Its forward model, as it is stated: the paper's conventions are no probability density."""
+        return ForwardModel.of(self.model, self.selection)

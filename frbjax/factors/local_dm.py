@@ -1,0 +1,55 @@
+"""The DM that a burst gains in its own galaxy."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.parts import Host, Model, Source
+from frbjax.parts.host import HostDistribution
+
+# A host is only ever asked about positive DMs. This stands for the others, whose answer is unused.
+_NO_DM = 1e-12
+# In pc cm⁻³. It keeps a difference of two cumulatives from cancelling when max_dm is traced to 0.
+_NARROWEST_SOURCE = 0.01
+# The cumulative serves for smooth averages over DM, to which the source's shape hardly matters.
+_SOURCE_NODES = 4
+
+
+class LocalDM(NamedTuple):
+    """DM_host + DM_source, in the burst's rest frame."""
+
+    host: Host
+    hosts: HostDistribution
+    source: Source
+
+    @classmethod
+    def of(cls, model: Model) -> "LocalDM":
+        return cls(model.host, model.host.distribution(model.redshift.max), model.source)
+
+    def density(self, dm: Array, z: Array) -> Array:
+        """The probability density, per pc cm⁻³. It is zero where `dm` is not positive."""
+        most = jnp.maximum(dm, _NO_DM)
+        if not self.source.present:
+            return jnp.where(dm > 0, self.host.density(most, z), 0.0)
+        width = jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
+        return self.hosts.between(jnp.maximum(dm - width, _NO_DM), most, z) / width
+
+    def below(self, dm: Array, z: Array) -> Array:
+        """The probability of less than `dm`."""
+        if not self.source.present:
+            return self.hosts.below(jnp.maximum(dm, _NO_DM), z)
+        width = jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
+        reach = jnp.clip(dm, 0.0, width)
+        nodes, weights = (x.reshape(-1, *(1,) * dm.ndim) for x in gauss_legendre(_SOURCE_NODES))
+        left = jnp.maximum(dm[None] - reach[None] * nodes, _NO_DM)
+        return jnp.sum(weights * self.hosts.below(left, z[None]), axis=0) * reach / width
+
+    def log_range(self, z: Array) -> tuple[Array, ...]:
+        """ln of the least DM, a middling one and the greatest, leaving out the far tails."""
+        low, middle, high = self.hosts.log_range(z)
+        if not self.source.present:
+            return low, middle, high
+        log_width = jnp.log(jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE))
+        return low, jnp.logaddexp(middle, log_width - jnp.log(2)), jnp.logaddexp(high, log_width)

@@ -1,0 +1,159 @@
+"""How a burst's brightness and width bear on its detection: one class for each way.
+
+| Class | The density is in | Normalised over |
+|---|---|---|
+| `AtObservedWidth` | log s | All that passes the threshold at the burst's own width |
+| `WithWidthLaw` | log s, log w | All widths |
+| `SignalToNoise` | log S/N | All widths |
+
+Below, a deviate is a standard normal variable that stands for a width, and `smeared` is what
+sampling and dispersion add to the square of that width, in ms².
+"""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.refusal import refuse, require_positive
+from frbjax.numerics.quadrature import gauss_hermite
+from frbjax.numerics.special import exp10
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import Model, Survey
+from frbjax.parts.fields import Value, possible_range
+from frbjax.parts.quantity import Quantity
+
+Rule = tuple[np.ndarray, np.ndarray]
+
+
+class Observable(Tree):
+    """What the three share, which is all that a flux or a fluence needs.
+
+    Attributes:
+        column: The catalogue's column that is fitted.
+        width: The model's width part.
+    """
+
+    column: str = static()
+    quantity: Quantity = static()
+    width: Any
+
+    has_width_law: ClassVar[bool] = True
+    """Whether the population has widths, without which no survey's count can be predicted."""
+
+    is_relative: ClassVar[bool] = False
+    """Whether the measure is relative to the threshold, so that width and DM blur the brightness."""
+
+    def check(self, bursts: Catalogue) -> None:
+        """Refuse the bursts whose widths and thresholds do not suit this observable."""
+        problem = "a final threshold holds at one width only, and this model has a law of widths"
+        remedy = "Give fluence_threshold, for a 1 ms burst, in its place."
+        final = ~np.isnan(bursts.column("threshold"))
+        refuse(bursts, final & self.has_width_law, "threshold", problem, remedy)
+        require_positive(bursts, "width", ~final & (not self.is_relative))
+
+    def smears(self, survey: Survey) -> bool:
+        """Whether a burst's DM bears on this survey's threshold."""
+        return self.is_relative and survey.channel_width is not None
+
+    def log10_threshold_at(self, log10_width: Value, smeared: Value = 0.0) -> Value:
+        """log10 of the threshold over F₁: F₁/√w for a flux, and F₁√w for a fluence."""
+        return log10_width * (self.quantity.time_power - 0.5)
+
+    def log10_fixed_by_width(self, log10_width: Value) -> Value:
+        """What a measured width adds to the threshold at which its burst is normalised."""
+        return 0.0
+
+    def log10_brightness(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
+        """log10 of a burst's flux or fluence, given its threshold and the S/N at that threshold."""
+        return burst.log10_measure
+
+    def log10_margin(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
+        """log10 of a burst's brightness over the threshold at its own width."""
+        width = burst.log10_width
+        widened = self.log10_threshold_at(width) - self.log10_fixed_by_width(width)
+        return burst.log10_measure - log10_threshold - widened
+
+    def widths(self, count: int) -> Rule:
+        """Deviates and weights for the integral over the population's widths."""
+        return gauss_hermite(count)
+
+    def unmeasured_widths(self, count: int) -> Rule:
+        """The same for the widths that one burst may have had, beyond what is measured."""
+        return np.zeros(1), np.ones(1)
+
+    def widest_sigma(self) -> float:
+        """The greatest standard deviation of log10 w that the parameters allow."""
+        return possible_range(self.width, "sigma")[1]
+
+    def log10_width(self, deviate: Value, z: Value) -> Value:
+        """log10 of the width in ms."""
+        return self.width.at(deviate, z)
+
+    def log10_widening(self, deviate: Value, z: Value, smeared: Value) -> Value:
+        """log10 of the threshold for a burst of the population, over the one that is stated."""
+        return self.log10_threshold_at(self.log10_width(deviate, z), smeared)
+
+    def log10_blurring(self, deviate: Value, z: Value, smeared: Value) -> Value:
+        """log10 of a burst's true brightness over `log10_brightness`, for an unmeasured width."""
+        return 0.0
+
+    def log_width_density(self, log10_width: Array, z: Array) -> Value:
+        """ln p(log10 w | z), where the width is data."""
+        return 0.0
+
+
+class AtObservedWidth(Observable):
+    """Each burst's width sets its threshold, and is not modelled."""
+
+    has_width_law: ClassVar[bool] = False
+
+    def log10_fixed_by_width(self, log10_width: Value) -> Value:
+        return self.log10_threshold_at(log10_width)
+
+    def widths(self, count: int) -> Rule:
+        return self.unmeasured_widths(count)
+
+    def widest_sigma(self) -> float:
+        return 0.0
+
+    def log10_width(self, deviate: Value, z: Value) -> Value:
+        return jnp.zeros_like(deviate + z)
+
+
+class WithWidthLaw(Observable):
+    """A flux or a fluence, with a measured width that the model must explain."""
+
+    def log_width_density(self, log10_width: Array, z: Array) -> Value:
+        return self.width.log_density(log10_width, z)
+
+
+class SignalToNoise(Observable):
+    """S/N = snr_threshold · s/(F₁ √w_eff), with w_eff² = w² + smeared, for a fluence s."""
+
+    is_relative: ClassVar[bool] = True
+
+    def log10_threshold_at(self, log10_width: Value, smeared: Value = 0.0) -> Value:
+        return jnp.log10(exp10(2 * log10_width) + smeared) / 4
+
+    def log10_brightness(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
+        return log10_threshold + self.log10_margin(burst, log10_threshold, log10_snr)
+
+    def log10_margin(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
+        return burst.log10_measure - log10_snr
+
+    def unmeasured_widths(self, count: int) -> Rule:
+        return self.widths(count)
+
+    def log10_blurring(self, deviate: Value, z: Value, smeared: Value) -> Value:
+        return self.log10_widening(deviate, z, smeared)
+
+
+def observable_of(model: Model) -> Observable:
+    """The one place where a model's `observable` and `width` choose among the three."""
+    chosen: type[Observable] = WithWidthLaw if model.width.modelled else AtObservedWidth
+    if model.observable == "snr":
+        chosen = SignalToNoise
+    return chosen(column=model.observable, quantity=model.quantity, width=model.width)

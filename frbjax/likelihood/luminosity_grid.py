@@ -1,0 +1,170 @@
+"""The lattice in log10 L, and how an integral's terms, a beam and φ are each laid on it."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.lax import stop_gradient
+
+from frbjax.factors.survival import BRIGHT_REACH
+from frbjax.likelihood.integral import Terms
+from frbjax.likelihood.redshift_nodes import RedshiftNodes
+from frbjax.numerics.lattice import cumulate, deposit, share_above
+from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.numerics.special import LN10, exp10, smallest
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import Piece
+from frbjax.parts.beam import Beam
+
+EUCLIDEAN_SLOPE = 1.5
+"""Nearby, the volume within which a burst reaches a given flux grows as this power of L."""
+
+HANDOVER_START = 0.9
+"""In dex above the nearest node, where nodes start to take over from the Euclidean power law.
+
+A later start shortens the lattice, but takes the power law further from z = 0, where it is exact.
+"""
+
+MARGIN = 4
+"""Spare cells at each end of the lattice, for the reach of cubic weights."""
+
+# In dex: the handover is spread over some twenty nodes, so that none of them shows.
+_HANDOVER_SPAN = 0.5
+# Gauss's rule then follows the steepest φ that is allowed over each tail's 10 dex or so.
+_TAIL_NODES = 24
+# The bright tail's nodes are e to this power times closer at its start, where a cut-off would lie.
+_TAIL_CROWDING = 4.0
+
+
+class Lattice(Tree):
+    """Even cells in log10 L. Kernels are power laws below `first`, and constant above `last`."""
+
+    start: Array
+    step: Array
+    size: int = static()
+    first: int = static()
+    last: int = static()
+
+    @classmethod
+    def covering(
+        cls, faint: Array, bright: Array, depth: Array, cell: float, cells: int, beam_cells: int
+    ) -> "Lattice":
+        """A lattice for nodes from `faint` to `bright`, seen through a beam `depth` dex deep."""
+        first, last = beam_cells + MARGIN, cells - 3
+        low = faint + HANDOVER_START
+        step = jnp.maximum(cell, (bright + depth - low) / (last - first - MARGIN))
+        step = jnp.maximum(step, depth / max(beam_cells, 1))
+        return cls(start=low - first * step, step=step, size=cells, first=first, last=last)
+
+    @property
+    def centres(self) -> Array:
+        return self.start + self.step * np.arange(self.size)
+
+    @property
+    def beam_cells(self) -> int:
+        """How many cells the deepest beam spans."""
+        return self.first - MARGIN
+
+
+def first_step(nodes: RedshiftNodes) -> Array:
+    """The share of ln z that the nearest node stands for."""
+    return nodes.dz[0] / nodes.z[0]
+
+
+def density_row(
+    terms: Terms, log_z_step: Array, lattice: Lattice, turn: int
+) -> tuple[Array, Array]:
+    """The weight of φ in each cell, over a scale, and the log of that scale.
+
+    Widths repeat after `turn` nodes. Each of the first so many starts a series of its own, and
+    gives the power law from which that series takes over.
+    """
+    scale = stop_gradient(jnp.maximum(jnp.max(terms.weight), smallest(terms.weight)))
+    weight = (terms.weight / scale).reshape(-1, turn * terms.weight.shape[1])
+    log10_l = terms.log10_l.reshape(weight.shape)
+    # A series with widths has fewer nodes, so it takes over more slowly.
+    span = _HANDOVER_SPAN * (1 if turn == 1 else 2)
+
+    def handed_over(height: Array) -> Array:
+        t = jnp.clip((height - HANDOVER_START) / span, 0, 1)
+        return t * t * (3 - 2 * t)
+
+    position = (log10_l - lattice.start) / lattice.step
+    taken = weight * handed_over(log10_l - log10_l[:1])
+    deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
+
+    base = stop_gradient(jnp.max(log10_l[0]))
+    per_cell = lattice.step / (2 * turn * log_z_step / LN10)
+    amplitudes = per_cell * weight[0] * exp10(EUCLIDEAN_SLOPE * (base - log10_l[0]))
+    left = 1 - handed_over(lattice.centres[None, :] - log10_l[0][:, None])
+    shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER_START + span))
+    return deposited + shape * jnp.sum(amplitudes[:, None] * left, axis=0), jnp.log(scale)
+
+
+def cumulative_row(
+    terms: Terms, log_z_step: Array, lattice: Lattice, turn: int
+) -> tuple[Array, Array]:
+    """The same for ∫ φ dlog10 L above each node, in place of φ at the node."""
+    masses, log_scale = density_row(terms, log_z_step, lattice, turn)
+    below = masses[0] / jnp.expm1(EUCLIDEAN_SLOPE * LN10 * lattice.step)
+    return (below + cumulate(masses)) * lattice.step, log_scale
+
+
+def beam_taps(beam: Beam, lattice: Lattice) -> Array:
+    """The distribution of the loss on the lattice, from one cell below zero."""
+    # Two nodes to a cell leave no cell without one, even at the middle of Gauss's rule.
+    losses, weights = beam.losses(2 * lattice.beam_cells + 8)
+    return deposit(1 + losses / lattice.step, weights, lattice.beam_cells + 4)
+
+
+def luminosity_cells(lattice: Lattice, pieces: list[Piece]) -> tuple[Array, Array]:
+    """φ in each cell, weighted so that its edges are kept, over a unit; and ln of that unit.
+
+    Beyond the lattice the kernels have known shapes, so each tail is integrated by Gauss's rule
+    and added to the cell where it begins.
+    """
+    terms = [_piece_terms(lattice, piece) for piece in pieces]
+    peak = jnp.max(jnp.stack([jnp.max(logs) for logs, _ in terms]))
+    log_unit = stop_gradient(jnp.maximum(peak, -1e30))
+    values = sum(
+        (w * jnp.exp(logs - log_unit) for logs, w in terms[1:]),
+        terms[0][1] * jnp.exp(terms[0][0] - log_unit),
+    )
+    tails = values[lattice.size :].reshape(2, _TAIL_NODES).sum(axis=1)
+    index = jnp.arange(lattice.size)
+    ends = jnp.where(
+        index == lattice.first, tails[0], jnp.where(index == lattice.last, tails[1], 0)
+    )
+    return values[: lattice.size] + ends, log_unit
+
+
+def _piece_terms(lattice: Lattice, piece: Piece) -> tuple[Array, Array]:
+    """One piece's ln φ and weight: in each cell, then in the faint tail, then in the bright."""
+    low, high, log_density = piece
+    faint = lattice.start + lattice.step * lattice.first
+    bright = lattice.start + lattice.step * lattice.last
+    index = jnp.arange(lattice.size)
+
+    # The cubic weights dip below zero, which φ would magnify where it falls by e-folds in a cell.
+    # There they give way to linear ones. The floor and the cap keep that finite where φ is zero.
+    start = jnp.clip(low, faint, bright)
+    edge = jnp.maximum(log_density(start + lattice.step * np.array([0.0, 1.0])), -1e15)
+    cubic_part = jnp.exp(-jnp.minimum((edge[1] - edge[0]) ** 2, 200.0))
+    end = (
+        lattice.last
+        if high is None
+        else (jnp.clip(high, start, bright) - lattice.start) / lattice.step
+    )
+    shares = share_above(index - (start - lattice.start) / lattice.step, cubic_part)
+    shares -= share_above(jnp.asarray(index - end, float), cubic_part)
+
+    t, dt = gauss_legendre(_TAIL_NODES)
+    top = faint if high is None else jnp.minimum(faint, high)
+    below, bottom = jnp.maximum(top - low, 0.0), jnp.maximum(low, bright)
+    reach = BRIGHT_REACH if high is None else jnp.clip(high - bottom, 0.0, BRIGHT_REACH)
+    rise = np.expm1(_TAIL_CROWDING * t) / np.expm1(_TAIL_CROWDING)
+    d_rise = _TAIL_CROWDING * (rise + 1 / np.expm1(_TAIL_CROWDING)) * dt
+    nodes = jnp.concatenate([lattice.centres, top - below * t, bottom + reach * rise])
+    weights = jnp.concatenate([shares, below * dt / lattice.step, reach * d_rise / lattice.step])
+    is_faint = np.pad(np.ones(_TAIL_NODES), (lattice.size, _TAIL_NODES))
+    logs = log_density(nodes) - EUCLIDEAN_SLOPE * LN10 * jnp.maximum(faint - nodes, 0.0) * is_faint
+    return jnp.where(weights != 0, logs, -jnp.inf), weights

@@ -1,0 +1,186 @@
+"""All that stage 1 needs beside the parameters' values: which integrals there are, and how big."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.errors import InputError
+from frbjax.factors.convention import convention_of
+from frbjax.factors.measurement import (
+    Measurements,
+    Thresholds,
+    known_thresholds,
+    mean_galactic_dms,
+    measure,
+)
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import has_exposure, ordered_surveys
+from frbjax.likelihood.blocks import AXIS, BLOCK
+from frbjax.likelihood.resolution import Resolution, choose_resolution, rough_starts
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import Model, Survey
+
+# In dex. N is so smooth in the threshold that cubics at this spacing give it to 1e-5.
+_THRESHOLD_STEP = 0.1
+# In dex: how far apart the thresholds of surveys may lie, when some are not known beforehand.
+_UNKNOWN_THRESHOLDS = 3.0
+
+
+class Plan(Tree):
+    """A catalogue, arranged for a model.
+
+    Surveys with the same beam and no selection in DM differ only in threshold, and form one
+    *group*. Normalisations have a row for each distinct threshold and group, or, if those are many,
+    a table in threshold for each group.
+
+    Attributes:
+        unlocalised: The bursts whose redshift is integrated over; `localised` are the rest.
+        order: Where each of the catalogue's bursts is, in those two together. None if unchanged.
+        is_original: False for the copies that fill the last block, or even out the devices' shares.
+        blocks: How many blocks hold the unlocalised bursts, or 0 if they are few and on one device.
+        thresholds: Those with rows of their own, before any tables.
+        row_of: Each burst's row, or None if bursts use the tables, which have `table_rows` each.
+        groups: For each group, a survey of it; `group_of` gives each survey's group.
+        beams: For each distinct beam, a survey that has it; `beam_of` gives each survey's beam.
+        counted: The surveys with an exposure. Their rows are `count_rows`, and they found `counts`.
+        cuts_dm: Whether any survey misses bursts by their DM.
+    """
+
+    unlocalised: Measurements
+    localised: Measurements
+    order: Any
+    is_original: Any
+    thresholds: Thresholds
+    row_of: Any
+    group_of: Any
+    beam_of: Any
+    dm_galactic: Any
+    count_rows: Any
+    counts: Any
+    resolution: Resolution = static()
+    table_rows: int = static()
+    blocks: int = static()
+    mesh: Any = static()
+    groups: tuple[int, ...] = static()
+    beams: tuple[int, ...] = static()
+    counted: tuple[int, ...] = static()
+    cuts_dm: bool = static()
+
+
+def make_plan(
+    bursts: Catalogue, model: Model, resolution: float = 1.0, devices: Sequence[Any] | None = None
+) -> Plan:
+    """The plan for checked bursts and a completed model, whose parameters may be priors."""
+    if not 0.25 <= resolution <= 16:
+        raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
+    measured, surveys = measure(bursts, model), ordered_surveys(model)
+    counted = [i for i, survey in enumerate(surveys) if has_exposure(model, survey)]
+    used = sorted({*np.unique(measured.survey).tolist(), *counted})
+    smeared = observable_of(model).is_relative
+    groups, group_of = _group(used, [smeared or _cuts_dm(x) or x.beam is not None for x in surveys])
+    beams, beam_of = _group(used, [survey.beam is not None for survey in surveys])
+    seen_through = convention_of(model).beam_in_selection
+    depth = max(seen_through(model.beam_of(surveys[i])).greatest_depth for i in beams)
+
+    n_bursts = np.bincount(measured.survey, minlength=len(surveys))
+    counts = [
+        n_bursts[i] if surveys[i].n_detected is None else surveys[i].n_detected for i in counted
+    ]
+    dm_galactic = mean_galactic_dms(bursts, measured, model)
+    mesh = None if devices is None else _mesh(devices)
+    taken, n_unlocalised, blocks = _arrange(measured, model, mesh)
+    order = np.unique(taken, return_index=True)[1]
+    measured = measured.take(taken)
+
+    exposures = Thresholds(
+        np.array(counted, np.int32), np.zeros(len(counted)), np.ones(len(counted), bool)
+    )
+    distinct, row_of = _distinct(exposures, measured.threshold, group_of, model)
+    table_rows = _table_rows(measured.threshold, model, resolution)
+    tabulate = len(distinct.survey) > table_rows * len(groups) + len(counted)
+    return Plan(
+        unlocalised=measured.take(slice(n_unlocalised)),
+        localised=measured.take(slice(n_unlocalised, None)),
+        order=None if np.array_equal(taken, np.arange(len(bursts))) else order,
+        is_original=np.bincount(order, minlength=len(taken)) > 0,
+        thresholds=exposures if tabulate else distinct,
+        row_of=None if tabulate else row_of[len(counted) :],
+        group_of=group_of,
+        beam_of=beam_of,
+        dm_galactic=dm_galactic,
+        count_rows=np.arange(len(counted)) if tabulate else row_of[: len(counted)],
+        counts=np.array(counts, float),
+        resolution=choose_resolution(measured, model, depth, resolution),
+        table_rows=table_rows if tabulate else 0,
+        blocks=blocks,
+        mesh=mesh,
+        groups=groups,
+        beams=beams,
+        counted=tuple(counted),
+        cuts_dm=any(_cuts_dm(surveys[i]) for i in used),
+    )
+
+
+def _mesh(devices: Sequence[Any]) -> jax.sharding.Mesh:
+    if (
+        not isinstance(devices, Sequence)
+        or not devices
+        or not all(hasattr(x, "platform") for x in devices)
+    ):
+        raise InputError("devices must be a list of JAX devices, such as jax.devices().")
+    return jax.sharding.Mesh(np.array(devices), (AXIS,))
+
+
+def _arrange(measured: Measurements, model: Model, mesh: Any) -> tuple[np.ndarray, int, int]:
+    """The bursts' indices, unlocalised ones first; how many those are; and in how many blocks."""
+    unlocalised, localised = (
+        np.flatnonzero(np.isnan(measured.redshift) == x) for x in (True, False)
+    )
+    shares, blocks = 1 if mesh is None else mesh.size, 0
+    if len(unlocalised) > 2 * BLOCK or (mesh is not None and len(unlocalised)):
+        starts = rough_starts(measured, model)[unlocalised]
+        unlocalised = unlocalised[np.argsort(starts, kind="stable")]
+        blocks = shares * math.ceil(len(unlocalised) / (shares * BLOCK))
+        unlocalised = np.pad(unlocalised, (0, -len(unlocalised) % blocks), mode="edge")
+    if len(localised):
+        localised = np.pad(localised, (0, -len(localised) % shares), mode="edge")
+    return np.concatenate([unlocalised, localised]), len(unlocalised), blocks
+
+
+def _cuts_dm(survey: Survey) -> bool:
+    return survey.max_dm is not None or survey.dm_completeness is not None
+
+
+def _group(used: list[int], special: list[bool]) -> tuple[tuple[int, ...], np.ndarray]:
+    """One group for each special survey, and one for the rest: their leaders, and each's group."""
+    plain = len(special) - 1
+    leaders = sorted({i if special[i] else plain for i in used})
+    index = {leader: group for group, leader in enumerate(leaders)}
+    groups = [index.get(i if special[i] else plain, 0) for i in range(len(special))]
+    return tuple(leaders), np.array(groups, np.int32)
+
+
+def _distinct(
+    exposures: Thresholds, bursts: Thresholds, group_of: np.ndarray, model: Model
+) -> tuple[Thresholds, np.ndarray]:
+    """The distinct thresholds among the counted surveys and the bursts, and each one's row."""
+    wanted = Thresholds(*map(np.concatenate, zip(exposures, bursts, strict=True)))
+    own = wanted.by_survey | (model.reference_frequency is not None)
+    owner = np.where(own, 2 * wanted.survey + wanted.by_survey, -1 - group_of[wanted.survey])
+    # A complex number is a pair that `unique` can sort quickly.
+    _, example, row = np.unique(
+        wanted.log10_own + 1j * owner, return_index=True, return_inverse=True
+    )
+    return Thresholds(*(values[example] for values in wanted)), row
+
+
+def _table_rows(bursts: Thresholds, model: Model, resolution: float) -> int:
+    """How many rows a table in threshold needs, with the four that cubics reach."""
+    known = known_thresholds(bursts, model)
+    reach = np.ptp(np.where(np.isnan(known), bursts.log10_own, known)) if len(known) else 0.0
+    reach += _UNKNOWN_THRESHOLDS * np.isnan(known).any()
+    return math.ceil(reach / _THRESHOLD_STEP * resolution) + 4

@@ -1,0 +1,131 @@
+"""Quadrature in redshift: each burst's own nodes under the mean IGM, or shared ones with scatter."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.factors.observable import Rule
+from frbjax.numerics.lattice import HIGHEST
+from frbjax.numerics.quadrature import Spacing, clustered_rule, graded_step, interpolation_matrix
+
+NEAREST_Z = 2e-4
+"""Nearer than this, space is Euclidean and DM does not depend on z, so a kernel is a power law."""
+
+NEARBY_Z = 0.2
+"""For a burst that must be nearer than this, `NEAREST_Z` shrinks in proportion."""
+
+RIDGE_AT = np.arange(-8.0, 1.0)
+"""The values of ln(z/redshift.max) at which a plan notes the width of the ridge of p(DM | z)."""
+
+# Steps in ln z between knots. p(DM | z) changes slowly until the cosmic DM rivals a host's, at about
+# e⁻⁴ of the usual `redshift.max`. Beyond, they follow the sharp lower edge of Macquart's density.
+_COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM = 0.7, 0.13, -4.0
+# The widths take their turns along the nodes, and a whole turn must be short beside that edge.
+_TURN, _TURNS_CROWD_FROM = 0.15, -3.7
+# In standard deviations of the ridge. Sums over a Gaussian at these steps err by 2e-5 and 9e-4.
+_KNOT_STEP, _TURN_STEP = 1.3, 1.6
+
+
+class RedshiftNodes(NamedTuple):
+    """Rising nodes and weights. A costly function is found at `knots`, and `matrix` interpolates."""
+
+    z: Array
+    dz: Array
+    knots: Array
+    matrix: Any = None
+
+    @classmethod
+    def clustered(cls, nearest: Array, farthest: Array, count: int) -> "RedshiftNodes":
+        """Nodes that are even in ln z, and then crowd on the farthest redshift."""
+        z, dz = clustered_rule(nearest, farthest, count)
+        return cls(z, dz, z)
+
+    def values_of(self, function: Callable[[Array], Array]) -> Array:
+        """A function's values at `z`, along the first axis."""
+        values = function(self.knots)
+        return values if self.matrix is None else jnp.matmul(self.matrix, values, precision=HIGHEST)
+
+    def in_turn(self, widths: Rule) -> Rule:
+        """One of a rule's widths for each redshift, in turn, as [redshift, 1].
+
+        Redshift and width both only move the luminosity, so this serves as well as every pair.
+        """
+        turn = np.arange(len(self.z))[:, None] % len(widths[0])
+        return widths[0][turn], len(widths[0]) * widths[1][turn]
+
+
+def nearest_redshift(farthest: Any, xp: Any = np) -> Any:
+    """Where the nodes start, for an integral that ends at `farthest`."""
+    return NEAREST_Z * xp.minimum(farthest / NEARBY_Z, 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class OwnRedshifts:
+    """Under the mean IGM, a burst's density piles up just under its greatest redshift."""
+
+    count: int
+
+    def nearest(self, farthest: Array, max_redshift: Array) -> Array:
+        """Where the nodes start."""
+        return nearest_redshift(farthest, jnp)
+
+    def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
+        """The rule for an integral that ends at `farthest`."""
+        return RedshiftNodes.clustered(self.nearest(farthest, max_redshift), farthest, self.count)
+
+
+@dataclasses.dataclass(frozen=True)
+class SharedRedshifts:
+    """With scatter every integral runs to `redshift.max`, so one rule serves all.
+
+    Attributes:
+        span: ln of the farthest redshift over the nearest.
+        step: The greatest step in ln z between nodes.
+        turn: How many widths take turns.
+        resolution: A factor on the number of knots.
+        ridge: The least width in ln z of the ridge of p(DM | z), at each of `RIDGE_AT`; or None
+            if it is broad.
+    """
+
+    span: float
+    step: float
+    turn: int
+    resolution: float
+    ridge: tuple[float, ...] | None
+
+    def nearest(self, farthest: Array, max_redshift: Array) -> Array:
+        """Where the nodes start."""
+        return jnp.full_like(farthest, max_redshift * math.exp(-self.span))
+
+    def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
+        """The rule. Its last knot lies just beyond its end."""
+        x = np.linspace(-self.span - 6, 2, 4000)
+        ridge = np.full_like(x, np.inf)
+        if self.ridge is not None:
+            ridge = np.exp(np.interp(x, RIDGE_AT, np.log(self.ridge))) / self.resolution
+        turn = max(self.turn, 6)
+        fine = min(self.step, _TURN / self.resolution / turn)
+        step = graded_step(x, self.step, fine, _TURNS_CROWD_FROM, np.inf)
+        nodes = Spacing(x, _lesser(step, _TURN_STEP * ridge / turn))
+        step = graded_step(x, _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM, np.inf)
+        knots = Spacing(x, _lesser(step / self.resolution, _KNOT_STEP * ridge))
+
+        log_z, step = nodes.midpoints(-self.span, 0.0, self.turn)
+        count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
+        first = knots.index(0.0) - count + 2
+        return RedshiftNodes(
+            z=max_redshift * np.exp(log_z),
+            dz=max_redshift * (np.exp(log_z) * step),
+            knots=max_redshift * np.exp(knots.at(first + np.arange(count))[0]),
+            matrix=interpolation_matrix(knots.index(log_z) - first, count),
+        )
+
+
+def _lesser(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """A minimum without a corner, which would spoil the convergence of the sum."""
+    return (one**-8 + other**-8) ** -0.125

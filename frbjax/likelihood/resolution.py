@@ -1,0 +1,194 @@
+"""The sizes of stage 1's arrays.
+
+They are chosen once, from the data and from every value that the parameters may take: a fixed one,
+a prior's, or for a tracer all that are allowed. So an eager call, `jit` and a sampler all get one
+number. Only the spacing rests on the rough estimates here: stage 1 stretches the lattice if it has
+to, and nothing is cut off.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from frbjax.factors.measurement import Measurements, known_margins, known_thresholds
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import ordered_surveys
+from frbjax.likelihood.luminosity_grid import HANDOVER_START, MARGIN
+from frbjax.likelihood.redshift_nodes import (
+    NEARBY_Z,
+    RIDGE_AT,
+    OwnRedshifts,
+    SharedRedshifts,
+    nearest_redshift,
+)
+from frbjax.numerics.quadrature import clustered_count
+from frbjax.parts import Model
+from frbjax.parts.fields import possible_range
+from frbjax.validation.own_parts import own_parts
+
+# The lattice's spacing in dex, at which the paper's ln f is right to 1e-5. It is twice this for an
+# S/N, which the widths smooth.
+_CELL = 0.025
+# Six Gauss–Hermite nodes serve widths of this standard deviation, in dex. Wider laws get more, up to
+# 2 dex, where the known widths of bursts span 1 dex.
+_WIDTH_NODES, _WIDTH_SIGMA, _WIDEST_SIGMA = 6, 0.5, 2.0
+# Hermite's outer nodes then lie so far out that more would only lengthen the lattice.
+_MOST_WIDTH_NODES = 48
+# A beam under this depth, in dex, does not hide the gaps between an S/N's widths at an edge of φ.
+_SHALLOW_BEAM = 0.25
+# The convolution is then right to 0.002 in ln f. A source's DM puts a kink into it, and needs more.
+_DM_NODES, _DM_NODES_WITH_SOURCE = 20, 96
+# A ridge this wide in ln z is resolved by the usual nodes, so wider ones share compiled code.
+_BROAD_RIDGE = 0.1
+# No plan is for a narrower ridge than this feedback makes, a tenth of what simulations find.
+_LEAST_FEEDBACK = 0.01
+# The mean cosmic DM per unit redshift, within 20% out to z = 4 for the paper's cosmology.
+_DM_PER_REDSHIFT = 850.0
+# In dex: room on the lattice for a threshold or a spectrum that is not known beforehand.
+_SPARE_DEX = 3.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Resolution:
+    """Static sizes. Catalogues with equal ones and equal lengths share compiled code.
+
+    Attributes:
+        cell: The lattice's least spacing, in dex. It has `cells`, and a beam spans `beam_cells`.
+        burst_redshifts: The rule of a numerator, and `survey_redshifts` that of a normalisation.
+        dm_nodes: In the convolution of the cosmic DM with the local.
+        width_nodes: In the integral over widths, or 1 if there is none.
+        smearing_nodes: How many smearings stand for all DMs in a normalisation.
+        beam_nodes: In a localised burst's integral over a Gaussian beam.
+    """
+
+    cell: float
+    cells: int
+    beam_cells: int
+    burst_redshifts: OwnRedshifts | SharedRedshifts
+    survey_redshifts: OwnRedshifts | SharedRedshifts
+    dm_nodes: int
+    width_nodes: int
+    smearing_nodes: int
+    beam_nodes: int
+
+
+def choose_resolution(
+    measured: Measurements, model: Model, depth: float, factor: float
+) -> Resolution:
+    """The sizes for some bursts and for beams down to `depth` dex, with `factor` times the nodes."""
+    observable = observable_of(model)
+    blurred = observable.is_relative
+    cell = _CELL * (2 if blurred else 1) / factor
+    finer = 2 if blurred and depth < _SHALLOW_BEAM else 1
+    sigma = min(observable.widest_sigma(), _WIDEST_SIGMA)
+    rounds = math.ceil(finer * factor * max(sigma / _WIDTH_SIGMA, 1) - 1e-9)
+    deviates = observable.widths(min(_WIDTH_NODES * rounds, _MOST_WIDTH_NODES))[0]
+    # One cell in luminosity is this step in ln z. Each width must come round within a few cells.
+    z_step = cell * math.log(10) / 2 / max(len(deviates) / _WIDTH_NODES, 1) / finer
+
+    z_max = possible_range(model.redshift, "max")[1]
+    near, far = _rough_redshifts(measured, model)
+    rules: tuple[Any, Any]
+    ends: tuple[Any, Any, Any]
+    if model.igm.scatters:
+        nearest = nearest_redshift(near.min(initial=min(z_max, 1.0)))
+        span = math.ceil(2 * math.log(z_max / nearest)) / 2
+        broad = SharedRedshifts(span, z_step, len(deviates), factor, None)
+        rules = dataclasses.replace(broad, ridge=_ridge(model, z_max)), broad
+        ends = (nearest, z_max, nearest)
+    else:
+        # Each burst's pile-up under its greatest redshift must be met by every width.
+        count = clustered_count(
+            max(z_max, NEARBY_Z) / nearest_redshift(1.0), z_step / (3 if blurred else 1)
+        )
+        rules = (OwnRedshifts(_round_up(count, len(deviates) if len(deviates) > 1 else 8)),) * 2
+        ends = (nearest_redshift(near), far, nearest_redshift(z_max))
+
+    dex = _rough_extent(measured, model, *ends) - HANDOVER_START + sigma * deviates.max()
+    beam_cells = math.ceil(depth / cell)
+    return Resolution(
+        cell=cell,
+        # Rounded, so that similar catalogues share compiled code.
+        cells=_round_up(math.ceil(dex / cell) + 2 * (beam_cells + MARGIN), 32),
+        beam_cells=beam_cells,
+        burst_redshifts=rules[0],
+        survey_redshifts=rules[1],
+        dm_nodes=math.ceil(factor * (_DM_NODES_WITH_SOURCE if model.source.present else _DM_NODES)),
+        width_nodes=len(deviates),
+        # Six give N to 1e-4, and beyond twelve their weights lose precision in float32.
+        smearing_nodes=min(4 + math.ceil(2 * factor), 12) if blurred else 1,
+        # Enough for Gauss's rule to follow a Schechter cut-off across the beam.
+        beam_nodes=math.ceil(factor * (8 + 4 * depth)),
+    )
+
+
+def may_be_unresolved(model: Model) -> bool:
+    """Whether a model has what finer nodes could change: scatter, widths, or a user's own part."""
+    return model.igm.scatters or observable_of(model).has_width_law or bool(own_parts(model))
+
+
+def rough_starts(measured: Measurements, model: Model) -> np.ndarray:
+    """Roughly where each burst's row starts on the lattice, in dex, up to a constant."""
+    nearest = nearest_redshift(_rough_redshifts(measured, model)[0])
+    own_start = 0 if model.igm.scatters else _rough_dimming(nearest)
+    return _rough_brightness(measured, model)[1] + own_start
+
+
+def _ridge(model: Model, z_max: float) -> tuple[float, ...] | None:
+    """The ridge's width, rounded down to a step of 9% so that similar models share compiled code."""
+    z = z_max * np.exp(RIDGE_AT)
+    # The upper limit only keeps it finite.
+    widths = np.clip(model.igm.least_width(z), _LEAST_FEEDBACK / np.sqrt(z), 10.0)
+    if widths.min() > _BROAD_RIDGE:
+        return None
+    return tuple((2 ** (np.floor(8 * np.log2(widths)) / 8)).tolist())
+
+
+def _rough_redshifts(measured: Measurements, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest that each burst's greatest redshift may be."""
+    z_max = possible_range(model.redshift, "max")[1]
+    near, far = (
+        np.minimum(np.maximum(measured.dm_extragalactic - halo, 1.0) / _DM_PER_REDSHIFT, z_max)
+        for halo in possible_range(model.galaxy, "halo")[::-1]
+    )
+    return near, far
+
+
+def _rough_brightness(measured: Measurements, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Each burst's log10 threshold and log10 brightness, taking an unknown F₁ as 1 Jy ms."""
+    thresholds = known_thresholds(measured.threshold, model)
+    thresholds = np.where(np.isnan(thresholds), measured.threshold.log10_own, thresholds)
+    if observable_of(model).is_relative:
+        return thresholds, thresholds + np.nan_to_num(known_margins(measured, model))
+    return thresholds, measured.log10_measure
+
+
+def _rough_extent(
+    measured: Measurements, model: Model, near: Any, far: Any, surveys_near: float
+) -> float:
+    """In dex: from the faintest node of any integral to the brightest, without widths or beam."""
+    thresholds, brightness = _rough_brightness(measured, model)
+    surveys = np.log10([x.known_threshold for x in ordered_surveys(model) if x.has_threshold])
+    if observable_of(model).has_width_law:
+        thresholds = np.concatenate([thresholds, surveys[np.isfinite(surveys)]])
+    thresholds = thresholds if len(thresholds) else np.zeros(1)
+    z_max = possible_range(model.redshift, "max")[1]
+    faint = np.min(
+        brightness + _rough_dimming(near), initial=thresholds.min() + _rough_dimming(surveys_near)
+    )
+    bright = np.max(
+        brightness + _rough_dimming(far), initial=thresholds.max() + _rough_dimming(z_max)
+    )
+    unknown = np.isnan(surveys).any() or np.isinf(possible_range(model, "spectral_index")).any()
+    return bright - faint + _SPARE_DEX * unknown
+
+
+def _rough_dimming(z: Any) -> Any:
+    """K(z), up to a constant, within 0.1 dex for the paper's model."""
+    return 2 * np.log10(z * (1 + z) / (1 + 0.34 * z))
+
+
+def _round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple

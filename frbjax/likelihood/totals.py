@@ -1,0 +1,87 @@
+"""Stage 2: the kernels times the luminosity function."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from frbjax.likelihood.blocks import shard
+from frbjax.likelihood.kernels import Kernels
+from frbjax.likelihood.luminosity_grid import luminosity_cells
+from frbjax.numerics.lattice import HIGHEST, correlate, interpolate
+from frbjax.numerics.special import LN10, smallest
+from frbjax.parts import LuminosityFunction
+
+# Keeps Λ finite in float32, at rates that any count rules out.
+_MOST_LOG_COUNT = 60.0
+
+
+class _Integrals(NamedTuple):
+    """ln(row · φ) for the kernels' own rows, where that is defined, and for all other bursts.
+
+    Each lacks `log_unit`. Each of `others` is some bursts' values, and which of them are no copies.
+    """
+
+    logs: Array
+    positive: Array
+    log_unit: Array
+    others: list[tuple[Array, Array]]
+
+
+@jax.jit
+def total(kernels: Kernels, luminosity: LuminosityFunction) -> Array:
+    """Σ ln f, and with a rate each survey's ln Poisson(n | Λ)."""
+    sums = _integrate(kernels, luminosity)
+    value = jnp.sum(jnp.where(sums.positive, kernels.times_in_total * sums.logs, -jnp.inf))
+    for logs, is_original in sums.others:
+        value += jnp.sum(jnp.where(is_original, logs, 0.0))
+    if luminosity.log10_rate is not None:
+        log_expected, n = _log_counts(kernels, luminosity, sums), kernels.counts.n_detected
+        value += jnp.sum(n * log_expected - jnp.exp(log_expected) - gammaln(n + 1))
+    return value
+
+
+@jax.jit
+def pointwise(kernels: Kernels, luminosity: LuminosityFunction) -> Array:
+    """ln f for each burst."""
+    sums, first = _integrate(kernels, luminosity), kernels.first_normalisation
+    own = jnp.where(sums.positive[:first], sums.logs[:first], -jnp.inf)
+    others = [shard(logs, kernels.mesh, split=False).ravel() for logs, _ in sums.others]
+    values = jnp.concatenate([own, *others]) - interpolate(sums.logs[first:], kernels.positions)
+    values = jnp.where(jnp.all(sums.positive[first:]), values, -jnp.inf)
+    values = values if kernels.order is None else values[kernels.order]
+    return shard(values, kernels.mesh, split=False)
+
+
+@jax.jit
+def expected_counts(kernels: Kernels, luminosity: LuminosityFunction) -> Array:
+    """Λ for each survey that has an exposure."""
+    sums = _integrate(kernels, luminosity)
+    counts = jnp.exp(_log_counts(kernels, luminosity, sums))
+    return jnp.where(sums.positive[kernels.counts.row], counts, 0.0)
+
+
+def _log_counts(kernels: Kernels, luminosity: LuminosityFunction, sums: _Integrals) -> Array:
+    log_rate = LN10 * luminosity.log10_rate + sums.log_unit
+    log_count = log_rate + kernels.counts.log_exposure + sums.logs[kernels.counts.row]
+    return jnp.minimum(log_count, _MOST_LOG_COUNT)
+
+
+def _integrate(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
+    low = luminosity.log10_l0
+    cells, log_unit = luminosity_cells(kernels.lattice, kernels.convention.pieces(luminosity))
+    if kernels.taps is None:
+        integrals = jnp.matmul(kernels.rows, cells, precision=HIGHEST)
+    else:
+        cells = jax.vmap(correlate, (None, 0))(cells, kernels.taps)
+        integrals = jnp.sum(kernels.rows * cells[kernels.beam_of], axis=1)
+    positive = (integrals > smallest(integrals)) & (low < kernels.ceilings)
+    logs = jnp.log(jnp.where(positive, integrals, 1.0)) + kernels.log_scales
+    others = []
+    if (blocks := kernels.blocks) is not None:
+        others.append((blocks.log_numerators(kernels.lattice, cells, low), blocks.is_original))
+    if (localised := kernels.localised) is not None:
+        others.append((localised.log_numerators(luminosity) - log_unit, localised.is_original))
+    return _Integrals(logs, positive, log_unit, others)

@@ -1,0 +1,48 @@
+"""Log-normal scatter in the cosmic DM."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.numerics.tables import TAIL_DEVIATE
+from frbjax.parts.igm import FeedbackIGM
+
+
+class LogNormalIGM(FeedbackIGM, kind="lognormal"):
+    """Δ = DM_cosmic/⟨DM_cosmic⟩ has ln Δ ~ Normal(−s²/2, s²), with s² = ln(1 + σ²).
+
+    Its mean is 1, and its standard deviation σ = `feedback`/√z.
+
+    Attributes:
+        fraction: The share of all baryons that is in the IGM.
+    """
+
+    def scatter(self, delta: Array, z: Array) -> Array:
+        return jnp.exp(self._log_density(delta, z))
+
+    def log_scatter(self, delta: Array, z: Array) -> Array:
+        return self._log_density(delta, z)
+
+    def least_width(self, z: np.ndarray) -> np.ndarray:
+        return self.narrowest_sigma(z)
+
+    def distribution(self, max_redshift: Array) -> "LogNormalIGM":
+        return self
+
+    def log_range(self, z: Array) -> tuple[Array, ...]:
+        s = self._log_width(z)
+        return tuple(s * (side * TAIL_DEVIATE - s / 2) for side in (-1, 0, 1))
+
+    def draw(self, key: Array, z: Array) -> Array:
+        s = self._log_width(z)
+        return jnp.exp(s * (jax.random.normal(key, z.shape) - s / 2))
+
+    def _log_width(self, z: Array) -> Array:
+        return jnp.sqrt(jnp.log1p(self.sigma_at(z) ** 2))
+
+    def _log_density(self, delta: Array, z: Array) -> Array:
+        s, log_delta = self._log_width(z), jnp.log(delta)
+        return -0.5 * (log_delta / s + s / 2) ** 2 - log_delta - jnp.log(s * math.sqrt(2 * math.pi))

@@ -1,0 +1,1 @@
+"""What a fit leaves: its draws and summary, and their files."""

@@ -1,0 +1,65 @@
+"""What a fit leaves."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.errors import InputError
+from frbjax.parts import Model
+from frbjax.parts.parameters import with_parameters
+
+# The version of a saved result's layout.
+FORMAT = 1
+# How every warning starts that says why a result has no model.
+NO_MODEL = "model.toml is"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Record:
+    """The contents of a `frbjax.Result`, which its files and figures read."""
+
+    draws: dict[str, np.ndarray]
+    pointwise: np.ndarray
+    summary: dict[str, Any]
+    model: Model | None
+    bursts: Catalogue
+    sample_stats: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run passed its diagnostics. If it did not, `warnings` gives the remedy."""
+        return bool(self.summary["converged"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before quoting the numbers."""
+        return tuple(self.summary["warnings"])
+
+    def models(self, count: int) -> list[Model]:
+        """The model at `count` evenly spaced draws, with a value for every parameter."""
+        return [with_parameters(model_of(self), point) for point in points_of(self, count)]
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        lines = [f"Result of {self.summary['sampler']} on {len(self.bursts)} bursts, {state}"]
+        lines += [
+            f"  {name}: median {row['median']:.3f}, 68% from {row['q16']:.3f} to {row['q84']:.3f}"
+            for name, row in self.summary["parameters"].items()
+        ]
+        return "\n".join(lines + [f"  Warning: {warning}" for warning in self.warnings])
+
+
+def model_of(result: Record) -> Model:
+    """A result's model, or InputError that says why it has none."""
+    if result.model is None:
+        reasons = [warning for warning in result.warnings if warning.startswith(NO_MODEL)]
+        raise InputError(" ".join(["This needs the result's model.", *reasons[-1:]]))
+    return result.model
+
+
+def points_of(result: Record, count: int) -> list[dict[str, float]]:
+    """The free parameters at `count` evenly spaced draws."""
+    chosen = np.linspace(0, next(iter(result.draws.values())).size - 1, count).astype(int)
+    return [{name: float(x.flat[i]) for name, x in result.draws.items()} for i in chosen]

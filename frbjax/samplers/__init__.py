@@ -1,0 +1,1 @@
+"""Samplers behind one signature. They see a log density, and no astronomy."""

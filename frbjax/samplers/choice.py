@@ -1,0 +1,78 @@
+"""The samplers by name, and their options. Nothing heavy is imported until one runs."""
+
+import importlib
+from collections.abc import Mapping
+from numbers import Integral
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from frbjax.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from frbjax.progress import Progress
+    from frbjax.samplers.checkpoint import Checkpoints
+    from frbjax.samplers.run import Run
+    from frbjax.samplers.target import Target
+
+DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
+    {
+        "nested": {"live_points": 1000},
+        "nss": {"live_points": 2000},
+        "nuts": {"draws": 2000, "warmup": 400, "chains": 4},
+        "hmc": {"draws": 2000, "warmup": 400, "chains": 4},
+        "grid": {"cells": 48},
+    }
+)
+_MODULES = MappingProxyType(
+    {"nested": "nested", "nss": "nested_slice", "nuts": "mcmc", "hmc": "mcmc", "grid": "grid"}
+)
+# For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
+_COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250})
+_LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
+
+
+def complete_options(
+    sampler: str, options: Mapping[str, Any], *, costly: bool = False
+) -> dict[str, int]:
+    """A sampler's options with every default filled in, or InputError."""
+    if sampler not in DEFAULT_OPTIONS:
+        raise InputError(f"Unknown sampler '{sampler}'. {suggest(str(sampler), DEFAULT_OPTIONS)}")
+    defaults = DEFAULT_OPTIONS[sampler]
+    for name, value in options.items():
+        if name not in defaults:
+            raise InputError(
+                f"The {sampler} sampler has no option '{name}'. {suggest(name, defaults)}"
+            )
+        if not _is_whole(value) or value < _LEAST[name]:
+            raise InputError(
+                f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
+            )
+    if costly:
+        defaults = {name: _COSTLY_OPTIONS.get(name, value) for name, value in defaults.items()}
+    return {name: int(value) for name, value in {**defaults, **options}.items()}
+
+
+def check_seed(seed: Any) -> int:
+    """The seed as an int, or InputError."""
+    if not _is_whole(seed) or not 0 <= seed < 2**63:
+        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def run_sampler(
+    sampler: str,
+    target: "Target",
+    seed: int,
+    progress: "Progress",
+    options: Mapping[str, int],
+    checkpoints: "Checkpoints",
+) -> "Run":
+    """Run a sampler, given the options that `complete_options` returned."""
+    module = importlib.import_module(f"frbjax.samplers.{_MODULES[sampler]}")
+    if _MODULES[sampler] == "mcmc":
+        return module.sample(target, seed, progress, checkpoints, method=sampler, **options)
+    return module.sample(target, seed, progress, **options)
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

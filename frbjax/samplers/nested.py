@@ -1,0 +1,134 @@
+"""Nested sampling, by NumPyro's wrapper of jaxns."""
+
+import functools
+import importlib
+import logging
+import warnings
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+import numpyro
+
+from frbjax.progress import Progress
+from frbjax.samplers import evaluation
+from frbjax.samplers.priors import require_quantiles
+from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
+from frbjax.samplers.target import Target
+
+# Each e-fold of prior volume uses about one sample for each live point.
+_SAMPLES_PER_LIVE_POINT = 100
+_SLICES_PER_PARAMETER = 4
+# jaxns's flag for stopping because the live points hold little of the evidence.
+_EVIDENCE_CONVERGED = 4
+_RESULTS = (
+    "samples",
+    "log_dp_mean",
+    "log_Z_mean",
+    "log_Z_uncert",
+    "termination_reason",
+    "total_num_samples",
+    "total_num_likelihood_evaluations",
+)
+
+
+def sample(target: Target, seed: int, progress: Progress, *, live_points: int) -> Run:
+    """The evidence, and draws resampled to equal weight."""
+    for name, prior in zip(target.names, target.priors, strict=True):
+        require_quantiles(name, prior)
+    slow = " (this model may take hours: nuts is much faster)" * (target.likelihood.costly)
+    progress(f"Nested sampling{slow}", 0, None)
+    with warnings.catch_warnings():
+        # jaxns and TensorFlow Probability warn of their own use of deprecated JAX features.
+        warnings.simplefilter("ignore")
+        _import_jaxns()
+        found = jax.device_get(_run(target, seed, live_points))
+    weights = np.exp(found["log_dp_mean"][: found["total_num_samples"]])
+    chosen = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))
+    ess = float(weights.sum() ** 2 / (weights**2).sum())
+    return Run(
+        points=evaluation.from_unit(target, found["samples"]["unit"][chosen])[None],
+        ess=np.full(len(target.names), ess),
+        likelihood_calls=int(found["total_num_likelihood_evaluations"]),
+        log_evidence=float(found["log_Z_mean"]),
+        log_evidence_error=float(found["log_Z_uncert"]),
+        failures=_failures(int(found["termination_reason"]), ess, live_points),
+    )
+
+
+# Folding constants as long as the store of samples takes XLA seconds, and saves nothing.
+@functools.partial(
+    jax.jit,
+    static_argnames="live_points",
+    compiler_options={"xla_disable_hlo_passes": "constant_folding"},
+)
+def _run(target: Target, seed: int, live_points: int) -> dict[str, Any]:
+    """The whole run as one program. Left to itself, the wrapper compiles 200 on every call."""
+    from numpyro.contrib import nested_sampling
+
+    class Untrimmed(nested_sampling.DefaultNestedSampler):
+        """Keeps the padding of the results, since cutting it off cannot be traced."""
+
+        def to_results(self, termination_reason: Any, state: Any) -> Any:
+            return super().to_results(termination_reason, state, trim=False)
+
+    sampler = nested_sampling.NestedSampler(
+        _model,
+        constructor_kwargs={
+            "num_live_points": live_points,
+            "max_samples": _SAMPLES_PER_LIVE_POINT * live_points,
+            "s": _SLICES_PER_PARAMETER,
+            "init_efficiency_threshold": 0.0,
+            # With more devices, one seed would give a result for each count of them.
+            "devices": [jax.config.values["jax_default_device"] or jax.devices()[0]],
+        },
+        # The last live points are added to the evidence, so this is no truncation error.
+        termination_kwargs={"dlogZ": 0.01},
+    )
+    with mock.patch.object(nested_sampling, "DefaultNestedSampler", Untrimmed):
+        sampler.run(jax.random.PRNGKey(seed), target)
+    # NumPyro has no public way to the evidence.
+    return {name: getattr(sampler._results, name) for name in _RESULTS}
+
+
+def _model(target: Target) -> None:
+    cube = numpyro.distributions.Uniform(np.zeros(len(target.names)), 1.0).to_event(1)
+    numpyro.factor("log_like", _floored_log_like(target, numpyro.sample("unit", cube)))
+
+
+# jaxns redraws first points of zero likelihood, which inflates the evidence by the share of the
+# prior that they fill. A floor keeps them.
+_floored_log_like = jax.jit(Target.floored_log_like)
+
+
+def _import_jaxns() -> None:
+    """Import jaxns, and keep what its import does from reaching the whole process."""
+    # With a handler in place, its call of logging.basicConfig does nothing.
+    guard = logging.NullHandler()
+    logging.root.addHandler(guard)
+    threefry = jax.config.values["jax_threefry_partitionable"]
+    try:
+        # Seeing float64 on already, jaxns leaves the global switch alone.
+        with jax.enable_x64(True):
+            importlib.import_module("jaxns")
+    finally:
+        logging.root.removeHandler(guard)
+        if jax.config.values["jax_threefry_partitionable"] != threefry:
+            jax.config.update("jax_threefry_partitionable", threefry)
+
+
+def _failures(reason: int, ess: float, live_points: int) -> tuple[str, ...]:
+    failures = []
+    if not reason & _EVIDENCE_CONVERGED:
+        cause = "ran out of samples" if reason & 1 else "met a plateau of the likelihood"
+        failures.append(
+            f"Nested sampling {cause} before the evidence converged. Narrow the priors, or use "
+            "the nuts sampler."
+        )
+    if not ess >= MIN_ESS:
+        failures.append(
+            f"The effective sample size is {ess:.0f}, under {MIN_ESS}. Raise live_points above "
+            f"{live_points}."
+        )
+    return tuple(failures)

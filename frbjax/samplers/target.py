@@ -1,0 +1,123 @@
+"""What a sampler sees: the priors and the likelihood as functions of one vector."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from frbjax.parts.priors import support
+from frbjax.samplers.priors import to_distribution
+
+# Under any ln L that a possible point has, and finite in float32.
+_FLOOR = -1e30
+_STATIC = {"static": True}
+
+
+class LogLikelihood(Protocol):
+    """A pytree that gives ln L at a point."""
+
+    @property
+    def n_terms(self) -> int:
+        """How many data have a term of their own."""
+
+    @property
+    def costly(self) -> bool:
+        """Whether a call takes milliseconds, and gains nothing from a batch."""
+
+    @property
+    def is_split(self) -> bool:
+        """Whether its data are split among devices."""
+
+    def __call__(self, point: jax.Array) -> jax.Array: ...
+
+    def with_terms(self, point: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """ln L, and each datum's term."""
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """A posterior to explore. A point is a vector of the free parameters, in `names` order.
+
+    Pass it to jitted functions as an argument: its data then stay out of the compiled code, and
+    data of one shape share one compilation.
+    """
+
+    likelihood: LogLikelihood
+    priors: tuple[Any, ...]
+    low: np.ndarray
+    high: np.ndarray
+    names: tuple[str, ...] = dataclasses.field(metadata=_STATIC)
+    bounded: tuple[tuple[bool, bool], ...] = dataclasses.field(metadata=_STATIC)
+
+    @classmethod
+    def of(cls, likelihood: LogLikelihood, priors: Mapping[str, Any]) -> "Target":
+        low, high = np.array([support(prior) for prior in priors.values()]).T
+        return cls(
+            likelihood=likelihood,
+            priors=tuple(to_distribution(name, prior) for name, prior in priors.items()),
+            low=low,
+            high=high,
+            names=tuple(priors),
+            bounded=tuple(zip(np.isfinite(low).tolist(), np.isfinite(high).tolist(), strict=True)),
+        )
+
+    def placed(self) -> "Target":
+        """With its arrays on the device, so that no call copies them there again."""
+        return self if self.likelihood.is_split else jax.device_put(self)
+
+    def log_like(self, point: jax.Array) -> jax.Array:
+        return self.likelihood(point)
+
+    def pointwise(self, point: jax.Array) -> jax.Array:
+        return self.likelihood.with_terms(point)[1]
+
+    def log_prior(self, point: jax.Array) -> jax.Array:
+        return jnp.stack([prior.log_prob(point[i]) for i, prior in enumerate(self.priors)]).sum()
+
+    def log_prob(self, point: jax.Array) -> jax.Array:
+        """ln prior + ln L. A point outside the priors is first moved in, so that no NaN arises."""
+        inside = (point >= self.low) & (point <= self.high) & jnp.isfinite(point)
+        low, high = (
+            jnp.where(jnp.isfinite(end), end, jnp.nan_to_num(other, posinf=0, neginf=0) + step)
+            for end, other, step in ((self.low, self.high, -1), (self.high, self.low, 1))
+        )
+        point = jnp.where(inside, point, (low + high) / 2)
+        return jnp.where(inside.all(), self.log_prior(point) + self.log_like(point), -jnp.inf)
+
+    def floored_log_like(self, unit: jax.Array) -> jax.Array:
+        """ln L in the unit cube, for nested samplers. Its floor slopes, so it has no plateau."""
+        log_like = self.log_like(self.from_unit(unit))
+        return jnp.where(log_like > _FLOOR, log_like, _FLOOR * (1 + unit.sum()))
+
+    def from_unit(self, unit: jax.Array) -> jax.Array:
+        """Map the unit cube to the parameters, so that a uniform density becomes the prior."""
+        return jnp.stack([prior.icdf(unit[..., i]) for i, prior in enumerate(self.priors)], -1)
+
+    def constrain(self, position: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Map an unbounded position to a point between `low` and `high`, with ln |Jacobian|."""
+        values, log_jacobian = [], jnp.zeros(())
+        for i, (below, above) in enumerate(self.bounded):
+            x, low, high = position[i], self.low[i], self.high[i]
+            if below and above:
+                values.append(low + (high - low) * jax.nn.sigmoid(x))
+                log_jacobian += jnp.log(high - low) - jnp.abs(x) - 2 * jnp.log1p(jnp.exp(-abs(x)))
+            elif below or above:
+                values.append(low + jnp.exp(x) if below else high - jnp.exp(x))
+                log_jacobian += x
+            else:
+                values.append(x)
+        return jnp.stack(values), log_jacobian
+
+    def unconstrain(self, point: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`, in NumPy."""
+        position = np.array(point, dtype=float)
+        for i, (below, above) in enumerate(self.bounded):
+            if below or above:
+                position[i] = math.log(point[i] - self.low[i]) if below else 0.0
+                position[i] -= math.log(self.high[i] - point[i]) if above else 0.0
+        return position

@@ -1,0 +1,175 @@
+"""Mock catalogues."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import jax
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.columns import MOST_ROWS
+from frbjax.errors import InputError, listing
+from frbjax.factors.forward import OneSurvey
+from frbjax.factors.measurement import DEFAULT_GALACTIC_DM
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import has_exposure, needs_frequency, resolve_surveys
+from frbjax.likelihood.counts import expected_counts
+from frbjax.parts import Model, Survey
+from frbjax.parts.parameters import free_parameters, parameters
+from frbjax.simulation.detected import draw_detected
+from frbjax.validation.own_parts import check_own_parts
+
+_DEFAULT_SURVEY = "Parkes II"
+# With modelled widths or an S/N, one threshold is a survey of this name and S/N threshold.
+_MOCK_SURVEY, _MOCK_SNR = "mock", 10.0
+
+
+def simulate(
+    model: Model,
+    n: int | None = None,
+    *,
+    surveys: Sequence[str] = (),
+    threshold: float | None = None,
+    width: float | None = None,
+    localised: float = 0.0,
+    seed: int = 0,
+) -> Catalogue:
+    """Draw detected bursts, with their true values in columns that start with `true_`.
+
+    Args:
+        model: A model in which every parameter has a value.
+        n: How many bursts. Surveys share them as their exposures say, or else equally. With a rate
+            and no `n`, the counts are Poisson draws; with both, `n` sets the true rate.
+        surveys: Names of surveys. By default the model's, or Parkes II if it has none.
+        threshold: In place of surveys: the least brightness, or with modelled widths F₁.
+        width: Every burst's width in ms, 1 by default, unless widths are modelled.
+        localised: The share of the bursts, chosen at random, that have a `redshift`.
+        seed: One seed gives one catalogue.
+    """
+    _check(model, n, seed, localised, {"threshold": threshold, "width": width})
+    if threshold is not None and surveys:
+        raise InputError("Give a threshold or surveys, not both.")
+    if threshold is None:
+        chosen = resolve_surveys(model.surveys, surveys or list(model.surveys) or [_DEFAULT_SURVEY])
+    else:
+        frequency = model.reference_frequency
+        only = Survey(fluence_threshold=threshold, snr_threshold=_MOCK_SNR, frequency=frequency)
+        chosen = {_MOCK_SURVEY: only}
+    chosen = {name: _simulated(name, survey, model) for name, survey in chosen.items()}
+    model, rng = model.replace(surveys=chosen), np.random.default_rng(seed)
+    warnings, observable = check_own_parts(model), observable_of(model)
+    truth = {name: float(value) for name, value in parameters(model).items()}
+    truth.setdefault("galaxy.halo", 0.0)
+    with jax.enable_x64(True):
+        counts = _counts(model, n, rng, truth, warnings)
+        keys = jax.random.split(jax.random.key(seed), len(chosen))
+        final = threshold is not None and not observable.has_width_law
+        groups = [
+            _columns(key, model, survey, count, width or 1.0, final)
+            for key, survey, count in zip(keys, chosen.values(), counts, strict=True)
+        ]
+    columns = {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
+    total = sum(counts)
+    columns["name"] = np.array([f"mock-{i + 1}" for i in range(total)], str)
+    provenance: dict[str, Any] = {"truth": truth, "seed": int(seed)}
+    if final:
+        columns["threshold"], chosen = np.full(total, threshold), {}
+        provenance["threshold_of"] = observable.column
+    else:
+        columns["survey"] = np.repeat(list(chosen), counts)
+    if localised:
+        known = rng.permutation(total) < round(localised * total)
+        columns["redshift"] = np.where(known, columns["true_redshift"], np.nan)
+    if truth["log10_l0"] > truth.get("log10_l_star", math.inf):
+        warnings.append("log10_l0 is above log10_l_star, so nearly every burst lies just above L0.")
+    return Catalogue(columns, surveys=chosen, warnings=warnings, provenance=provenance)
+
+
+def _check(model: Model, n: Any, seed: int, localised: float, sizes: dict[str, Any]) -> None:
+    if not isinstance(model, Model):
+        raise InputError("simulate takes a frbjax.Model, as in Model(luminosity=Schechter(...)).")
+    if free := free_parameters(model):
+        raise InputError(f"A simulation needs a value, not a prior, for {listing(list(free))}.")
+    if model.as_published:
+        raise InputError(
+            "as_published is no probability density, so nothing can be drawn from it. "
+            "Simulate with the default convention."
+        )
+    if n is not None and (not isinstance(n, Integral) or not 1 <= int(n) <= MOST_ROWS):
+        raise InputError(f"n must be a whole number from 1 to {MOST_ROWS:,}, not {n!r}.")
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    if not 0 <= localised <= 1:
+        raise InputError(f"localised is a share, from 0 to 1, not {localised}.")
+    if sizes["width"] is not None and observable_of(model).has_width_law:
+        raise InputError("This model draws each burst's width. Leave the width out.")
+    for name, value in sizes.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be above 0, not {value}.")
+
+
+def _simulated(name: str, survey: Survey, model: Model) -> Survey:
+    """A survey as the mock records it: its count is the mock's own."""
+    if needs_frequency(model, survey):
+        raise InputError(f"Survey '{name}' needs a frequency. Give it, in MHz.")
+    if survey.snr_threshold is None and observable_of(model).is_relative:
+        raise InputError(f"Survey '{name}' needs an snr_threshold. Give it one.")
+    return survey.replace(n_detected=None)
+
+
+def _counts(
+    model: Model, n: int | None, rng: np.random.Generator, truth: dict, warnings: list[str]
+) -> list[int]:
+    """How many bursts each survey finds. A given `n` changes the true rate."""
+    rate = model.luminosity.log10_rate
+    exposed = all(has_exposure(model, survey) for survey in model.surveys.values())
+    if n is None and (rate is None or not exposed):
+        raise InputError("Give n; or a log10_rate, and every survey's hours and field_of_view.")
+    if not exposed:
+        return [len(share) for share in np.array_split(np.arange(n or 0), len(model.surveys))]
+    with_rate = model.replace(luminosity=model.luminosity.replace(log10_rate=rate or 0.0))
+    by_name = expected_counts(with_rate, [{}])
+    expected = np.array([by_name[name][0] for name in model.surveys])
+    if not expected.sum() > 0 or (n is None and expected.sum() > MOST_ROWS):
+        raise InputError(f"This model expects {expected.sum():.3g} bursts. Check its parameters.")
+    if n is None:
+        return rng.poisson(expected).tolist()
+    if rate is not None:
+        truth["log10_rate"] = rate + math.log10(n / expected.sum())
+        warnings.append(
+            f"The mock's model expects {expected.sum():.3g} bursts, so its {n} bursts stand for a "
+            f"true log10_rate of {truth['log10_rate']:.3f}."
+        )
+    return rng.multinomial(n, expected / expected.sum()).tolist()
+
+
+def _columns(
+    key: jax.Array, model: Model, survey: Survey, count: int, width: float, final: bool
+) -> dict[str, np.ndarray]:
+    """One survey's bursts. If `final`, its F₁ is the threshold at any width."""
+    seen = OneSurvey.of(model, survey)
+    observable, telescope, _ = seen.selection
+    if not final:
+        widened = observable.log10_fixed_by_width(math.log10(width))
+        seen = seen.at_threshold(telescope.log10_threshold + widened)
+    bursts = draw_detected(key, seen, count)
+    if bursts is None:
+        raise InputError("This population gives no detectable burst. Check it, and the threshold.")
+    widths = bursts.width * width
+    flux = bursts.brightness / widths**observable.quantity.time_power
+    galactic = DEFAULT_GALACTIC_DM if survey.dm_galactic is None else survey.dm_galactic
+    total = bursts.dm_extragalactic + telescope.foreground
+    columns = {
+        "dm": total,
+        "dm_galactic": np.full(count, galactic),
+        "dm_extragalactic": total - galactic,
+        "flux": flux,
+        "fluence": flux * widths,
+        "width": widths,
+        "snr": bursts.margin * (np.nan if survey.least_snr is None or final else survey.least_snr),
+    }
+    for name in ("redshift", "log10_l", "gain", "dm_cosmic", "dm_host", "dm_source"):
+        columns[f"true_{name}"] = getattr(bursts, name)
+    return columns

@@ -1,0 +1,81 @@
+"""What a model leaves unused of a catalogue and its surveys, which a user should be told."""
+
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.errors import listing, suggest
+from frbjax.factors.measurement import Measurements
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import has_exposure, survey_order
+from frbjax.parts import Model, Survey
+from frbjax.parts.fields import is_known
+from frbjax.parts.parameters import parameters
+
+
+def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+    """Warnings for a completed model and its bursts."""
+    warnings = [*ignored_redshifts(bursts, model, measured), *unlike_mock(bursts, model)]
+    used = np.unique(bursts.column("survey")).tolist()
+    for index, name in enumerate(survey_order(model)):
+        survey, own = model.surveys[name], measured.survey == index
+        counts = model.luminosity.log10_rate is not None
+        if counts and not has_exposure(model, survey):
+            lacking = "hours" if survey.hours is None else "field_of_view or measured beam"
+            lacking = lacking if survey.has_threshold else "threshold of its own"
+            warnings.append(f"Survey '{name}' adds no count term, since it has no {lacking}.")
+        if counts and survey.n_detected == 0 and own.any():
+            warnings.append(
+                f"Survey '{name}' has bursts, but its n_detected says that it found none."
+            )
+        if not own.any() and name not in bursts.surveys:
+            near = suggest(name, used).partition("Choose")[0]
+            if not (counts and has_exposure(model, survey)):
+                warnings.append(
+                    f"The model's survey '{name}' has no bursts, and is not used. {near}"
+                )
+            elif survey.n_detected is None:
+                warnings.append(
+                    f"Survey '{name}' has no bursts, and counts as finding none. {near}"
+                )
+        if own.any() and observable_of(model).is_relative and survey.channel_width is None:
+            warnings.append(
+                f"Survey '{name}' has no channel_width, so DM does not smear its bursts."
+            )
+        if (
+            own.any()
+            and not measured.threshold.by_survey[own].any()
+            and _amends(survey, bursts.surveys.get(name))
+        ):
+            warnings.append(
+                f"The bursts of '{name}' have their own thresholds, which override its."
+            )
+    if model.luminosity.log10_rate is not None and not model.redshift.time_dilation:
+        warnings.append(
+            "The rate ignores time dilation. Set redshift.time_dilation = true for that."
+        )
+    return [warning.strip() for warning in warnings]
+
+
+def ignored_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+    """Name the bursts whose redshift is known and not used."""
+    ignored = bursts["name"][np.isnan(measured.redshift) & ~np.isnan(bursts.column("redshift"))]
+    if not len(ignored):
+        return []
+    reason = "they are over max_localised_dm" if model.uses_redshifts else "use_redshifts is false"
+    return [f"{len(ignored)} redshifts are ignored, since {reason}: {listing(ignored.tolist())}."]
+
+
+def _amends(survey: Survey, original: Survey | None) -> bool:
+    known = original is not None and original.known_threshold == survey.known_threshold
+    return survey.has_threshold and not known
+
+
+def unlike_mock(bursts: Catalogue, model: Model) -> list[str]:
+    """Name the fixed parameters that differ from those with which a mock was made."""
+    truth = bursts.provenance.get("truth", {})
+    changed = [
+        f"{name} = {truth[name]:g}"
+        for name, value in parameters(model).items()
+        if "." in name and name in truth and is_known(value) and value != truth[name]
+    ]
+    return [f"The mock was simulated with {listing(changed)}, unlike this model."] * bool(changed)

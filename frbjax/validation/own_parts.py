@@ -1,0 +1,245 @@
+"""Trying a user's parts before they are relied on, and recognising them again."""
+
+import dataclasses
+import functools
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from frbjax.errors import InputError, listing
+from frbjax.parts import Cosmology, Host, MeanIGM, Model
+from frbjax.parts.base import Part
+from frbjax.parts.fields import is_known, possible_range
+from frbjax.parts.host import LOG_DM_RANGE
+from frbjax.parts.igm import LOG_DELTA_RANGE
+from frbjax.parts.kinds import is_built_in
+from frbjax.parts.parameters import parameters, with_parameters
+from frbjax.parts.priors import is_prior, likely_range
+
+# An integral that is off by this moves ln f by as much as the likelihood's stated accuracy.
+_MOST_ERROR = 0.01
+# So many that a density with sharp edges only 10% apart is integrated within that.
+_CELLS = 2**17
+# As shares of `redshift.max`.
+_REDSHIFTS = np.array([0.02, 0.15, 0.6])
+# The likelihood itself uses these, whatever a part's method does.
+_USED_ELSEWHERE = ("log10_l0", "log10_rate", "max")
+
+
+def _log10_luminosities(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    return [part.log_density(jnp.linspace(35.05, 47.05, 25))]
+
+
+def _evolution(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    return [part.evolution_in(cosmology, z)]
+
+
+def _expansion(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    return [part.expansion(jnp.append(0.0, z)), part.comoving_distance(z), part.baryon_column(z)]
+
+
+def _scatter(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    delta = jnp.geomspace(0.4, 4.0, 16)[None, :]
+    scatter = [part.scatter(delta, z[:, None])] if part.scatters else []
+    return [*scatter, part.mean_dm(cosmology, z)]
+
+
+def _host_density(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    return [part.density(jnp.geomspace(2.0, 4000.0, 16)[None, :], z[:, None])]
+
+
+# For each table, what the model asks of its part, at a few points.
+_PROBES: dict[str, Callable[[Any, Cosmology, Any], list[Any]]] = {
+    "cosmology": _expansion,
+    "luminosity": _log10_luminosities,
+    "redshift": _evolution,
+    "igm": _scatter,
+    "host": _host_density,
+}
+
+
+def own_parts(model: Model) -> dict[str, Part]:
+    """The parts of a model whose classes are a user's, by table."""
+    parts = {table: getattr(model, table) for table in _PROBES}
+    return {table: part for table, part in parts.items() if not is_built_in(type(part))}
+
+
+def check_own_parts(model: Model) -> list[str]:
+    """Raise InputError if a user's part cannot be right, and else give warnings."""
+    warnings = []
+    if not (isinstance(model.igm, MeanIGM) or model.igm.scatters):
+        raise InputError(f"{type(model.igm).__name__} has no scatter(delta, z). Write it.")
+    if type(model.host).density is Host.density:
+        raise InputError(f"{type(model.host).__name__} has no density(dm, z). Write it.")
+    z = _REDSHIFTS * possible_range(model.redshift, "max")[1]
+    for table, part in own_parts(model).items():
+        example = _example(part)
+        warnings += _uncalled_methods(part) + _idle_parameters(table, part, z)
+        if example is not None and table in _FLAWS:
+            with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+                warnings += _FLAWS[table](example, z)
+    return warnings
+
+
+def fingerprints(model: Model) -> dict[str, list[float]]:
+    """What each of a user's parts gives at a few points, for a model with every value."""
+    z = _REDSHIFTS * model.redshift.max
+    with jax.enable_x64(True):
+        return {
+            table: np.nan_to_num(_probe(table, part, model.cosmology, z)).tolist()
+            for table, part in own_parts(model).items()
+        }
+
+
+def _probe(table: str, part: Part, cosmology: Cosmology, z: Any) -> jax.Array:
+    name = type(part).__name__
+    try:
+        return jnp.concatenate(
+            [jnp.ravel(x) for x in _PROBES[table](part, cosmology, jnp.asarray(z))]
+        )
+    except NotImplementedError:
+        raise InputError(f"{name} has no method {part._physics}. Write it.") from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [
+            x for x in frames if not {"jax", "numpy", "frbjax"} & set(Path(x.filename).parts[-4:-1])
+        ]
+        place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        traced = isinstance(error, jax.errors.JAXTypeError)
+        remedy = "Use jax.numpy, and jnp.where in place of if." if traced else "Correct it."
+        reason = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(
+            f"{name} fails{place}: {type(error).__name__}: {reason}. {remedy}"
+        ) from error
+
+
+def _example(part: Part) -> Part | None:
+    """The part with a number for each parameter: its own, its prior's middle, or its default."""
+    defaults = {field.name: field.default for field in dataclasses.fields(part)}
+    values: dict[str, Any] = {}
+    for name, value in parameters(part).items():
+        if is_prior(value) and np.isfinite(ends := likely_range(value)).all():
+            values[name] = float(np.mean(ends))
+        elif is_prior(value) or isinstance(value, jax.core.Tracer):
+            values[name] = defaults.get(name)
+        elif np.ndim(value) or not (isinstance(value, float) or hasattr(value, "dtype")):
+            raise InputError(
+                f"{name} of {type(part).__name__} is a parameter, since it is annotated, and so must "
+                "be one number. Keep a table or a function in an attribute with no annotation."
+            )
+    if not all(isinstance(value, int | float) for value in values.values()):
+        return None
+    return with_parameters(part, values)
+
+
+def _uncalled_methods(part: Part) -> list[str]:
+    """A misspelt method would leave its parent's physics in place."""
+    classes = type(part).__mro__
+    own = {name for each in classes[:-1] if not is_built_in(each) for name in _methods(each)}
+    if not own or own & {name for each in classes if is_built_in(each) for name in _methods(each)}:
+        return []
+    return [
+        f"{type(part).__name__} has the physics of its parent, since frbjax never calls its "
+        f"{listing(sorted(own))}. The method to write is {part._physics}."
+    ]
+
+
+def _methods(part_type: type) -> list[str]:
+    members = vars(part_type).items()
+    return [n for n, x in members if n[0] != "_" and (callable(x) or isinstance(x, property))]
+
+
+def _idle_parameters(table: str, part: Part, z: np.ndarray) -> list[str]:
+    """Trace the part, and name the parameters that are set or free and yet never read."""
+    given = parameters(part)
+    defaults = {field.name: field.default for field in dataclasses.fields(part)}
+
+    def probe(*values: Any) -> jax.Array:
+        traced = with_parameters(part, dict(zip(given, values, strict=True)))
+        return _probe(table, traced, Cosmology(), z)
+
+    program = jax.make_jaxpr(probe)(*[1.0] * len(given)).jaxpr
+    read = {id(variable) for step in program.eqns for variable in step.invars}
+    idle = [
+        name
+        for (name, value), variable in zip(given.items(), program.invars, strict=True)
+        if id(variable) not in read
+        and name not in _USED_ELSEWHERE
+        and (is_prior(value) or (is_known(value) and value != defaults.get(name)))
+    ]
+    warning = f"{type(part).__name__} never reads {listing(idle)}, which therefore has no effect."
+    return [warning] * bool(idle)
+
+
+@functools.partial(jax.jit, static_argnames=("method", "logs"))
+def _moments(part: Part, z: Any, method: str, logs: tuple[float, float]) -> tuple[jax.Array, ...]:
+    """A density's integral and mean at each redshift, and the first point at which it is no density."""
+    x = jnp.exp(jnp.linspace(*logs, _CELLS))
+    density = jnp.broadcast_to(getattr(part, method)(x[None, :], z[:, None]), (len(z), _CELLS))
+    masses = density * x[None, :] * (logs[1] - logs[0]) / (_CELLS - 1)
+    bad = ~(jnp.isfinite(density) & (density >= 0)).all(axis=0)
+    return masses.sum(axis=1), masses @ x, jnp.where(bad.any(), x[bad.argmax()], jnp.nan)
+
+
+def _checked_mean(part: Part, z: np.ndarray, logs: tuple[float, float], unit: str) -> np.ndarray:
+    """The mean of a part's density at each redshift, or InputError if it is not a density."""
+    total, mean, bad = jax.device_get(_moments(part, z, part._physics, logs))
+    method = f"{type(part).__name__}.{part._physics}"
+    if not np.isnan(bad):
+        raise InputError(
+            f"{method} is negative or not finite at {bad:.3g}. Make it 0 or more there."
+        )
+    if abs(total[worst := np.argmax(abs(total - 1))] - 1) > _MOST_ERROR:
+        raise InputError(
+            f"{method} must integrate to 1, but at z = {z[worst]:.2g} it gives {total[worst]:.3g}. "
+            f"Make it a density per {unit}."
+        )
+    return mean
+
+
+def _host_flaws(part: Any, z: np.ndarray) -> list[str]:
+    _checked_mean(part, z, LOG_DM_RANGE, "pc cm⁻³")
+    return []
+
+
+def _igm_flaws(part: Any, z: np.ndarray) -> list[str]:
+    mean = _checked_mean(part, z, LOG_DELTA_RANGE, "unit of Δ") if part.scatters else np.ones(1)
+    worst = np.argmax(abs(mean - 1))
+    return [
+        f"The mean of Δ in {type(part).__name__} is {mean[worst]:.3g} at z = {z[worst]:.2g}, not 1, "
+        "so igm.fraction is not the share of the baryons in the IGM."
+    ] * bool(abs(mean[worst] - 1) > _MOST_ERROR)
+
+
+def _cosmology_flaws(part: Any, z: np.ndarray) -> list[str]:
+    values = np.asarray(_probe("cosmology", part, part, z))
+    if not (abs(values[0] - 1) < _MOST_ERROR and (values > 0).all()):
+        raise InputError(
+            f"{type(part).__name__}.expansion must give H(z)/H0, which is 1 at z = 0 and positive. "
+            f"It gives {values[0]:.3g} there, and {values[len(z)]:.3g} at z = {z[-1]:.2g}."
+        )
+    return []
+
+
+def _redshift_flaws(part: Any, z: np.ndarray) -> list[str]:
+    z = np.linspace(1e-4, z[-1] / _REDSHIFTS[-1], 256)
+    values = np.broadcast_to(_probe("redshift", part, Cosmology(), z), z.shape)
+    if (bad := ~(np.isfinite(values) & (values >= 0))).any():
+        raise InputError(
+            f"The evolution of {type(part).__name__} is negative or not finite at z = "
+            f"{z[bad][0]:.2g}. Make it 0 or more there."
+        )
+    return []
+
+
+_FLAWS: dict[str, Callable[[Any, np.ndarray], list[str]]] = {
+    "cosmology": _cosmology_flaws,
+    "redshift": _redshift_flaws,
+    "igm": _igm_flaws,
+    "host": _host_flaws,
+}

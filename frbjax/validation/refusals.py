@@ -1,0 +1,153 @@
+"""Refusing a catalogue that the model cannot have produced, before any sampling."""
+
+import itertools
+import math
+
+import jax
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.refusal import refuse, refuse_surveys, require_positive
+from frbjax.errors import InputError, listing
+from frbjax.factors.convention import convention_of
+from frbjax.factors.measurement import Measurements, known_margins, measure
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import has_exposure, needs_frequency, ordered_surveys, survey_order
+from frbjax.numerics.batching import stack_trees
+from frbjax.parts import IGM, Cosmology, Model
+from frbjax.parts.fields import is_known, possible_range
+from frbjax.parts.parameters import parameters, with_parameters
+from frbjax.parts.priors import is_prior, likely_range
+from frbjax.validation.caveats import caveats
+
+# Rounding, a beam of lower gain or a different width can put a real burst a little under a
+# survey's stated threshold. More than this factor means a wrong unit or a wrong survey.
+FAR_UNDER_THRESHOLD = 3.0
+# Euclidean counts put the median burst at 1.6 times its threshold. This far above, a unit is wrong.
+_FAR_OVER_THRESHOLD = 50.0
+
+
+def check(bursts: Catalogue, model: Model) -> list[str]:
+    """Raise `InputError` if a completed model cannot fit these bursts, and else give warnings."""
+    if len(bursts) == 0:
+        raise InputError(" ".join(["No bursts are left to fit.", *bursts.warnings]))
+    measured, observable = measure(bursts, model), observable_of(model)
+    check_dm(bursts, model)
+    _check_thresholds(bursts, model, measured)
+    observable.check(bursts)
+    require_positive(bursts, observable.column)
+    check_surveys(bursts, model, measured)
+    _check_redshifts(bursts, model, measured)
+    return [*_under_threshold(bursts, model, measured), *caveats(bursts, model, measured)]
+
+
+def check_dm(bursts: Catalogue, model: Model) -> None:
+    """Refuse a burst that has no DM left for the cosmos and its host."""
+    require_positive(bursts, "dm_extragalactic")
+    halo = possible_range(model.galaxy, "halo")[0]
+    dm = bursts["dm_extragalactic"] - halo
+    problem = f"a halo of {halo:g} leaves it no extragalactic DM"
+    refuse(bursts, dm <= 0, "dm_extragalactic", problem, "Or lower the halo.")
+    least = convention_of(model).surely_least_local_dm()
+    problem = f"as_published needs more than {least:g} pc cm⁻³ beyond the halo"
+    refuse(bursts, dm <= least, "dm_extragalactic", problem, "Or use the default convention.")
+
+
+def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+    surveys, by_survey = ordered_surveys(model), measured.threshold.by_survey
+    fitted = observable_of(model).column
+    if (given := bursts.provenance.get("threshold_of", fitted)) != fitted:
+        raise InputError(
+            f"The catalogue's 'threshold' column is a {given}, and the model fits the "
+            f"{fitted}. Fit the {given}, or give a fluence_threshold, for 1 ms, instead."
+        )
+    defined = np.array([each.replace(min_snr=None).has_threshold for each in surveys])
+    lacking = by_survey & ~defined[measured.survey]
+    refuse_surveys(bursts, lacking, "fluence_threshold", "Jy ms, for a 1 ms burst")
+    cut = by_survey & np.array([bool(each.min_snr) for each in surveys])[measured.survey]
+    unknown = np.array([each.snr_threshold is None for each in surveys])[measured.survey]
+    lacking = (cut | measured.snr_by_survey) & unknown & np.isnan(bursts.column("threshold"))
+    refuse_surveys(bursts, lacking, "snr_threshold", "the S/N at that threshold")
+    for column in ("threshold", "fluence_threshold"):
+        require_positive(bursts, column, ~np.isnan(bursts.column(column)))
+
+
+def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+    """Refuse a survey that lacks a frequency, or that cannot have found one of its bursts."""
+    names = [*survey_order(model), ""]
+    for index, survey in enumerate(ordered_surveys(model)):
+        own = measured.survey == index
+        if needs_frequency(model, survey):
+            refuse_surveys(bursts, own, "frequency", "MHz")
+            if has_exposure(model, survey):
+                raise InputError(f"Survey '{names[index]}' needs a frequency. Give it, in MHz.")
+        most = possible_range(survey, "max_dm")[1]
+        dm = np.fmax(measured.dm, measured.dm_extragalactic)
+        problem = f"its DM is over its survey's max_dm, {most:.0f}"
+        refuse(bursts, own & (dm > most), "dm", problem, "Or raise max_dm.")
+        if survey.dm_completeness:
+            missed = np.interp(dm, *np.transpose(survey.dm_completeness)) <= 0
+            problem = "its survey's dm_completeness is zero at its DM"
+            refuse(bursts, own & missed, "dm", problem, "Or correct dm_completeness.")
+
+
+def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+    z = measured.redshift
+    if np.isnan(z).all():
+        return
+    refuse(bursts, z <= 0, "redshift", "it is not positive", "Leave an unknown redshift empty.")
+    most = possible_range(model.redshift, "max")[1]
+    problem = f"it is beyond the population's end at {most:g}"
+    refuse(bursts, z > most, "redshift", problem, "Or raise redshift.max.")
+    if model.igm.scatters:
+        return
+    dm = measured.dm_extragalactic - possible_range(model.galaxy, "halo")[0]
+    problem = "at this redshift the mean cosmic DM alone exceeds its DM, which the mean IGM forbids"
+    remedy = 'Or use [igm] kind = "macquart", or use_redshifts = false.'
+    refuse(bursts, _least_mean_dm(model, z) >= dm, "redshift", problem, remedy)
+
+
+def _least_mean_dm(model: Model, z: np.ndarray) -> np.ndarray:
+    """It is monotonic in each parameter, so this is at a corner of the priors. 0 if unbounded."""
+    ranges = {
+        name: likely_range(value) if is_prior(value) else (math.nan,)
+        for name, value in parameters(model).items()
+        if name.startswith(("cosmology.", "igm.")) and not is_known(value)
+    }
+    if not all(math.isfinite(end) for ends in ranges.values() for end in ends):
+        return np.zeros_like(z)
+    # As arrays of one value, since a range's open end would not pass a part's checks as a number.
+    corners = (map(np.atleast_1d, corner) for corner in itertools.product(*ranges.values()))
+    models = [with_parameters(model, dict(zip(ranges, x, strict=True))) for x in corners]
+    pairs = [jax.tree.map(np.squeeze, (each.igm, each.cosmology)) for each in models]
+    with jax.ensure_compile_time_eval():
+        return np.min(np.nan_to_num(_mean_dms(*stack_trees(pairs), z)), axis=0)
+
+
+@jax.jit
+def _mean_dms(igms: IGM, cosmologies: Cosmology, z: np.ndarray) -> jax.Array:
+    return jax.vmap(lambda igm, cosmology: igm.mean_dm(cosmology, z))(igms, cosmologies)
+
+
+def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+    shortfall = 10 ** -known_margins(measured, model)
+    column = observable_of(model).column
+    problem = f"it is more than {FAR_UNDER_THRESHOLD:g} times under its threshold"
+    remedy = "First check its unit and its survey."
+    refuse(bursts, shortfall > FAR_UNDER_THRESHOLD, column, problem, remedy)
+    if (known := shortfall[np.isfinite(shortfall)]).size > 2 and np.median(
+        known
+    ) < 1 / _FAR_OVER_THRESHOLD:
+        return [
+            f"The median burst is {1 / np.median(known):.0f} times above its threshold, where 2 is "
+            f"usual. Check the unit of {column}, and the thresholds."
+        ]
+    under = np.flatnonzero(shortfall > 1 + 1e-9)
+    if not len(under):
+        return []
+    names = [f"{bursts['name'][i]} ({1 / shortfall[i]:.0%} of it)" for i in under]
+    warning = f"Kept although under the detection threshold: {listing(names)}."
+    # A few are expected from rounding. A tenth cannot be.
+    if len(under) > 0.1 * len(bursts):
+        warning += " So many bias the fit: lower the threshold, or set cut_at_threshold = true."
+    return [warning]

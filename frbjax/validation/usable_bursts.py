@@ -1,0 +1,80 @@
+"""Fitting a catalogue to a model's surveys, before any arrays are made."""
+
+import numpy as np
+
+from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.refusal import UnusableBursts
+from frbjax.errors import InputError
+from frbjax.factors.measurement import known_margins, measure
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import complete_model
+from frbjax.parts import Model
+from frbjax.parts.fields import known_or
+from frbjax.validation.own_parts import check_own_parts
+from frbjax.validation.refusals import check
+
+
+def prepare(
+    bursts: Catalogue, model: Model, *, skip_unusable: bool = False
+) -> tuple[Catalogue, Model, list[str]]:
+    """The bursts as they are used, the completed model, and every warning.
+
+    A burst that the model cannot use is an error, or with `skip_unusable` is set aside.
+    """
+    whole = complete_model(bursts, model)
+    warnings = check_own_parts(whole)
+    bursts = _above_completeness(with_brightness(bursts, whole), whole)
+    while True:
+        whole = complete_model(bursts, model)
+        try:
+            return bursts, whole, [*bursts.warnings, *check(bursts, whole), *warnings]
+        except UnusableBursts as error:
+            if not skip_unusable or error.bad.all():
+                raise
+            bursts = bursts.without(error.bad, error.problem, error.column)
+
+
+def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:
+    """Give the bursts with neither flux nor fluence those that their S/N and survey imply."""
+    snr, width = bursts.column("snr"), bursts.column("width")
+    wanted = (
+        np.isnan(bursts.column("flux")) & np.isnan(bursts.column("fluence")) & (snr * width > 0)
+    )
+    if not wanted.any():
+        return bursts
+    unit, least = bursts.column("fluence_threshold"), bursts.column("snr_threshold")
+    for name, survey in model.surveys.items():
+        rows = bursts.column("survey") == name
+        unit = np.where(rows & np.isnan(unit), survey.known_threshold, unit)
+        if survey.has_threshold and not np.isnan(survey.known_threshold):
+            least = np.where(rows & np.isnan(least), known_or(survey.least_snr, np.nan), least)
+    flux = np.where(wanted, unit * snr / least / np.sqrt(abs(width)), np.nan)
+    if not (count := np.isfinite(flux).sum()):
+        return bursts
+    return bursts._amended(
+        {
+            "flux": np.where(wanted, flux, bursts.column("flux")),
+            "fluence": np.where(wanted, flux * width, bursts.column("fluence")),
+        },
+        notes=[
+            f"flux and fluence are from S/N, width and the survey's threshold for {count} bursts."
+        ],
+    )
+
+
+def _above_completeness(bursts: Catalogue, model: Model) -> Catalogue:
+    for name, survey in model.surveys.items():
+        if not survey.cut_at_threshold or not survey.has_threshold:
+            continue
+        if np.isnan(survey.known_threshold):
+            raise InputError(
+                f"Survey '{name}' is cut at its threshold, which therefore cannot be free. Fix "
+                "it, or set cut_at_threshold = false."
+            )
+        # A burst exactly at the limit must not fall under it by rounding.
+        under = known_margins(measure(bursts, model), model) < -1e-12
+        reason = f"under the completeness limit of {name}, {survey.known_threshold:g} Jy ms at 1 ms"
+        bursts = bursts.without(
+            under & (bursts.column("survey") == name), reason, observable_of(model).column
+        )
+    return bursts
