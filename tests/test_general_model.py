@@ -321,7 +321,7 @@ def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
         problem = frbjax.Posterior(mock, model)._target
         # One set of sizes, with room to spare, lets every mock share the compiled code.
         plan = problem.likelihood.stage_1
-        sizes = sizes or replace(plan.resolution, cells=416)
+        sizes = sizes or replace(plan.resolution, lattice=plan.resolution.lattice._replace(cells=416))
         likelihood = problem.likelihood.replace(stage_1=plan.replace(resolution=sizes))
         problem = replace(problem, likelihood=likelihood).placed()
         truth = np.array([mock.provenance["truth"][name] for name in problem.names])

@@ -5,8 +5,10 @@ ends, so that the midpoint rule converges fast. The nodes cover only the splits 
 Either may therefore be as narrow as it likes.
 """
 
+import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,7 +20,10 @@ LEAST_LOCAL_SHARE = 1e-5
 # cosmic DM's lower half-range. Macquart's density rises sharply there and has a long tail. Of 2, 4,
 # 5.5 and 8, this gave the least error over feedbacks of 0.05 to 1 and hosts of 0.1 to 1.5 dex.
 _CROWDING = 5.5
-# Far under any share that matters, and large enough that a ratio of two is finite in float32.
+# Within this, or 2.8 standard deviations, the ranges hold the integrand as they are. They are
+# widened only beyond, and that is not differentiated: it moves the sum only by its own error.
+_USUAL_MISFIT = 0.3
+# Far under any share that matters.
 _NO_SHARE = 1e-15
 _IMPOSSIBLE = 1e6
 
@@ -26,37 +31,34 @@ LogRange = tuple[Array, ...]
 
 
 class Splits(NamedTuple):
-    """The shares of the DM at each node, along a new first axis, and the step in either share."""
+    """ln of each term's share of the DM at each node, along a new first axis, and the step in v."""
 
-    cosmic: Array
-    local: Array
+    log_cosmic: Array
+    log_local: Array
     step: Array
 
 
 def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     """`count` nodes, given the least, middling and greatest ln of each term's share of the DM."""
-    widening = jnp.sqrt(1 + _least_misfit(cosmic, local))
-    (cosmic_low, cosmic_high), (local_low, local_high) = (
-        [jnp.exp(jnp.minimum(middle + widening * (end - middle), 0.0)) for end in (low, high)]
-        for low, middle, high in (cosmic, local)
-    )
-    local_low = jnp.maximum(local_low, LEAST_LOCAL_SHARE)
-    first_local = jnp.maximum(jnp.minimum(local_high, 1 - cosmic_low), 2 * LEAST_LOCAL_SHARE)
-    first = _log_ratio(jnp.maximum(cosmic_low, 1 - local_high), first_local)
-    last = _log_ratio(
-        jnp.minimum(cosmic_high, 1 - local_low), jnp.maximum(local_low, 1 - cosmic_high)
-    )
-    span = jnp.maximum(last - first, LEAST_LOCAL_SHARE)
+    widening = jnp.sqrt(jnp.maximum(1, 1 - _USUAL_MISFIT + _least_misfit(cosmic, local)))
+    # One array for the four limits, since the time to compile grows with the number of operations.
+    ends = jnp.stack(jnp.broadcast_arrays(cosmic[0], local[2], cosmic[2], local[0]))
+    middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
+    log_shares = middles + jax.lax.stop_gradient(widening)[None] * (ends - middles)
+    rest = jnp.maximum(1 - jnp.exp(jnp.minimum(log_shares, 0.0)), _NO_SHARE)
+    limits = (log_shares - jnp.log(rest)) * np.array([1, -1, 1, -1]).reshape(4, *(1,) * widening.ndim)
+    most = -math.log(LEAST_LOCAL_SHARE)
+    first = jnp.minimum(jnp.max(limits[:2], axis=0), most)
+    span = jnp.maximum(jnp.minimum(jnp.min(limits[2:], axis=0), most) - first, LEAST_LOCAL_SHARE)
 
     # v rises as a cubic in t, with this slope at its start.
-    edge = _CROWDING * (cosmic[1] - cosmic[0]) / first_local
-    slope = (edge / jnp.sqrt(edge**2 + span**2))[None]
+    edge = _CROWDING * (cosmic[1] - cosmic[0]) * (1 + jnp.exp(first))
+    slope = (span * edge * jax.lax.rsqrt(edge**2 + span**2))[None]
     t = ((np.arange(count) + 0.5) / count).reshape(-1, *(1,) * span.ndim)
-    ratio = jnp.exp(-first[None] - span[None] * (slope * t + (1 - slope) * t**3))
-    cosmic_share = 1 / (1 + ratio)
-    local_share = ratio * cosmic_share
-    dv = (span / count)[None] * (slope + (1 - slope) * 3 * t**2)
-    return Splits(cosmic_share, local_share, dv * cosmic_share * local_share)
+    bend = span[None] - slope
+    v = first[None] + slope * t + bend * t**3
+    log_local = -jnp.log(1 + jnp.exp(v))
+    return Splits(v + log_local, log_local, slope / count + bend * (3 * t**2 / count))
 
 
 def _least_misfit(cosmic: LogRange, local: LogRange) -> Array:

@@ -1,6 +1,5 @@
 """The dispersion: p(DM_E | z), where DM_E = DM_cosmic + (DM_host + DM_source)/(1+z)."""
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -114,70 +113,69 @@ class MeanDispersion(Dispersion):
 class ScatteredDispersion(Dispersion):
     """The cosmic DM is its mean times Δ, so its density is convolved with the local DM's."""
 
-    igm: IGM
     deltas: ScatterDistribution
 
     def greatest_redshift(self, dm: Array, local_dm: Value = 0.0) -> Array:
         return jnp.full_like(dm, self.max_redshift)
 
     def density(self, dm: Array, z: Array, nodes: int) -> Array:
-        (delta, weights), (whole, thin) = self._convolution(dm, z, nodes)
-        split = jnp.sum(weights * self.igm.scatter(delta, z[None]), axis=0)
-        return split + (thin * self.igm.scatter(whole, z[None]))[0]
+        logs, steps, last, thin = self._convolution(dm, z, nodes)
+        return (jnp.sum(steps * jnp.exp(logs), axis=0) + thin * jnp.exp(last)) / dm
 
     def log_density(self, dm: Array, z: Array, nodes: int) -> Array:
-        delta, weights = map(jnp.concatenate, zip(*self._convolution(dm, z, nodes), strict=True))
-        # The floor keeps a burst that lies far under the mean DM from being quite impossible.
-        weights += 2 * smallest(weights)
-        logs = self.igm.log_scatter(delta, z[None])
-        return log_weighted_sum(*(jnp.moveaxis(x, 0, -1) for x in (logs, weights)))
+        logs, steps, last, thin = self._convolution(dm, z, nodes)
+        terms = (jnp.concatenate([x, end[None]]) for x, end in ((logs, last), (steps, thin)))
+        return log_weighted_sum(*(jnp.moveaxis(each, 0, -1) for each in terms)) - jnp.log(dm)
 
     def average(
         self, function: Callable[[Array], Array], limit: Array, z: Array, nodes: int
     ) -> Array:
         # The costly density is found on few DMs, which depend on neither the function nor the limit.
         first, last = _DM_SPACING.index(np.log([_LEAST_DM, GREATEST_DM]))
-        masses = self._binned(first + np.arange(math.ceil(last - first)), z, nodes)
-        fine = np.arange((masses.shape[1] - 1) * _SUBSTEPS + 1) / _SUBSTEPS
+        count = math.ceil(last - first)
+        masses = self._binned(first + np.arange(-2, count + 3), z, nodes)
+        fine = np.arange((count + 4) * _SUBSTEPS + 1) / _SUBSTEPS
         log_dm, step = _DM_SPACING.at(first - 2 + fine)
         under = jnp.clip((jnp.log(limit) - log_dm) / step * _SUBSTEPS + 0.5, 0, 1)
         values = under[:, None] * function(jnp.exp(log_dm))
-        shares = interpolation_matrix(fine, masses.shape[1]).T
+        shares = interpolation_matrix(fine, count + 5).T
         averaged = jnp.matmul(shares / shares.sum(1, keepdims=True), values, precision=HIGHEST)
         return jnp.matmul(masses, averaged, precision=HIGHEST)
 
     def _binned(self, index: np.ndarray, z: Array, nodes: int) -> Array:
-        """The probability about each of `_DM_SPACING`'s points, and 2 more before and 3 after.
+        """The probability about each of some points of `_DM_SPACING`, as [z, point].
 
         A ridge narrower than a step would fall between the points. So each redshift's are shifted
         to put one on its ridge, and their probabilities are then shared among the fixed ones.
         """
+        log_dm, step = _DM_SPACING.at(index)
         local = jnp.exp(self.local.log_range(z)[1]) / (1 + z)
-        log_dm, step = _DM_SPACING.at(index[0] - 2 + np.arange(len(index) + 5))
-        ridge = jnp.interp(jnp.log(self.mean_dm(z) + local), log_dm, np.arange(len(log_dm)))
-        taps = [weight[:, None] for weight in quintic_weights(2 + ridge % 1)]
-        shifted = [
-            sum(tap * values[None, k : k + len(index)] for k, tap in enumerate(taps))
-            for values in (log_dm, step)
-        ]
-        dm = jnp.exp(shifted[0])
-        masses = self.density(dm, z[:, None], nodes) * dm * shifted[1]
+        log_ridge = jnp.log(self.mean_dm(z) + local)[:, None]
+        past = (log_ridge - log_dm[None, :-1]) / np.diff(log_dm)[None, :]
+        taps = quintic_weights(jnp.sum(jnp.where((past >= 0) & (past < 1), past, 0.0), axis=1))
+        # For each tap, the matrix that takes the shifted points to the fixed ones.
+        moves = np.stack([np.eye(len(index) - 5, len(index), k) for k in range(6)])
+        dm = jnp.exp(jnp.matmul(taps, moves @ log_dm, precision=HIGHEST))
+        masses = self.density(dm, z[:, None], nodes) * dm
+        masses *= jnp.matmul(taps, moves @ step, precision=HIGHEST)
         masses /= jnp.maximum(masses.sum(axis=1, keepdims=True), 1e-20)
-        moved = (jnp.pad(tap * masses, ((0, 0), (k, 5 - k))) for k, tap in enumerate(taps))
-        return functools.reduce(jnp.add, moved)
+        shared = (taps[:, :, None] * masses[:, None, :]).reshape(len(z), -1)
+        return jnp.matmul(shared, moves.reshape(-1, len(index)), precision=HIGHEST)
 
-    def _convolution(self, dm: Array, z: Array, nodes: int) -> list[tuple[Array, Array]]:
-        """Values of Δ and weights, along a new first axis, that make p(DM_E | z) a sum over p(Δ)."""
-        whole, rest_frame = dm / self.mean_dm(z), dm * (1 + z)
-        cosmic = tuple(each - jnp.log(whole) for each in self.deltas.log_range(z))
-        local = tuple(each - jnp.log(rest_frame) for each in self.local.log_range(z))
+    def _convolution(self, dm: Array, z: Array, nodes: int) -> tuple[Array, ...]:
+        """Logs and weights whose sum is DM_E · p(DM_E | z): at the nodes, and for the thinnest hosts.
+
+        That is ∫ dv p(ln Δ) p(ln local DM). In logs its gradient has no quotients, and is fast.
+        """
+        log_whole = jnp.log(dm) - jnp.log(self.mean_dm(z))
+        log_rest_frame = jnp.log(dm) + jnp.log(1 + z)
+        cosmic = tuple(each - log_whole for each in self.deltas.log_range(z))
+        local = tuple(each - log_rest_frame for each in self.local.log_range(z))
         split = splits(cosmic, local, nodes)
-        density = self.local.density(rest_frame[None] * split.local, z[None])
-        thin = self.local.below(rest_frame * LEAST_LOCAL_SHARE, z)
-        return [
-            (whole[None] * split.cosmic, split.step * density * (whole * (1 + z))[None]),
-            (whole[None], (thin * whole / dm)[None]),
-        ]
+        far = self.deltas.log_density_of_log(log_whole[None] + split.log_cosmic, z[None])
+        near = self.local.log_density_of_log(log_rest_frame[None] + split.log_local, z[None])
+        thin = self.local.below(dm * (1 + z) * LEAST_LOCAL_SHARE, z)
+        return far + near, split.step, far[-1], thin
 
     def _draw_delta(self, key: Array, z: Array) -> Array:
         return self.deltas.draw(key, z)
@@ -194,4 +192,4 @@ def dispersion_of(model: Model) -> Dispersion:
     if not model.igm.scatters:
         return MeanDispersion(**shared)
     deltas = model.igm.distribution(model.redshift.max)
-    return ScatteredDispersion(igm=model.igm, deltas=deltas, **shared)
+    return ScatteredDispersion(deltas=deltas, **shared)

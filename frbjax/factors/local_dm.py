@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.numerics.special import floored_log
 from frbjax.parts import Host, Model, Source
 from frbjax.parts.host import HostDistribution
 
@@ -35,6 +36,12 @@ class LocalDM(NamedTuple):
             return jnp.where(dm > 0, self.host.density(most, z), 0.0)
         width = jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
         return self.hosts.between(jnp.maximum(dm - width, _NO_DM), most, z) / width
+
+    def log_density_of_log(self, log_dm: Array, z: Array) -> Array:
+        """ln p(ln DM | z)."""
+        if not self.source.present:
+            return self.hosts.log_density_of_log(log_dm, z)
+        return floored_log(self.density(jnp.exp(log_dm), z)) + log_dm
 
     def below(self, dm: Array, z: Array) -> Array:
         """The probability of less than `dm`."""

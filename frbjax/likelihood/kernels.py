@@ -101,7 +101,8 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
         return _build(model, plan, fold=True, window=0)
     with jax.core.eval_context():
         dex = float(_widest_block(model, plan))
-    cells = math.ceil(dex / plan.resolution.cell) + plan.resolution.beam_cells + 2 * MARGIN
+    sizes = plan.resolution.lattice
+    cells = math.ceil(dex / sizes.cell) + sizes.beam_cells + 2 * MARGIN
     # Rounded, so that similar catalogues share compiled code.
     return _build(model, plan, fold=True, window=-(-cells // 16) * 16)
 
@@ -161,7 +162,7 @@ def _group_terms(forward: ForwardModel, plan: Plan, survey: Array) -> tuple[Term
     nodes = sizes.survey_redshifts.nodes(farthest, z_max)
     widths = nodes.in_turn(seen.selection.observable.widths(sizes.width_nodes))
     smearings = Smearings.of(seen.selection, sizes.smearing_nodes)
-    dm_nodes = sizes.dm_nodes if plan.cuts_dm or sizes.smearing_nodes > 1 else None
+    dm_nodes = sizes.survey_dm_nodes if plan.cuts_dm or sizes.smearing_nodes > 1 else None
     return integral.normalisation(seen, nodes, widths, smearings, dm_nodes), first_step(nodes)
 
 
@@ -232,7 +233,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         jnp.min(jnp.concatenate([reach.faint, faint])),
         jnp.max(jnp.concatenate([reach.bright, bright])),
         jnp.max(depths),
-        *(sizes.cell, sizes.cells, sizes.beam_cells),
+        sizes.lattice,
     )
     taps = jnp.stack([beam_taps(beam, lattice) for beam in forward.selection.beams])
     maker = _RowMaker(forward, plan, lattice, taps if fold else None)

@@ -1,9 +1,12 @@
 """The lattice in log10 L, and how an integral's terms, a beam and φ are each laid on it."""
 
+import math
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import stop_gradient
+from jax.lax import dynamic_update_slice_in_dim, stop_gradient
 
 from frbjax.factors.survival import BRIGHT_REACH
 from frbjax.likelihood.integral import Terms
@@ -35,25 +38,53 @@ _TAIL_NODES = 24
 _TAIL_CROWDING = 4.0
 
 
+class LatticeSizes(NamedTuple):
+    """The least spacing in dex, and how many cells the lattice, a beam and a handover span."""
+
+    cell: float
+    cells: int
+    beam_cells: int
+    handover_cells: int
+
+    @classmethod
+    def of(cls, cell: float, extent: float, depth: float, widening: float) -> "LatticeSizes":
+        """From how far apart all nodes may lie, a beam's depth, and what widths add, in dex."""
+        beam_cells = math.ceil(depth / cell)
+        cells = math.ceil((extent + widening - HANDOVER_START) / cell) + 2 * (beam_cells + MARGIN)
+        handover = math.ceil((2 * _HANDOVER_SPAN + widening) / cell) + 2
+        # Rounded, so that similar catalogues share compiled code.
+        return cls(cell, -(-cells // 32) * 32, beam_cells, -(-handover // 8) * 8)
+
+
 class Lattice(Tree):
-    """Even cells in log10 L. Kernels are power laws below `first`, and constant above `last`."""
+    """Even cells in log10 L. Kernels are power laws below `first`, and constant above `last`.
+
+    Attributes:
+        handover_cells: Within so many, the nodes of a row take over from its power law.
+    """
 
     start: Array
     step: Array
     size: int = static()
     first: int = static()
     last: int = static()
+    handover_cells: int = static()
 
     @classmethod
-    def covering(
-        cls, faint: Array, bright: Array, depth: Array, cell: float, cells: int, beam_cells: int
-    ) -> "Lattice":
+    def covering(cls, faint: Array, bright: Array, depth: Array, sizes: LatticeSizes) -> "Lattice":
         """A lattice for nodes from `faint` to `bright`, seen through a beam `depth` dex deep."""
-        first, last = beam_cells + MARGIN, cells - 3
+        first, last = sizes.beam_cells + MARGIN, sizes.cells - 3
         low = faint + HANDOVER_START
-        step = jnp.maximum(cell, (bright + depth - low) / (last - first - MARGIN))
-        step = jnp.maximum(step, depth / max(beam_cells, 1))
-        return cls(start=low - first * step, step=step, size=cells, first=first, last=last)
+        step = jnp.maximum(sizes.cell, (bright + depth - low) / (last - first - MARGIN))
+        step = jnp.maximum(step, depth / max(sizes.beam_cells, 1))
+        return cls(
+            start=low - first * step,
+            step=step,
+            size=sizes.cells,
+            first=first,
+            last=last,
+            handover_cells=sizes.handover_cells,
+        )
 
     @property
     def centres(self) -> Array:
@@ -88,16 +119,24 @@ def density_row(
         t = jnp.clip((height - HANDOVER_START) / span, 0, 1)
         return t * t * (3 - 2 * t)
 
+    # All series hand over within one window. One that would start before it keeps its power law longer.
+    cells = min(lattice.handover_cells, lattice.size)
+    base = stop_gradient(jnp.max(log10_l[0]))
+    starts = jnp.maximum(log10_l[0], base - ((cells - 1) * lattice.step - span))
     position = (log10_l - lattice.start) / lattice.step
-    taken = weight * handed_over(log10_l - log10_l[:1])
+    taken = weight * handed_over(log10_l - starts[None])
     deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
 
-    base = stop_gradient(jnp.max(log10_l[0]))
     per_cell = lattice.step / (2 * turn * log_z_step / LN10)
     amplitudes = per_cell * weight[0] * exp10(EUCLIDEAN_SLOPE * (base - log10_l[0]))
-    left = 1 - handed_over(lattice.centres[None, :] - log10_l[0][:, None])
+    end = jnp.ceil((base + HANDOVER_START + span - lattice.start) / lattice.step)
+    offset = jnp.clip(end.astype(jnp.int32) - cells, 0, lattice.size - cells)
+    window = lattice.start + lattice.step * (offset + np.arange(cells))
+    left = jnp.sum(amplitudes[:, None] * (1 - handed_over(window[None] - starts[:, None])), axis=0)
+    whole = jnp.where(np.arange(lattice.size) < offset, jnp.sum(amplitudes), 0.0)
     shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER_START + span))
-    return deposited + shape * jnp.sum(amplitudes[:, None] * left, axis=0), jnp.log(scale)
+    power_law = shape * dynamic_update_slice_in_dim(whole, left, offset, 0)
+    return deposited + power_law, jnp.log(scale)
 
 
 def cumulative_row(

@@ -27,8 +27,8 @@ RIDGE_AT = np.arange(-8.0, 1.0)
 _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM = 0.7, 0.13, -4.0
 # The widths take their turns along the nodes, and a whole turn must be short beside that edge.
 _TURN, _TURNS_CROWD_FROM = 0.15, -3.7
-# In standard deviations of the ridge. Sums over a Gaussian at these steps err by 2e-5 and 9e-4.
-_KNOT_STEP, _TURN_STEP = 1.3, 1.6
+# In standard deviations of the ridge. Sums over a Gaussian at these steps err by 3e-4 and 9e-4.
+_KNOT_STEP, _TURN_STEP = 1.5, 1.6
 
 
 class RedshiftNodes(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from frbjax.factors.measurement import Measurements, known_margins, known_thresholds
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys
-from frbjax.likelihood.luminosity_grid import HANDOVER_START, MARGIN
+from frbjax.likelihood.luminosity_grid import LatticeSizes
 from frbjax.likelihood.redshift_nodes import (
     NEARBY_Z,
     RIDGE_AT,
@@ -55,20 +55,19 @@ class Resolution:
     """Static sizes. Catalogues with equal ones and equal lengths share compiled code.
 
     Attributes:
-        cell: The lattice's least spacing, in dex. It has `cells`, and a beam spans `beam_cells`.
         burst_redshifts: The rule of a numerator, and `survey_redshifts` that of a normalisation.
-        dm_nodes: In the convolution of the cosmic DM with the local.
+        dm_nodes: In the convolution of the cosmic DM with the local, and `survey_dm_nodes` in a
+            normalisation's.
         width_nodes: In the integral over widths, or 1 if there is none.
         smearing_nodes: How many smearings stand for all DMs in a normalisation.
         beam_nodes: In a localised burst's integral over a Gaussian beam.
     """
 
-    cell: float
-    cells: int
-    beam_cells: int
+    lattice: LatticeSizes
     burst_redshifts: OwnRedshifts | SharedRedshifts
     survey_redshifts: OwnRedshifts | SharedRedshifts
     dm_nodes: int
+    survey_dm_nodes: int
     width_nodes: int
     smearing_nodes: int
     beam_nodes: int
@@ -106,16 +105,16 @@ def choose_resolution(
         rules = (OwnRedshifts(_round_up(count, len(deviates) if len(deviates) > 1 else 8)),) * 2
         ends = (nearest_redshift(near), far, nearest_redshift(z_max))
 
-    dex = _rough_extent(measured, model, *ends) - HANDOVER_START + sigma * deviates.max()
-    beam_cells = math.ceil(depth / cell)
+    dm_nodes = factor * (_DM_NODES_WITH_SOURCE if model.source.present else _DM_NODES)
+    extent = _rough_extent(measured, model, *ends)
     return Resolution(
-        cell=cell,
-        # Rounded, so that similar catalogues share compiled code.
-        cells=_round_up(math.ceil(dex / cell) + 2 * (beam_cells + MARGIN), 32),
-        beam_cells=beam_cells,
+        # A threshold goes as the square root of the width, at most.
+        lattice=LatticeSizes.of(cell, extent, depth, widening=sigma * np.ptp(deviates) / 2),
         burst_redshifts=rules[0],
         survey_redshifts=rules[1],
-        dm_nodes=math.ceil(factor * (_DM_NODES_WITH_SOURCE if model.source.present else _DM_NODES)),
+        dm_nodes=math.ceil(dm_nodes),
+        # A normalisation only averages over the density, and scales it to sum to 1.
+        survey_dm_nodes=math.ceil(0.6 * dm_nodes),
         width_nodes=len(deviates),
         # Six give N to 1e-4, and beyond twelve their weights lose precision in float32.
         smearing_nodes=min(4 + math.ceil(2 * factor), 12) if blurred else 1,

@@ -88,17 +88,20 @@ class Spacing:
         return x, step * (last - first) / count
 
 
-def quintic_weights(t: Any) -> list[Any]:
-    """The weight of each of the values at 0, 1, ..., 5 in interpolating at t."""
-    return [math.prod((t - j) / (k - j) for j in range(6) if j != k) for k in range(6)]
+def quintic_weights(fraction: Array) -> Array:
+    """The weights, along a new last axis, of six even values, a fraction past the third."""
+    powers = jnp.stack([fraction**k for k in range(6)], axis=-1)
+    inverse = np.linalg.inv(np.vander(np.arange(-2, 4), increasing=True))
+    return jnp.matmul(powers, inverse, precision="highest")
 
 
 def interpolation_matrix(position: np.ndarray, size: int) -> np.ndarray:
     """The matrix that takes values at 0, 1, ... to their quintic interpolation at each position."""
     first = np.clip(np.floor(position).astype(int) - 2, 0, size - 6)
     matrix = np.zeros((len(position), size))
-    for k, weight in enumerate(quintic_weights(position - first)):
-        matrix[np.arange(len(position)), first + k] = weight
+    for k in range(6):
+        factors = [(position - first - j) / (k - j) for j in range(6) if j != k]
+        matrix[np.arange(len(position)), first + k] = np.prod(factors, axis=0)
     return matrix
 
 

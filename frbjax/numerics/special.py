@@ -29,6 +29,11 @@ def safe_log(x: Array) -> Array:
     return jnp.where(positive, jnp.log(jnp.where(positive, x, 1.0)), -jnp.inf)
 
 
+def floored_log(x: Array) -> Array:
+    """ln x, but finite where a density has underflowed, so that no burst is quite impossible."""
+    return jnp.log(jnp.maximum(x, 0.0) + smallest(x))
+
+
 def normal_between(low: Array, high: Array) -> Array:
     """Φ(high) − Φ(low), taken in the nearer tail so that nothing cancels."""
     sign = jnp.where(low + high > 0, 1.0, -1.0)

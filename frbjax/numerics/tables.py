@@ -11,7 +11,7 @@ from jax import Array
 
 from frbjax.numerics.lattice import interpolate, interpolate_2d
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.numerics.special import smallest
+from frbjax.numerics.special import floored_log, smallest
 
 TAIL_LOGIT = 16.0
 """A distribution's range leaves out e⁻¹⁶, or one part in ten million, at each end."""
@@ -78,7 +78,7 @@ class Axis(NamedTuple):
         return (sign * jnp.log(sign * t + jnp.sqrt(1 + t * t)) - self.start) / self.step
 
 
-class CumulativeTable(NamedTuple):
+class Tabulated(NamedTuple):
     """The distribution of a positive variable at each redshift, from its density alone.
 
     It holds the logit of the cumulative probability, which is smooth, and keeps both tails.
@@ -88,6 +88,7 @@ class CumulativeTable(NamedTuple):
         logs: Its second, in the natural logarithm of the variable.
     """
 
+    density: Callable[[Array, Array], Array]
     redshifts: Axis
     logs: Axis
     logits: Array
@@ -99,7 +100,7 @@ class CumulativeTable(NamedTuple):
         redshifts: tuple[float, Any],
         logs: tuple[float, float],
         core: tuple[Any, Any],
-    ) -> "CumulativeTable":
+    ) -> "Tabulated":
         """Tabulate `density(x, z)`.
 
         Args:
@@ -122,9 +123,23 @@ class CumulativeTable(NamedTuple):
         logits = jnp.log(below[:, :-1]) - jnp.log(above[:, 1:])
         before = 3 * (logits[:1] - logits[1:2]) + logits[2:3]
         across = across._replace(start=across.start + across.step)
-        return cls(along, across, jnp.concatenate([before, logits]))
+        return cls(density, along, across, jnp.concatenate([before, logits]))
 
-    def logit(self, x: Array, z: Array) -> Array:
+    def log_density_of_log(self, log_x: Array, z: Array) -> Array:
+        """ln p(ln x | z), from the density itself."""
+        return floored_log(self.density(jnp.exp(log_x), z)) + log_x
+
+    def below(self, x: Array, z: Array) -> Array:
+        """The probability of less than x."""
+        return jax.nn.sigmoid(self._logit(x, z))
+
+    def between(self, low: Array, high: Array, z: Array) -> Array:
+        """The difference of two of those, as a product in which nothing cancels."""
+        start, end = self._logit(low, z), self._logit(high, z)
+        share = -jnp.expm1(jnp.minimum(start - end, 0.0))
+        return jax.nn.sigmoid(end) * jax.nn.sigmoid(-start) * share
+
+    def _logit(self, x: Array, z: Array) -> Array:
         """ln of P(less than x) over P(more than x), for a positive x."""
         return interpolate_2d(
             self.logits, self.redshifts.position(z), self.logs.position(jnp.log(x))

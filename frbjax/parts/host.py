@@ -1,14 +1,14 @@
 """The dispersion measure of the host galaxy, in its rest frame."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.tables import CumulativeTable
+from frbjax.numerics.tables import Tabulated
 from frbjax.parts.base import Part
 from frbjax.parts.fields import Value
 
@@ -22,6 +22,9 @@ _STEADY_REDSHIFT = 0.125
 
 class HostDistribution(Protocol):
     """What follows from a host's density. Each DM is positive."""
+
+    def log_density_of_log(self, log_dm: Array, z: Array) -> Array:
+        """ln p(ln DM_host | z), which is finite."""
 
     def below(self, dm: Array, z: Array) -> Array:
         """P(DM_host < dm | z)."""
@@ -58,25 +61,4 @@ class Host(Part, table="host"):
         variance = jnp.average((_SEARCH - centre) ** 2, weights=masses)
         core = (centre, jnp.sqrt(variance) + _SEARCH[1] - _SEARCH[0])
         redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
-        return TabulatedHost(CumulativeTable.of(self.density, redshifts, LOG_DM_RANGE, core))
-
-
-class TabulatedHost(NamedTuple):
-    """A `HostDistribution` for any density."""
-
-    table: CumulativeTable
-
-    def below(self, dm: Array, z: Array) -> Array:
-        return jax.nn.sigmoid(self.table.logit(dm, z))
-
-    def between(self, low: Array, high: Array, z: Array) -> Array:
-        start, end = self.table.logit(low, z), self.table.logit(high, z)
-        # The difference of two sigmoids, as a product in which nothing cancels.
-        share = -jnp.expm1(jnp.minimum(start - end, 0.0))
-        return jax.nn.sigmoid(end) * jax.nn.sigmoid(-start) * share
-
-    def log_range(self, z: Array) -> tuple[Array, ...]:
-        return self.table.log_range(z)
-
-    def draw(self, key: Array, z: Array) -> Array:
-        return self.table.draw(key, z)
+        return Tabulated.of(self.density, redshifts, LOG_DM_RANGE, core)

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from frbjax.numerics.special import safe_log
-from frbjax.numerics.tables import CumulativeTable
+from frbjax.numerics.tables import Tabulated
 from frbjax.numerics.tree import is_static
 from frbjax.parts.base import Part
 from frbjax.parts.cosmology import Cosmology
@@ -33,6 +33,9 @@ _ONE_SIGMA_LOGIT = -1.668
 class ScatterDistribution(Protocol):
     """What follows from the density of Δ."""
 
+    def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
+        """ln p(ln Δ | z), which is finite."""
+
     def log_range(self, z: Array) -> tuple[Array, ...]:
         """ln of the least Δ, the median and the greatest, leaving out the far tails."""
 
@@ -52,7 +55,7 @@ class IGM(Part, table="igm"):
     fraction: Value = parameter(default=0.83, within=FRACTION)
 
     _physics = "scatter"
-    _shortcuts = ("log_scatter", "distribution", "least_width")
+    _shortcuts = ("distribution", "least_width")
 
     def scatter(self, delta: Array, z: Array) -> Array:
         """p(Δ | z), with Δ the cosmic DM over its mean.
@@ -70,10 +73,6 @@ class IGM(Part, table="igm"):
     def mean_dm(self, cosmology: Cosmology, z: ArrayLike) -> Array:
         """⟨DM_cosmic⟩ in pc cm⁻³."""
         return self.fraction * _ELECTRONS_PER_BARYON * cosmology.baryon_column(z)
-
-    def log_scatter(self, delta: Array, z: Array) -> Array:
-        """ln p(Δ | z)."""
-        return safe_log(self.scatter(delta, z))
 
     def distribution(self, max_redshift: Value) -> ScatterDistribution:
         """The range and draws of Δ, out to a redshift. By default, from a table."""
@@ -101,9 +100,9 @@ class IGM(Part, table="igm"):
         return least
 
 
-def _tabulate(igm: IGM, max_redshift: Value) -> CumulativeTable:
+def _tabulate(igm: IGM, max_redshift: Value) -> Tabulated:
     redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
-    return CumulativeTable.of(igm.scatter, redshifts, LOG_DELTA_RANGE, (0.0, _NARROWEST))
+    return Tabulated.of(igm.scatter, redshifts, LOG_DELTA_RANGE, (0.0, _NARROWEST))
 
 
 @jax.jit

@@ -53,8 +53,17 @@ class LogNormalMixture(Host):
     def distribution(self, max_redshift: Value) -> HostDistribution:
         return self
 
+    def log_density_of_log(self, log_dm: Array, z: Array) -> Array:
+        terms = (
+            jnp.log(w / sd / math.sqrt(2 * math.pi))
+            - (log_dm - (mean + self._log_scale(z))) ** 2 * (0.5 / sd**2)
+            for w, mean, sd in self._natural()
+        )
+        return functools.reduce(jnp.logaddexp, terms)
+
     def between(self, low: Array, high: Array, z: Array) -> Value:
-        start, end = (jnp.log(dm) - self._log_scale(z) for dm in (low, high))
+        scale = self._log_scale(z)
+        start, end = jnp.log(low) - scale, jnp.log(high) - scale
         return sum(
             weight * normal_between((start - mean) / sd, (end - mean) / sd)
             for weight, mean, sd in self._natural()
@@ -71,7 +80,8 @@ class LogNormalMixture(Host):
         low = functools.reduce(jnp.minimum, (mean - TAIL_DEVIATE * sd for _, mean, sd in terms))
         high = functools.reduce(jnp.maximum, (mean + TAIL_DEVIATE * sd for _, mean, sd in terms))
         middle = sum(weight * mean for weight, mean, _ in terms)
-        return tuple(each + self._log_scale(z) for each in (low, middle, high))
+        scale = self._log_scale(z)
+        return low + scale, middle + scale, high + scale
 
     def draw(self, key: Array, z: Array) -> Array:
         weights, means, sds = (jnp.array(each) for each in zip(*self._natural(), strict=True))

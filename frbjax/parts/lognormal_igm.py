@@ -21,10 +21,11 @@ class LogNormalIGM(FeedbackIGM, kind="lognormal"):
     """
 
     def scatter(self, delta: Array, z: Array) -> Array:
-        return jnp.exp(self._log_density(delta, z))
+        return jnp.exp(self.log_density_of_log(jnp.log(delta), z)) / delta
 
-    def log_scatter(self, delta: Array, z: Array) -> Array:
-        return self._log_density(delta, z)
+    def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
+        s = self._log_width(z)
+        return -((log_delta + s**2 / 2) ** 2) * (0.5 / s**2) - jnp.log(s * math.sqrt(2 * math.pi))
 
     def least_width(self, z: np.ndarray) -> np.ndarray:
         return self.narrowest_sigma(z)
@@ -42,7 +43,3 @@ class LogNormalIGM(FeedbackIGM, kind="lognormal"):
 
     def _log_width(self, z: Array) -> Array:
         return jnp.sqrt(jnp.log1p(self.sigma_at(z) ** 2))
-
-    def _log_density(self, delta: Array, z: Array) -> Array:
-        s, log_delta = self._log_width(z), jnp.log(delta)
-        return -0.5 * (log_delta / s + s / 2) ** 2 - log_delta - jnp.log(s * math.sqrt(2 * math.pi))

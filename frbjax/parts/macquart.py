@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.lattice import interpolate
+from frbjax.numerics.lattice import cubic_weights
 from frbjax.numerics.tables import TAIL_LOGIT
 from frbjax.parts.igm import FeedbackIGM
 
@@ -23,8 +23,8 @@ from frbjax.parts.igm import FeedbackIGM
 # cubics give a and b to 1e-6.
 _LOG_SIGMAS = np.linspace(-7.0, 7.0, 281)
 _LOGITS = np.linspace(-TAIL_LOGIT, TAIL_LOGIT, 513)
-# Under this Δ the density is zero in any precision, and x² would overflow float32.
-_LEAST_DELTA = 1e-3
+# Under this ln Δ the density is zero in any precision, and x² would overflow float32.
+_LEAST_LOG_DELTA = -7.0
 
 
 class _Tables(NamedTuple):
@@ -70,12 +70,13 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
     """
 
     def scatter(self, delta: Array, z: Array) -> Array:
-        x, exponent = self._terms(delta, z)
-        return x * jnp.exp(exponent)
+        return jnp.exp(self.log_density_of_log(jnp.log(delta), z)) / delta
 
-    def log_scatter(self, delta: Array, z: Array) -> Array:
-        x, exponent = self._terms(delta, z)
-        return jnp.log(x) + exponent
+    def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
+        a, b = self._coefficients(z)[:2]
+        curvature = jnp.exp(-2 * self._log_sigma(z)) / 18
+        excess = jnp.exp(-3 * jnp.maximum(log_delta, _LEAST_LOG_DELTA)) - 1
+        return a - 2 * log_delta + excess * (b - excess * curvature)
 
     def least_width(self, z: np.ndarray) -> np.ndarray:
         return self.narrowest_sigma(z)
@@ -84,8 +85,7 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
         return self
 
     def log_range(self, z: Array) -> tuple[Array, ...]:
-        columns = _tables().log_delta[:, [0, len(_LOGITS) // 2, -1]].T
-        return tuple(interpolate(jnp.asarray(each), self._position(z)) for each in columns)
+        return self._coefficients(z)[2:]
 
     def draw(self, key: Array, z: Array) -> Array:
         level = (jax.random.logistic(key, z.shape) - _LOGITS[0]) / (_LOGITS[1] - _LOGITS[0])
@@ -99,12 +99,11 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
         """Where σ lies in the tables."""
         return (self._log_sigma(z) - float(_LOG_SIGMAS[0])) / float(_LOG_SIGMAS[1] - _LOG_SIGMAS[0])
 
-    def _terms(self, delta: Array, z: Array) -> tuple[Array, Array]:
-        """x, and ln p(Δ) − ln x."""
-        # Copies, since JAX remembers the precision in which it first met a NumPy array.
-        a, b = (
-            interpolate(jnp.asarray(table.copy()), self._position(z)) for table in _tables()[:2]
-        )
-        curvature = jnp.exp(-2 * self._log_sigma(z)) / 18
-        x = (1 / jnp.maximum(delta, _LEAST_DELTA)) ** 3
-        return x, a + (x - 1) * (b - (x - 1) * curvature)
+    def _coefficients(self, z: Array) -> tuple[Array, ...]:
+        """a and b, and the least, median and greatest ln Δ."""
+        a, b, log_delta = _tables()
+        # A copy, since JAX remembers the precision in which it first met a NumPy array.
+        table = jnp.asarray(np.column_stack([a, b, log_delta[:, [0, len(_LOGITS) // 2, -1]]]))
+        cell, weights = cubic_weights(self._position(z))
+        rows = table[cell[..., None] + np.arange(-1, 3).reshape(*(1,) * cell.ndim, 4)]
+        return tuple(jnp.moveaxis(jnp.sum(weights[..., None] * rows, axis=-2), -1, 0))
