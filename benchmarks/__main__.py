@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import jax
 import typer
 
-from benchmarks import figures, free_stage, likelihood, resolution, samplers, scaling
+from benchmarks import figures, free_stage, likelihood, own_parts, resolution, samplers, scaling
 from frbjax.cli.documents import new_folder
 from frbjax.cli.flags import split_names
 from frbjax.errors import InputError, suggest
@@ -29,7 +29,9 @@ def environment() -> dict[str, Any]:
 def main(
     only: Annotated[
         list[str] | None,
-        typer.Option(help="likelihood, scaling, free, resolution, samplers or eight. Repeatable."),
+        typer.Option(
+            help="likelihood, scaling, free, parts, resolution, samplers or eight. Repeatable."
+        ),
     ] = None,
     zdm: Annotated[
         Path | None,
@@ -44,6 +46,7 @@ def main(
         "likelihood": lambda: likelihood.run(calls=calls, repeats=repeats),
         "scaling": lambda: scaling.run(repeats),
         "free": lambda: free_stage.run(zdm, repeats),
+        "parts": lambda: own_parts.run(repeats),
         "resolution": resolution.run,
         "samplers": samplers.paper,
         "eight": samplers.eight_parameters,

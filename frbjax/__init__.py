@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from frbjax.errors import InputError
+from frbjax.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from frbjax import parts
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from frbjax.likelihood.likelihood import Likelihood
     from frbjax.parts import Model, Schechter
     from frbjax.simulation.mock import simulate
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Catalogue",

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from frbjax import __version__
 from frbjax.errors import InputError, listing
+from frbjax.version import __version__
 
 # The key of summary.json that lists the files which frbjax wrote into its folder.
 FILES_KEY = "files"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpyro.distributions import Uniform
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import frbjax
 from frbjax import InputError, parts
@@ -47,12 +47,33 @@ def test_ranking_prefers_the_true_model(fits):
     ranked = rank(fits)["models"]
     assert list(ranked) == ["true", "wrong"]
     assert ranked["wrong"]["log_bayes_factor"] < -10
-    # The rate does not touch the bursts' own densities, so leaving one out changes nothing.
-    assert ranked["true"]["elpd_loo"] == pytest.approx(fits["true"].pointwise[0, 0].sum())
     mock = fits["true"].bursts
     changed = dataclasses.replace(fits["true"], bursts=mock._amended({"dm": 0.8 * mock["dm"]}))
     with pytest.raises(InputError, match="differ in their DMs"):
         rank({"one": fits["true"], "other": changed})
+
+
+def test_leave_one_out_matches_integrals_without_each_burst(bursts, likelihood):
+    fits, expected = {}, {}
+    for log10_l_star in (44.2, 45.0):
+        function = frbjax.Schechter(log10_l_star=log10_l_star, log10_l0=39)
+        fits[str(log10_l_star)] = frbjax.fit(
+            bursts, frbjax.Model(luminosity=function), sampler="grid"
+        )
+        slopes = np.linspace(-3, 3, 301)
+        logs = np.array([likelihood.pointwise(function.replace(alpha=x)) for x in slopes])
+        totals = logs.sum(axis=1, keepdims=True)
+        # p(burst | the others) is the evidence of all over that of the others.
+        expected[str(log10_l_star)] = special.logsumexp(totals) - special.logsumexp(
+            totals - logs, axis=0
+        )
+    ranked, difference = rank(fits)["models"], expected["45.0"] - expected["44.2"]
+    for name, each in expected.items():
+        assert ranked[name]["elpd_loo"] == pytest.approx(each.sum(), abs=0.03)
+    assert ranked["45.0"]["elpd_difference"] == pytest.approx(difference.sum(), abs=0.03)
+    assert ranked["45.0"]["elpd_difference_error"] == pytest.approx(
+        difference.std() * 33**0.5, rel=0.02
+    )
 
 
 def test_rate_and_counts_of_a_model():

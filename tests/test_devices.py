@@ -36,6 +36,19 @@ def test_blocks_give_the_values_of_plain_rows(monkeypatch):
         assert float(whole(lf)) == pytest.approx(float(found.sum()), abs=1e-7)
 
 
+def test_blocks_with_no_beam_keep_the_nearest_bursts():
+    """The first block's window would start before the lattice, which has no room for a beam."""
+    model = Model(
+        luminosity=Schechter(alpha=-1.2, log10_l_star=44, log10_l0=40), beam=parts.NoBeam()
+    )
+    columns = {"dm_extragalactic": np.linspace(20, 2400, 1000), "flux": 3.0, "threshold": 1.0}
+    many, few = (
+        frbjax.Catalogue(columns).without(np.arange(1000) % k > 0, "thinned") for k in (1, 25)
+    )
+    found, expected = (Likelihood(x, model).pointwise(model.luminosity) for x in (many, few))
+    np.testing.assert_allclose(found[::25], expected, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     "name",
     ["snr.toml", *(pytest.param(x, marks=pytest.mark.slow) for x in EXPECTED if x != "snr.toml")],

@@ -1,11 +1,16 @@
 """The examples run as they stand."""
 
+import ast
 import runpy
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
+from scipy import special
+
+import frbjax
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -25,10 +30,47 @@ def test_fit_paper(run_example):
 
 
 def test_numpyro_model(run_example):
-    alpha = run_example("numpyro_model.py")["mcmc"].get_samples()["alpha"]
-    # Between the bursts' own -1.4 and the other data's -1.63, and tighter than the bursts alone.
-    assert -1.63 < np.median(alpha) < -1.4
-    assert np.std(alpha) < 0.2
+    found = run_example("numpyro_model.py")
+    drawn = found["mcmc"].get_samples()
+    # The bursts' own likelihood of the host's median, at the draws of the rest, times the three
+    # other estimates'. The product's mean is that of the draws if both data sets were used.
+    medians = np.linspace(1, 3, 21)
+    rest = {name: drawn[name][::10] for name in ("alpha", "log10_l_star")}
+    at = jax.vmap(
+        lambda values, x: found["posterior"].log_like(values | {"host.log10_median": x}), (0, None)
+    )
+    logs = np.array([at(rest, x) for x in medians]).T - 1.5 * ((medians - 2.1) / 0.46) ** 2
+    expected = np.mean(special.softmax(logs, axis=1) @ medians)
+    assert np.mean(drawn["host.log10_median"]) == pytest.approx(expected, abs=0.06)
+    assert np.std(drawn["host.log10_median"]) < 0.3
+
+
+def test_with_emcee(run_example):
+    draws = run_example("with_emcee.py")["draws"]
+    assert np.median(draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
+    assert np.median(draws["log10_l_star"]) == pytest.approx(44.23, abs=0.04)
+
+
+@pytest.mark.slow
+def test_gamma_host(command):
+    files = [
+        "--plugin",
+        EXAMPLES / "gamma_host.py",
+        "--config",
+        EXAMPLES / "models/gamma_host.toml",
+    ]
+    assert command("fit", *files, "--sampler", "nuts", "--out", "run")[0] == 0
+    assert type(frbjax.load("run").model.host).__name__ == "GammaHost"
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
+def test_an_example_uses_only_public_names(path):
+    reference = (EXAMPLES.parent / "docs" / "api.md").read_text("utf-8")
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        assert not (isinstance(node, ast.Attribute) and node.attr.startswith("_")), node.attr
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("frbjax"):
+            for name in {alias.name for alias in node.names} - {"parts"}:
+                assert f"::: {node.module}.{name}\n" in reference
 
 
 def test_own_luminosity_function(run_example):
@@ -55,3 +97,6 @@ def test_rate_2020(run_example, public):
 def test_hubble_constant(run_example, public):
     result = run_example("hubble_constant.py", public / "zdm", public / "zdm/beams")["result"]
     assert (result.converged, len(result.bursts)) == (True, 91)
+    # An independent nested sampler's 16%, 50% and 84% points, within a quarter of their σ of 5.7.
+    found = np.quantile(result.draws["cosmology.h0"], [0.16, 0.5, 0.84])
+    assert found == pytest.approx([58.9, 63.8, 70.3], abs=1.4)

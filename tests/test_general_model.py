@@ -46,6 +46,13 @@ def test_loglike_matches_reference(command, name):
     assert found.get("expected_counts", {}) == pytest.approx(counts, rel=0.005)
 
 
+def test_loglike_matches_the_reference_for_a_delay(command, data_folder):
+    folder = data_folder / "wider"
+    out = command("loglike", folder / "delay.csv", "--config", folder / "delay.toml", "--json")[1]
+    expected = json.loads((folder / "expected.json").read_text())["delay"]
+    assert json.loads(out)["pointwise"] == pytest.approx(expected["pointwise"], abs=0.01)
+
+
 @pytest.mark.parametrize("z", [0.001, 0.1, 3.0])
 def test_macquart_density_and_draws_match_scipy(z):
     model = Model(
@@ -229,8 +236,14 @@ def test_other_luminosity_functions_match_direct_sums(name):
     assert stats.kstest(np.interp(drawn, z, cumulative / total), "uniform").pvalue > 0.001
 
 
-@pytest.mark.parametrize("igm", [parts.MeanIGM(), parts.MacquartIGM()], ids=["mean", "macquart"])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "igm",
+    [
+        parts.MacquartIGM(feedback=0.02),
+        *(pytest.param(x, marks=pytest.mark.slow) for x in (parts.MeanIGM(), parts.MacquartIGM())),
+    ],
+    ids=["narrow", "mean", "macquart"],
+)
 def test_selection_in_dm_matches_the_simulated_share(igm):
     lf = Schechter(alpha=-1.5, log10_l_star=44.3, log10_l0=40, log10_rate=3)
     whole = parts.Survey(fluence_threshold=0.5, field_of_view=1, hours=100)
@@ -321,7 +334,9 @@ def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
         problem = frbjax.Posterior(mock, model)._target
         # One set of sizes, with room to spare, lets every mock share the compiled code.
         plan = problem.likelihood.stage_1
-        sizes = sizes or replace(plan.resolution, lattice=plan.resolution.lattice._replace(cells=416))
+        sizes = sizes or replace(
+            plan.resolution, lattice=plan.resolution.lattice._replace(cells=416)
+        )
         likelihood = problem.likelihood.replace(stage_1=plan.replace(resolution=sizes))
         problem = replace(problem, likelihood=likelihood).placed()
         truth = np.array([mock.provenance["truth"][name] for name in problem.names])

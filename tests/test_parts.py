@@ -4,7 +4,7 @@ import astropy.units as u
 import jax
 import numpy as np
 import pytest
-from astropy.cosmology import FlatLambdaCDM
+from astropy.cosmology import FlatLambdaCDM, Flatw0waCDM
 from numpyro import distributions
 from scipy import integrate
 
@@ -27,6 +27,36 @@ def test_distances_match_astropy():
     np.testing.assert_allclose(
         direct.volume_and_dimming(Model(cosmology=found), Z)[0], volume, rtol=1e-7
     )
+
+
+def test_dark_energy_matches_astropy():
+    expected, found = Flatw0waCDM(67.8, 0.308, w0=-0.7, wa=-0.9), parts.Cosmology(w0=-0.7, wa=-0.9)
+    np.testing.assert_allclose(found.expansion(Z), expected.efunc(Z), rtol=1e-12)
+    distance = expected.comoving_distance(Z).to_value("Gpc")
+    np.testing.assert_allclose(found.comoving_distance(Z), distance, rtol=1e-8)
+
+
+@pytest.mark.parametrize("delay", [0.003, 0.3, 3.0, 100.0])
+def test_a_delay_matches_an_integral_over_time(delay):
+    cosmology = FlatLambdaCDM(H0=67.8, Om0=0.308)
+
+    def history(z):
+        earlier = z + np.concatenate([[0], np.geomspace(1e-7, 20 - z, 4000)])
+        age = cosmology.age(earlier).to_value("Gyr")
+        sfr = (1 + earlier) ** 2.7 / (1 + ((1 + earlier) / 2.9) ** 5.6)
+        return integrate.simpson(sfr * np.exp((age - age[0]) / delay), x=-age)
+
+    expected = (np.array([history(z) for z in Z]) / history(0)) ** 0.8 * (1 + Z) ** -0.5
+    redshift = parts.Redshift(sfr_index=0.8, index=-0.5, delay=delay)
+    found = jax.jit(parts.Redshift.evolution_in)(redshift, parts.Cosmology(), Z)
+    np.testing.assert_allclose(found, expected, rtol=2e-5)
+
+
+def test_a_leaf_that_was_zero_can_be_changed():
+    """JAX rebuilds a part without its checks, so nothing may remember that an effect was off."""
+    assert jax.tree.map(lambda x: x + 50, parts.Source(max_dm=0)).present
+    traced = jax.jit(parts.Redshift.evolution_in)(parts.Redshift(sfr_index=1), parts.Cosmology(), Z)
+    np.testing.assert_allclose(traced, parts.Redshift(sfr_index=1).evolution(Z), rtol=1e-5)
 
 
 def test_mean_dm_and_its_inverse():

@@ -64,10 +64,19 @@ def test_luminosity_figure_has_units_and_marks_the_cut(draws):
     assert axes.lines[-1].get_xdata()[0] == 41.3
 
 
-@pytest.mark.parametrize("spread", [0.0, 1.0])
-def test_figures_with_only_a_stage_1_parameter_free(spread):
+@pytest.mark.parametrize("half_range", [0, 15])
+def test_figures_with_only_a_stage_1_parameter_free(half_range):
     model = Model(luminosity=Schechter(**BEST))
-    draws = {"galaxy.halo": 15 + spread * np.linspace(-15, 15, 50)}
+    draws = {"galaxy.halo": 15 + half_range * np.linspace(-1, 1, 50)}
     best = {"galaxy.halo": 15.0}
-    for figure in (corner_figure(draws, best), luminosity_figure(model, draws, best, None)):
-        figure.savefig(io.BytesIO(), dpi=30)
+    corner, function = corner_figure(draws, best), luminosity_figure(model, draws, best, None)
+    (axes,) = corner.axes
+    assert "halo" in axes.get_xlabel()
+    assert axes.get_xlim() == pytest.approx((0, 30) if half_range else (14.5, 15.5))
+    # φ is fixed, so its median is the Schechter function itself, up to the scale.
+    x, y = function.axes[0].lines[0].get_data()
+    expected = -0.5 * (x - 44.3) - 10 ** (x - 44.3) / np.log(10)
+    assert np.ptp(y - expected) < 1e-9
+    for figure in (corner, function):
+        figure.savefig(file := io.BytesIO(), dpi=30)
+        assert file.getvalue().startswith(b"\x89PNG")

@@ -46,7 +46,9 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
     log_shares = middles + jax.lax.stop_gradient(widening)[None] * (ends - middles)
     rest = jnp.maximum(1 - jnp.exp(jnp.minimum(log_shares, 0.0)), _NO_SHARE)
-    limits = (log_shares - jnp.log(rest)) * np.array([1, -1, 1, -1]).reshape(4, *(1,) * widening.ndim)
+    limits = (log_shares - jnp.log(rest)) * np.array([1, -1, 1, -1]).reshape(
+        4, *(1,) * widening.ndim
+    )
     most = -math.log(LEAST_LOCAL_SHARE)
     first = jnp.minimum(jnp.max(limits[:2], axis=0), most)
     span = jnp.maximum(jnp.minimum(jnp.min(limits[2:], axis=0), most) - first, LEAST_LOCAL_SHARE)

@@ -11,10 +11,10 @@ from frbjax.factors.convolution import LEAST_LOCAL_SHARE, splits
 from frbjax.factors.local_dm import LocalDM
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.quadrature import Spacing, graded_step, interpolation_matrix, quintic_weights
-from frbjax.numerics.special import log_weighted_sum, newton, safe_log, smallest
+from frbjax.numerics.special import log_weighted_sum, newton, safe_log
 from frbjax.numerics.tables import RedshiftTable
 from frbjax.numerics.tree import Tree
-from frbjax.parts import IGM, Model
+from frbjax.parts import Model
 from frbjax.parts.fields import Value
 from frbjax.parts.igm import ScatterDistribution
 
@@ -130,7 +130,7 @@ class ScatteredDispersion(Dispersion):
     def average(
         self, function: Callable[[Array], Array], limit: Array, z: Array, nodes: int
     ) -> Array:
-        # The costly density is found on few DMs, which depend on neither the function nor the limit.
+        # The costly density is found on few DMs, whatever the function and the limit.
         first, last = _DM_SPACING.index(np.log([_LEAST_DM, GREATEST_DM]))
         count = math.ceil(last - first)
         masses = self._binned(first + np.arange(-2, count + 3), z, nodes)
@@ -163,7 +163,7 @@ class ScatteredDispersion(Dispersion):
         return jnp.matmul(shared, moves.reshape(-1, len(index)), precision=HIGHEST)
 
     def _convolution(self, dm: Array, z: Array, nodes: int) -> tuple[Array, ...]:
-        """Logs and weights whose sum is DM_E · p(DM_E | z): at the nodes, and for the thinnest hosts.
+        """Logs and weights whose sum is DM_E · p(DM_E | z): the nodes, then the thinnest hosts.
 
         That is ∫ dv p(ln Δ) p(ln local DM). In logs its gradient has no quotients, and is fast.
         """

@@ -60,7 +60,7 @@ class ForwardModel(NamedTuple):
         return self.dispersion.greatest_redshift(self.extragalactic_dm(burst), least)
 
     def log10_least_luminosity(self, deviate: Value, z: Array, total_dm: Value) -> Array:
-        """The log10 X that is just found at the beam's centre, for a normal deviate of the width."""
+        """The log10 X that is just found at the beam's centre, for a deviate of the width."""
         least = self.selection.log10_least_brightness(deviate, z, total_dm)
         return least + self.population.log10_dimming(z)
 
@@ -90,5 +90,5 @@ class OneSurvey(NamedTuple):
         return self._replace(selection=self.selection._replace(telescope=telescope))
 
     def forward(self) -> ForwardModel:
-        """Its forward model, as it is stated: the paper's conventions are no probability density."""
+        """Its forward model, without the paper's conventions, which are no probability density."""
         return ForwardModel.of(self.model, self.selection)

@@ -44,7 +44,7 @@ class Observable(Tree):
     """Whether the population has widths, without which no survey's count can be predicted."""
 
     is_relative: ClassVar[bool] = False
-    """Whether the measure is relative to the threshold, so that width and DM blur the brightness."""
+    """Whether the measure is relative to the threshold, so that width and DM blur it."""
 
     def check(self, bursts: Catalogue) -> None:
         """Refuse the bursts whose widths and thresholds do not suit this observable."""

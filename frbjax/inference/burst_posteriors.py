@@ -210,7 +210,7 @@ def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> lis
 def _brightness(
     bursts: Catalogue, model: Model, measured: Measurements, flat: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """log10 of the brightness that is not fitted; and of both, the relative error and if it is known."""
+    """log10 of the unfitted brightness; then both relative errors, and which of both are known."""
     observable = observable_of(model)
     names = [x.brightness for x in (model.quantity, one_burst.other_quantity(model.quantity))]
     values = np.column_stack([bursts.column(name) for name in names])

@@ -116,7 +116,7 @@ class Posterior:
     def _point(self, values: Mapping[str, Any]) -> list[Any]:
         if not isinstance(values, Mapping):
             raise InputError(
-                "Give the values as a dict by name. For a vector, use dict(zip(posterior.names, x))."
+                "Give the values as a dict. For a vector, use dict(zip(posterior.names, x))."
             )
         for name in values.keys() - self.names:
             raise InputError(f"'{name}' is no free parameter. {suggest(str(name), self.names)}")

@@ -1,4 +1,4 @@
-"""The outcome of a fit. xarray and Matplotlib are slow to import, so they wait until they are used."""
+"""The outcome of a fit. xarray and Matplotlib are slow to import, so they wait to be used."""
 
 from pathlib import Path
 from typing import Any

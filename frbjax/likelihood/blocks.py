@@ -20,7 +20,7 @@ from frbjax.numerics.tree import Tree
 
 AXIS = "bursts"
 BLOCK = 256
-"""Bursts in a block: few enough that its work stays in a CPU's cache, and its rows in one window."""
+"""Bursts in a block: few enough that its work takes tens of MB, and its rows one window."""
 
 
 class Blocks(Tree):

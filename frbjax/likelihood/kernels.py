@@ -281,7 +281,8 @@ def _blocks(maker: _RowMaker, reach: _Reach, ceilings: Array, window: int) -> Bl
     columns = jax.tree.map(lambda values: values.reshape(plan.blocks, -1), columns)
     bursts, reach, ceilings, is_original = shard(columns, plan.mesh)
     starts = (jnp.min(reach.faint, axis=1) + _CLEAR - lattice.start) / lattice.step
-    offsets = jnp.floor(starts).astype(jnp.int32)
+    # Under a shallow beam, the lattice itself starts later than the faintest window would.
+    offsets = jnp.maximum(jnp.floor(starts).astype(jnp.int32), 0)
     # Folding the beam needs the cells below a window, which are then dropped.
     spare = lattice.beam_cells + MARGIN
     compact = is_original.size > _MOST_IN_FULL_PRECISION

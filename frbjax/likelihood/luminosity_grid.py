@@ -51,7 +51,8 @@ class LatticeSizes(NamedTuple):
         """From how far apart all nodes may lie, a beam's depth, and what widths add, in dex."""
         beam_cells = math.ceil(depth / cell)
         cells = math.ceil((extent + widening - HANDOVER_START) / cell) + 2 * (beam_cells + MARGIN)
-        handover = math.ceil((2 * _HANDOVER_SPAN + widening) / cell) + 2
+        # Half as much again leaves room for smearing, which a plan does not know.
+        handover = math.ceil((2 * _HANDOVER_SPAN + 1.5 * widening) / cell) + 2
         # Rounded, so that similar catalogues share compiled code.
         return cls(cell, -(-cells // 32) * 32, beam_cells, -(-handover // 8) * 8)
 
@@ -75,8 +76,11 @@ class Lattice(Tree):
         """A lattice for nodes from `faint` to `bright`, seen through a beam `depth` dex deep."""
         first, last = sizes.beam_cells + MARGIN, sizes.cells - 3
         low = faint + HANDOVER_START
-        step = jnp.maximum(sizes.cell, (bright + depth - low) / (last - first - MARGIN))
+        step = jnp.maximum(sizes.cell, (bright + depth - low) / (last - first - MARGIN - 1))
         step = jnp.maximum(step, depth / max(sizes.beam_cells, 1))
+        # Unless it is stretched, its cells lie at whole multiples of the step. An edge of φ then
+        # falls at the same place in a cell however far a plan has let the nodes reach.
+        low = jnp.where(step > sizes.cell, low, sizes.cell * jnp.floor(low / sizes.cell))
         return cls(
             start=low - first * step,
             step=step,
@@ -119,7 +123,7 @@ def density_row(
         t = jnp.clip((height - HANDOVER_START) / span, 0, 1)
         return t * t * (3 - 2 * t)
 
-    # All series hand over within one window. One that would start before it keeps its power law longer.
+    # All series hand over within one window. An earlier one keeps its power law until then.
     cells = min(lattice.handover_cells, lattice.size)
     base = stop_gradient(jnp.max(log10_l[0]))
     starts = jnp.maximum(log10_l[0], base - ((cells - 1) * lattice.step - span))

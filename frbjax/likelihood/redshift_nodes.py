@@ -1,4 +1,4 @@
-"""Quadrature in redshift: each burst's own nodes under the mean IGM, or shared ones with scatter."""
+"""Quadrature in redshift: each burst's own nodes for the mean IGM, or shared ones for scatter."""
 
 import dataclasses
 import math
@@ -22,17 +22,17 @@ NEARBY_Z = 0.2
 RIDGE_AT = np.arange(-8.0, 1.0)
 """The values of ln(z/redshift.max) at which a plan notes the width of the ridge of p(DM | z)."""
 
-# Steps in ln z between knots. p(DM | z) changes slowly until the cosmic DM rivals a host's, at about
+# Steps in ln z between knots. p(DM | z) changes slowly until the cosmic DM rivals a host's, at
 # e⁻⁴ of the usual `redshift.max`. Beyond, they follow the sharp lower edge of Macquart's density.
 _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM = 0.7, 0.13, -4.0
 # The widths take their turns along the nodes, and a whole turn must be short beside that edge.
 _TURN, _TURNS_CROWD_FROM = 0.15, -3.7
-# In standard deviations of the ridge. Sums over a Gaussian at these steps err by 3e-4 and 9e-4.
-_KNOT_STEP, _TURN_STEP = 1.5, 1.6
+# In standard deviations of the ridge. At a feedback of 0.05, these leave ln f right to 0.004.
+_KNOT_STEP, _TURN_STEP = 1.2, 1.4
 
 
 class RedshiftNodes(NamedTuple):
-    """Rising nodes and weights. A costly function is found at `knots`, and `matrix` interpolates."""
+    """Rising nodes and weights. A costly function is found at `knots`; `matrix` interpolates."""
 
     z: Array
     dz: Array
@@ -111,7 +111,7 @@ class SharedRedshifts:
         turn = max(self.turn, 6)
         fine = min(self.step, _TURN / self.resolution / turn)
         step = graded_step(x, self.step, fine, _TURNS_CROWD_FROM, np.inf)
-        nodes = Spacing(x, _lesser(step, _TURN_STEP * ridge / turn))
+        nodes = Spacing(x, _lesser(step, _TURN_STEP * ridge / max(self.turn, 2)))
         step = graded_step(x, _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM, np.inf)
         knots = Spacing(x, _lesser(step / self.resolution, _KNOT_STEP * ridge))
 

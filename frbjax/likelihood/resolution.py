@@ -26,13 +26,14 @@ from frbjax.likelihood.redshift_nodes import (
 from frbjax.numerics.quadrature import clustered_count
 from frbjax.parts import Model
 from frbjax.parts.fields import possible_range
+from frbjax.parts.parameters import free_parameters
 from frbjax.validation.own_parts import own_parts
 
 # The lattice's spacing in dex, at which the paper's ln f is right to 1e-5. It is twice this for an
 # S/N, which the widths smooth.
 _CELL = 0.025
-# Six Gauss–Hermite nodes serve widths of this standard deviation, in dex. Wider laws get more, up to
-# 2 dex, where the known widths of bursts span 1 dex.
+# Six Gauss–Hermite nodes serve widths of this standard deviation, in dex. Wider laws get more, up
+# to 2 dex, which is over three times what surveys find.
 _WIDTH_NODES, _WIDTH_SIGMA, _WIDEST_SIGMA = 6, 0.5, 2.0
 # Hermite's outer nodes then lie so far out that more would only lengthen the lattice.
 _MOST_WIDTH_NODES = 48
@@ -41,9 +42,12 @@ _SHALLOW_BEAM = 0.25
 # The convolution is then right to 0.002 in ln f. A source's DM puts a kink into it, and needs more.
 _DM_NODES, _DM_NODES_WITH_SOURCE = 20, 96
 # A ridge this wide in ln z is resolved by the usual nodes, so wider ones share compiled code.
-_BROAD_RIDGE = 0.1
+_BROAD_RIDGE = 0.11
 # No plan is for a narrower ridge than this feedback makes, a tenth of what simulations find.
 _LEAST_FEEDBACK = 0.01
+# A prior's narrowest end is seldom visited, and every call pays for it. So nodes are this much
+# further apart, which leaves ln f right to 0.007 at that very end.
+_EASED_AT_PRIOR_END = 1.25
 # The mean cosmic DM per unit redshift, within 20% out to z = 4 for the paper's cosmology.
 _DM_PER_REDSHIFT = 850.0
 # In dex: room on the lattice for a threshold or a spectrum that is not known beforehand.
@@ -76,7 +80,7 @@ class Resolution:
 def choose_resolution(
     measured: Measurements, model: Model, depth: float, factor: float
 ) -> Resolution:
-    """The sizes for some bursts and for beams down to `depth` dex, with `factor` times the nodes."""
+    """The sizes for some bursts and beams down to `depth` dex, with `factor` times the nodes."""
     observable = observable_of(model)
     blurred = observable.is_relative
     cell = _CELL * (2 if blurred else 1) / factor
@@ -95,7 +99,8 @@ def choose_resolution(
         nearest = nearest_redshift(near.min(initial=min(z_max, 1.0)))
         span = math.ceil(2 * math.log(z_max / nearest)) / 2
         broad = SharedRedshifts(span, z_step, len(deviates), factor, None)
-        rules = dataclasses.replace(broad, ridge=_ridge(model, z_max)), broad
+        ridge = _ridge(model, z_max, smooth=blurred and finer == 1)
+        rules = dataclasses.replace(broad, ridge=ridge), broad
         ends = (nearest, z_max, nearest)
     else:
         # Each burst's pile-up under its greatest redshift must be met by every width.
@@ -135,11 +140,15 @@ def rough_starts(measured: Measurements, model: Model) -> np.ndarray:
     return _rough_brightness(measured, model)[1] + own_start
 
 
-def _ridge(model: Model, z_max: float) -> tuple[float, ...] | None:
-    """The ridge's width, rounded down to a step of 9% so that similar models share compiled code."""
+def _ridge(model: Model, z_max: float, smooth: bool) -> tuple[float, ...] | None:
+    """The ridge's width, rounded down in steps of 9% so that like models share compiled code."""
     z = z_max * np.exp(RIDGE_AT)
+    # Unless widths and beam smooth it, an edge of φ can cut through the ridge, whose shape must
+    # then be right as well as its sum. That takes 2.4 times the nodes, for 0.002 in ln f.
+    widths = model.igm.least_width(z) / (1 if smooth else 2.4)
+    widths *= _EASED_AT_PRIOR_END if free_parameters(model.igm) else 1
     # The upper limit only keeps it finite.
-    widths = np.clip(model.igm.least_width(z), _LEAST_FEEDBACK / np.sqrt(z), 10.0)
+    widths = np.clip(widths, _LEAST_FEEDBACK / np.sqrt(z), 10.0)
     if widths.min() > _BROAD_RIDGE:
         return None
     return tuple((2 ** (np.floor(8 * np.log2(widths)) / 8)).tolist())

@@ -24,7 +24,7 @@ class Smearings(NamedTuple):
 
     @classmethod
     def of(cls, selection: Selection, count: int) -> "Smearings":
-        """They interpolate in ln(w² + smeared) for a narrow burst, in which a threshold is smooth."""
+        """They lie in ln(w² + smeared) for a narrow burst, in which a threshold is smooth."""
         if count == 1:
             return cls(jnp.zeros(1), lambda dm: jnp.ones_like(dm)[..., None])
         narrow = exp10(2 * selection.observable.log10_width(-1.0, 0.0))

@@ -11,7 +11,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from frbjax.numerics.special import safe_log
 from frbjax.numerics.tables import Tabulated
 from frbjax.numerics.tree import is_static
 from frbjax.parts.base import Part

@@ -27,7 +27,7 @@ _KINDS: dict[str, dict[str, Kind]] = defaultdict(dict)
 def register(
     table: str, kind: str, part_type: type, preset: Mapping[str, Any] | None = None
 ) -> None:
-    """Give a class a name. Only a class of the same name, as in a notebook's rerun, can retake it."""
+    """Give a class a name. Only its namesake, as in a notebook's rerun, can retake it."""
     if not isinstance(kind, str):
         raise InputError(f"The kind of {part_type.__name__} must be text, not {kind!r}.")
     if kind in _KINDS[table]:

@@ -67,7 +67,7 @@ class LuminosityFunction(Part, table="luminosity"):
         return lambda self: _between_breaks(self, inherited(self))
 
     def with_default_priors(self, shift: float = 0.0) -> Self:
-        """A copy in which each unset parameter has its default prior. Luminosities move by `shift`."""
+        """A copy with a default prior for each unset parameter. Luminosities move by `shift`."""
         changes = {}
         for name, limits in {"log10_l0": _LEAST, **self._default_ranges}.items():
             value = getattr(self, name)

@@ -75,7 +75,9 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
     def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
         a, b = self._coefficients(z)[:2]
         curvature = jnp.exp(-2 * self._log_sigma(z)) / 18
-        excess = jnp.exp(-3 * jnp.maximum(log_delta, _LEAST_LOG_DELTA)) - 1
+        # Not `maximum`, whose gradient would store a mask at every node of the convolution.
+        floored = log_delta + jax.lax.stop_gradient(jnp.maximum(_LEAST_LOG_DELTA - log_delta, 0.0))
+        excess = jnp.exp(-3 * floored) - 1
         return a - 2 * log_delta + excess * (b - excess * curvature)
 
     def least_width(self, z: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ class Redshift(Part, table="redshift", kind=PLAIN):
         )
         if ignores_delay and (is_prior(self.delay) or known_or(self.delay, 0.0) > 0):
             raise InputError(
-                f"delay acts on the built-in star-formation history, which {own.__name__} replaces. "
+                f"delay acts on the built-in history, which {own.__name__} replaces. "
                 "Leave it out, or write evolution_in(cosmology, z)."
             )
 

@@ -68,7 +68,7 @@ def to_tree(result: Record) -> xarray.DataTree:
 def write_folder(
     result: Record, path: str | Path, overwrite: bool, figures: Callable[[], dict[str, Any]]
 ) -> None:
-    """Write `result` to a new folder, whole or not at all, with the figures that a function draws."""
+    """Write `result` to a new folder, whole or not at all, with what `figures` draws."""
     with atomic_folder(path, overwrite) as folder:
         to_tree(result).to_netcdf(folder / _POSTERIOR, engine="h5netcdf")
         result.bursts.write(folder / _CATALOGUE)

@@ -129,8 +129,8 @@ def _example(part: Part) -> Part | None:
             values[name] = defaults.get(name)
         elif np.ndim(value) or not (isinstance(value, float) or hasattr(value, "dtype")):
             raise InputError(
-                f"{name} of {type(part).__name__} is a parameter, since it is annotated, and so must "
-                "be one number. Keep a table or a function in an attribute with no annotation."
+                f"{name} of {type(part).__name__} is a parameter, since it is annotated, and so "
+                "must be one number. Keep a table or a function in an attribute with no annotation."
             )
     if not all(isinstance(value, int | float) for value in values.values()):
         return None
@@ -178,7 +178,7 @@ def _idle_parameters(table: str, part: Part, z: np.ndarray) -> list[str]:
 
 @functools.partial(jax.jit, static_argnames=("method", "logs"))
 def _moments(part: Part, z: Any, method: str, logs: tuple[float, float]) -> tuple[jax.Array, ...]:
-    """A density's integral and mean at each redshift, and the first point at which it is no density."""
+    """A density's integral and mean at each redshift, and the first x where it is no density."""
     x = jnp.exp(jnp.linspace(*logs, _CELLS))
     density = jnp.broadcast_to(getattr(part, method)(x[None, :], z[:, None]), (len(z), _CELLS))
     masses = density * x[None, :] * (logs[1] - logs[0]) / (_CELLS - 1)
@@ -211,8 +211,8 @@ def _igm_flaws(part: Any, z: np.ndarray) -> list[str]:
     mean = _checked_mean(part, z, LOG_DELTA_RANGE, "unit of Δ") if part.scatters else np.ones(1)
     worst = np.argmax(abs(mean - 1))
     return [
-        f"The mean of Δ in {type(part).__name__} is {mean[worst]:.3g} at z = {z[worst]:.2g}, not 1, "
-        "so igm.fraction is not the share of the baryons in the IGM."
+        f"The mean of Δ in {type(part).__name__} is {mean[worst]:.3g} at z = {z[worst]:.2g}, "
+        "not 1, so igm.fraction is not the share of the baryons in the IGM."
     ] * bool(abs(mean[worst] - 1) > _MOST_ERROR)
 
 

@@ -1,0 +1,200 @@
+"""What must hold for any model, tried on models that are drawn from all the parts.
+
+A new part, or a new parameter of one, goes into `draw_parts`.
+"""
+
+import itertools
+
+import jax
+import numpy as np
+import pytest
+
+import frbjax
+from frbjax import parts
+from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.parts import kinds
+from frbjax.parts.model import PART_TYPES
+from tests import own_parts
+
+QUICK, ALL = 6, 36
+MOCK = 20_000
+
+
+def draw_parts(rng):
+    """For each of a model's arguments, one value of every kind."""
+
+    def draw(low, high):
+        return float(rng.uniform(low, high))
+
+    def evenly_in_log(low, high):
+        return float(np.exp(draw(np.log(low), np.log(high))))
+
+    extent = {"max": draw(2, 6), "time_dilation": bool(rng.integers(2))}
+    host = {"log10_median": draw(1.5, 2.5), "sigma": evenly_in_log(0.1, 0.7)}
+    feedback, fraction = evenly_in_log(0.04, 0.6), draw(0.6, 1)
+    widths = parts.LogNormalWidth(log10_median=draw(0, 0.6), sigma=draw(0.2, 0.7))
+    return {
+        # For a luminosity. An energy's are 3 dex lower.
+        "luminosity": [
+            lambda knee: parts.Schechter(alpha=draw(-2.2, -1), log10_l_star=knee),
+            lambda knee: parts.PowerLaw(alpha=draw(-2.2, -1), log10_l_max=knee + 0.5),
+            lambda knee: parts.BrokenPowerLaw(
+                alpha=-1.3, alpha_bright=draw(-4, -2.6), log10_l_star=knee
+            ),
+            lambda knee: parts.LogNormal(log10_l_star=knee - 2, sigma=draw(0.7, 1.2)),
+            lambda knee: parts.Binned(
+                edges=knee + np.array([-4, -1.5, -0.5, 0.6]), log10_phi=(1, 0, -1)
+            ),
+            lambda knee: own_parts.OwnSchechter(alpha=draw(-2.2, -1), log10_l_star=knee),
+        ],
+        "cosmology": [
+            parts.Cosmology(h0=draw(55, 85), omega_m=draw(0.2, 0.4), omega_b_h2=0.022),
+            parts.Cosmology(w0=draw(-1.4, -0.6), wa=draw(-1, 0.4)),
+            own_parts.OwnCosmology(w=draw(-1.4, -0.6)),
+        ],
+        "redshift": [
+            parts.Redshift(sfr_index=draw(0, 1.5), index=draw(-1, 1), **extent),
+            parts.Redshift(sfr_index=draw(0.5, 1.5), delay=evenly_in_log(0.05, 8), **extent),
+            own_parts.OwnEvolution(power=draw(0, 1.5), **extent),
+        ],
+        "igm": [
+            parts.MeanIGM(fraction=fraction),
+            parts.MacquartIGM(feedback=feedback, fraction=fraction),
+            parts.LogNormalIGM(feedback=feedback, fraction=fraction),
+            own_parts.OwnScatter(strength=feedback, fraction=fraction),
+        ],
+        "host": [
+            parts.LogNormalHost(**host, sfr_index=draw(0, 0.5), redshift_index=draw(-1, 1)),
+            parts.DoubleGaussianHost.named(rng.choice(["etg", "alg-ymw16", "ltg-ne2001"])),
+            own_parts.OwnHost(**host, growth=draw(-1, 1)),
+        ],
+        "source": [parts.Source(max_dm=0), parts.Source(max_dm=draw(10, 100))],
+        "galaxy": [parts.Galaxy(halo=0), parts.Galaxy(halo=draw(10, 80))],
+        "beam": [
+            parts.GaussianBeam(min_gain=evenly_in_log(0.01, 0.5)),
+            parts.TableBeam(gains=(1, 0.6, 0.3, 0.1), solid_angles=(1, 2, 3, 4)),
+            parts.NoBeam(),
+        ],
+        ("observable", "width"): [
+            ("flux", parts.ObservedWidth()),
+            ("fluence", parts.ObservedWidth()),
+            ("flux", widths),
+            ("fluence", widths),
+            ("snr", widths),
+        ],
+        "surveys": [
+            {},
+            {"max_dm": draw(800, 3000)},
+            {"dm_completeness": [(0, 1), (draw(1500, 3000), 0.3)]},
+        ],
+    }
+
+
+def draw_model(number):
+    """Each run of `QUICK` models takes every choice at least once, in a combination of its own."""
+    rng, deal = np.random.default_rng(number), np.random.default_rng([1, number // QUICK])
+    chosen = {
+        key: choices[deal.permutation(QUICK)[number % QUICK] % len(choices)]
+        for key, choices in draw_parts(rng).items()
+    }
+    chosen["observable"], chosen["width"] = chosen.pop(("observable", "width"))
+    knee = rng.uniform(43.5, 44.7) - 3 * (chosen["observable"] != "flux")
+    chosen["luminosity"] = chosen["luminosity"](knee).replace(log10_l0=knee - rng.uniform(2.5, 5))
+    survey = parts.Survey(
+        fluence_threshold=float(10 ** rng.uniform(-0.7, 0.7)),
+        snr_threshold=10,
+        frequency=1200,
+        channel_width=1,
+        sampling_time=0.5,
+        dm_galactic=40,
+        **chosen.pop("surveys"),
+    )
+    return frbjax.Model(
+        **chosen,
+        surveys={"one": survey},
+        use_redshifts=True,
+        spectral_index=rng.uniform(-1.5, 0),
+        rate_spectral_index=rng.uniform(-1, 0),
+        reference_frequency=1400,
+    )
+
+
+def grid_of_bursts(model):
+    """Columns for Gauss's rule over all that the survey can find, and its weights."""
+    survey = model.surveys["one"]
+    foreground = survey.dm_galactic + model.galaxy.halo
+    reach = np.log1p(((survey.max_dm or 3e4) - foreground) / 100)
+    rules = [gauss_legendre(10), gauss_legendre(48), (np.zeros(1), np.ones(1))]
+    if model.width.modelled and model.observable != "snr":
+        nodes, weights = np.polynomial.hermite.hermgauss(6)
+        scale = np.sqrt(2 * (model.width.sigma**2 + 0.1**2))
+        rules[2] = (
+            model.width.log10_median + 0.2 + scale * nodes,
+            scale * weights * np.exp(nodes**2),
+        )
+    u, t, log10_width = (x.ravel() for x in np.meshgrid(*(r[0] for r in rules), indexing="ij"))
+    weights = np.prod(list(itertools.product(*(r[1] for r in rules))), axis=1)
+    margin, dm, width = u**-2, 100 * np.expm1(reach * t), 10**log10_width
+    flux = margin * survey.fluence_threshold / np.sqrt(width)
+    columns = {"dm": dm + foreground, "flux": flux, "fluence": flux * width, "width": width}
+    return columns | {"snr": 10 * margin}, weights * 2 / (u * np.log(10)) * reach * (dm + 100)
+
+
+def statistics(columns):
+    """Bounded functions of a burst, whose means tell its distribution."""
+    faint, near = (columns["snr"] / 10) ** -1.0, 1 / (1 + columns["dm"] / 500)
+    found = {"s": faint, "DM": near, "DM²": near**2, "s DM": faint * near}
+    return found | ({"w": 1 / (1 + columns["width"] / 3)} if np.ptp(columns["width"]) else {})
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(i, marks=[pytest.mark.slow] * (i >= QUICK)) for i in range(ALL)],
+)
+def model(request):
+    return draw_model(request.param)
+
+
+@pytest.fixture(scope="module")
+def mock(model):
+    return frbjax.simulate(model, MOCK, localised=0.5)
+
+
+@pytest.fixture(scope="module")
+def grid(model):
+    """Columns of bursts, with the probability that each stands for."""
+    columns, weights = grid_of_bursts(model)
+    bursts = frbjax.Catalogue(columns | {"survey": "one", "dm_galactic": 40})
+    return columns, weights * np.exp(frbjax.Likelihood(bursts, model).pointwise(model.luminosity))
+
+
+def test_every_built_in_kind_is_drawn():
+    models = [draw_model(i) for i in range(QUICK)]
+    for table in PART_TYPES:
+        built_in = {
+            x.part_type for x in kinds.kinds_of(table).values() if kinds.is_built_in(x.part_type)
+        }
+        assert built_in <= {type(getattr(model, table)) for model in models}, table
+
+
+def test_eager_and_jit_agree(model, mock):
+    """Under `jit` every parameter is a tracer, so the plan knows the value of none."""
+    bursts = mock.without(np.arange(MOCK) >= 60, "not needed")
+
+    def pointwise(model):
+        return frbjax.Likelihood(bursts, model).pointwise(model.luminosity)
+
+    eager = pointwise(model)
+    assert np.isfinite(eager).all()
+    np.testing.assert_allclose(jax.jit(pointwise)(model), eager, atol=0.005)
+
+
+def test_the_density_integrates_to_one(grid):
+    assert grid[1].sum() == pytest.approx(1, abs=0.01)
+
+
+def test_simulated_bursts_follow_the_density(grid, mock):
+    (columns, masses), drawn = grid, statistics(mock)
+    for name, values in statistics(columns).items():
+        error = drawn[name].std() / MOCK**0.5
+        assert abs(drawn[name].mean() - np.average(values, weights=masses)) <= 4 * error, name
