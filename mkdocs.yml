@@ -22,6 +22,7 @@ nav:
   - catalogues.md
   - surveys.md
   - model-file.md
+  - own-parts.md
   - bursts.md
   - checking.md
   - simulation.md
@@ -29,11 +30,12 @@ nav:
       - examples/rate.md
       - examples/h0.md
       - examples/eight-parameters.md
-      - examples/own-function.md
       - examples/larger-model.md
       - examples/fisher.md
   - paper.md
   - method.md
+  - architecture.md
   - hardware.md
   - performance.md
+  - corrections.md
   - api.md

@@ -16,6 +16,7 @@ from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
 from frbjax.errors import InputError, listing, suggest
 from frbjax.parts import Galaxy, Survey
 
+# A text column is as wide as its longest entry, so one runaway cell must not set that for all.
 _LONGEST_TEXT = 120
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 

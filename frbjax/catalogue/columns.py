@@ -2,6 +2,7 @@
 
 from types import MappingProxyType
 
+# Twice the largest catalogue that is benchmarked, which takes 2.5 GB.
 MOST_ROWS = 2_000_000
 
 TEXT_COLUMNS = ("name", "survey")

@@ -36,18 +36,18 @@ def calibrate(
 
             return calibration.calibrate(read_model(model), progress=report, **settings)
 
-        found = compute(work)
-    summary = settings | found.summary()
-    write_study(out, summary, {"ranks.png": found.figure()}, overwrite)
+        outcome = compute(work)
+    summary = settings | outcome.summary()
+    write_study(out, summary, {"ranks.png": outcome.figure()}, overwrite)
     if as_json:
         print(to_json(summary))
     else:
         rows = [
-            [name, f"{p:.2g}", *(f"{found.coverage(level)[name]:.0%}" for level in (0.68, 0.95))]
-            for name, p in found.p_values.items()
+            [name, f"{p:.2g}", *(f"{outcome.coverage(level)[name]:.0%}" for level in (0.68, 0.95))]
+            for name, p in outcome.p_values.items()
         ]
         terminal.table(["Parameter", "p of uniformity", "In 68% interval", "In 95% interval"], rows)
         terminal.say(f"\nCalibration: {'passed' if found.passed else 'FAILED'}")
     terminal.note(f"Saved to {out}")
-    if not found.passed:
+    if not outcome.passed:
         raise typer.Exit(Status.FAILED_DIAGNOSTICS)

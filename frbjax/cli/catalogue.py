@@ -10,6 +10,7 @@ from frbjax.cli.inputs import read_bursts, read_model
 from frbjax.output import check_output_file, to_json
 
 _SHOWN_COLUMNS = ("dm", "dm_galactic", "gb", "flux", "fluence", "width", "snr", "redshift")
+# About a screenful, with the lines around them.
 _SHOWN_ROWS = 20
 
 

@@ -27,13 +27,13 @@ def check(
             from frbjax.inference.result import load
             from frbjax.studies import check_figures, checks
 
-            found = checks.check(load(result), seed=seed, progress=report)
-            return found, check_figures.check_figures(found)
+            by_survey = checks.check(load(result), seed=seed, progress=report)
+            return by_survey, check_figures.check_figures(by_survey)
 
-        found, figures = compute(work)
+        by_survey, figures = compute(work)
     surveys = {
         name: {"n_bursts": len(each.observed["dm"]), "p_values": each.p_values()}
-        for name, each in found.items()
+        for name, each in by_survey.items()
     }
     write_study(out, {"surveys": surveys}, figures, overwrite)
     if as_json:

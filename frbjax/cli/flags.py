@@ -89,11 +89,11 @@ class ModelFlags:
             "beam.kind": "none" if self.no_beam else None,
             "as_published": self.as_published or None,
         }
-        found: dict[str, object] = {key: value for key, value in flags.items() if value is not None}
+        keys: dict[str, object] = {key: value for key, value in flags.items() if value is not None}
         for name, value in map(parse_setting, self.settings or ()):
-            if found.setdefault(name, value) != value:
-                raise InputError(f"{name} is set twice, to {found[name]} and {value}. Keep one.")
-        return found
+            if keys.setdefault(name, value) != value:
+                raise InputError(f"{name} is set twice, to {keys[name]} and {value}. Keep one.")
+        return keys
 
 
 def _catalogue_flag(name: str, text: str, metavar: str | None = None) -> Any:

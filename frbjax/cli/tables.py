@@ -8,6 +8,7 @@ import typer
 from frbjax.cli import flags, terminal
 from frbjax.output import atomic_file, check_output_file
 
+# Twenty for each quantile that a template keeps.
 _SIGHT_LINES = 10_000
 _NAMES = {"milky-way": "milky_way_{}.csv", "sky": "sky_{}.npz"}
 

@@ -25,6 +25,7 @@ _CROWDING = 5.5
 _USUAL_MISFIT = 0.3
 # Far under any share that matters.
 _NO_SHARE = 1e-15
+# A misfit that no possible split has.
 _IMPOSSIBLE = 1e6
 
 LogRange = tuple[Array, ...]

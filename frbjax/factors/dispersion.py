@@ -21,6 +21,7 @@ from frbjax.parts.igm import ScatterDistribution
 GREATEST_DM = 1e6
 """Averages over DM end here, far beyond any search."""
 
+# In pc cm⁻³: no survey can tell a DM under this from none.
 _LEAST_DM = 0.1
 # With the mean IGM, this many bins of the local DM give a survey's count to 1e-4.
 _LOCAL_BINS = 64

@@ -61,10 +61,10 @@ def diagnostics(run: Run, seconds: float) -> dict[str, Any]:
 
 def versions() -> dict[str, str | None]:
     """The versions of Python and of the packages that a result's numbers depend on."""
-    found: dict[str, str | None] = {"python": platform.python_version()}
+    installed: dict[str, str | None] = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:
-            found[package] = metadata.version(package)
+            installed[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
-            found[package] = None
-    return found
+            installed[package] = None
+    return installed

@@ -75,11 +75,11 @@ def derive_dms(draft: Draft) -> None:
 
     wanted = draft.kept & ~given & np.isfinite(total + draft["gl"] + draft["gb"])
     if wanted.any():
-        found = np.full(len(wanted), np.nan)
-        found[wanted], method = galactic_dm(
+        computed = np.full(len(wanted), np.nan)
+        computed[wanted], method = galactic_dm(
             draft["gl"][wanted], draft["gb"][wanted], draft.dm_model
         )
-        draft.fill("dm_galactic", found, f"{draft.dm_model} at the position, by {method},")
+        draft.fill("dm_galactic", computed, f"{draft.dm_model} at the position, by {method},")
         draft.has_dm_model |= not (given & draft.kept).any()
         draft.provenance["galactic_dm"] = method
         if method == "tables":

@@ -20,6 +20,7 @@ _DISTANCE = 30_000.0  # pc
 # Rows are even in asinh(b/_BEND): 0.11° apart in the plane, and 1° at the poles.
 _BEND = 10.0
 _TOP = math.asinh(90 / _BEND)
+# The first grid of the sky. A cell is halved, up to so many times, until it is `_SMOOTH` in ln DM.
 _COARSEST, _HALVINGS = (64, 128), 3
 _SMOOTH = 0.006
 _QUANTUM = 0.002  # in ln DM

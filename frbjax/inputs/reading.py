@@ -29,8 +29,8 @@ REPEATS = ("first", "all", "none")
 _OWN = Format("frbjax catalogue", (), {name: [name] for name in COLUMNS})
 _KNOWN_HEADINGS = frozenset(
     heading_key(heading.format(model=model))
-    for kind in FORMATS
-    for headings in (kind.signature, *kind.columns.values())
+    for file_format in FORMATS
+    for headings in (file_format.signature, *file_format.columns.values())
     for heading in headings
     for model in DM_MODELS
 )
@@ -74,7 +74,7 @@ def read_catalogue(
     with np.errstate(all="ignore"):
         drafts = [_draft(sheet, options) for sheet in sheets]
         bursts = _joined(drafts, halo)
-        if len(drafts) == 1 and drafts[0].kind is _OWN:
+        if len(drafts) == 1 and drafts[0].file_format is _OWN:
             return bursts
         return bursts._amended(warnings=screening.likely_duplicates(bursts))
 
@@ -101,9 +101,9 @@ def _draft(sheet: Sheet, options: Options) -> Draft:
     keys = set(map(heading_key, sheet.columns))
     # A plain table may borrow zdm's headings, but then it names its own surveys.
     borrowed = "survey" in keys and "survey_data" not in sheet.meta
-    fits = (kind for kind in FORMATS if keys >= set(kind.signature))
+    fits = (file_format for file_format in FORMATS if keys >= set(file_format.signature))
     draft = Draft(sheet, next(k for k in fits if not (borrowed and "dmg" in k.signature)), options)
-    draft.kind.finish(draft)
+    draft.file_format.finish(draft)
     if not sheet.rows and not draft.surveys:
         raise InputError(f"{sheet.file} has a header and no rows. Check the download.")
     if draft.kept.any() and not draft.values.keys() & {"dm", "dm_extragalactic"}:

@@ -25,6 +25,7 @@ _USUAL = {
     "dm": (20, 1e4, "pc cm⁻³"),
     "redshift": (0, 6, "plain numbers"),
 }
+# Duplicates have nearly one DM, so each row is compared with only this many next in DM.
 _NEIGHBOURS = 4
 
 

@@ -178,7 +178,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"'{folder}' has format {summary['format']}, and this frbjax reads up to format "
             f"{FORMAT}. Upgrade frbjax."
         )
-    if missing := [key for key, kind in _NEEDED_KEYS if not isinstance(summary.get(key), kind)]:
+    if missing := [key for key, needed in _NEEDED_KEYS if not isinstance(summary.get(key), needed)]:
         raise _damaged(folder, f"{_SUMMARY} lacks {', '.join(missing)}")
     return summary
 

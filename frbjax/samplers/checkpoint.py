@@ -13,6 +13,7 @@ from frbjax.errors import InputError
 from frbjax.output import atomic_file
 
 FORMAT = 1
+# Little is lost to a kill, and saving takes a negligible share of a run.
 SECONDS_APART = 10.0
 
 

@@ -28,6 +28,7 @@ _MODULES = MappingProxyType(
 )
 # For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
 _COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250})
+# Under these, a sampler or its diagnostics cannot run at all.
 _LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
 
 

@@ -48,7 +48,7 @@ def good_prior_draws(target: Target, seed: int, remedy: str = "") -> np.ndarray:
 
 
 def _one_by_one(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A costly likelihood gains nothing from a batch, and compiles slowly: one program gives both."""
+    """A costly likelihood gains nothing from a batch, and compiles slowly, so do both at once."""
     target = target.placed()
     totals, each = zip(*(jax.device_get(_both(target, point)) for point in points), strict=True)
     return np.array(totals), np.array(each)

@@ -16,8 +16,11 @@ from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
 from frbjax.samplers.target import Target
 
+# Each pass zooms in severalfold, so these reach any peak that float64 can hold.
 _MOST_PASSES = 20
+# Their points then take about 1 GB.
 _MOST_CELLS = 2**25
+# Beyond these, the grid is worse than a nested sampler, and too coarse for a 68% interval.
 _MOST_EVIDENCE_ERROR = 0.1
 _MOST_SLICE_MASS = 0.2
 

@@ -18,16 +18,19 @@ from blackjax.adaptation.window_adaptation import build_schedule
 
 from frbjax.samplers.target import Target
 
+# The length of a compiled call's record. Longer ones would save no time worth having.
 MOST_CHUNK_STEPS = 250
 # Above Stan's 0.8: the likelihood falls steeply where L0 cuts into the data, and where the cosmic
 # DM nears a localised burst's own.
 _TARGET_ACCEPTANCE = 0.95
 # In draws: the weight that the metric so far keeps against a new window's covariance.
 _METRIC_WEIGHT = 30
+# In posterior standard deviations: small enough to be stable, and soon tuned away.
 _FIRST_STEP_SIZE = 0.1
 # HMC's trajectories last a random time, in posterior standard deviations, since a fixed one can
 # return to its start.
 _HMC_DURATION = (0.5, 3.5)
+# This bounds the cost of a trajectory while the step is still far too small.
 _MOST_HMC_STEPS = 256
 
 
@@ -100,7 +103,7 @@ def advance(
         chain = _adapt(chain._replace(state=state), info.acceptance_rate, flags[i])
         return chain, jax.tree.map(lambda column, value: column.at[i].set(value), draws, draw)
 
-    columns = (jnp.zeros(MOST_CHUNK_STEPS, kind) for kind in (int, bool, bool, float, float))
+    columns = (jnp.zeros(MOST_CHUNK_STEPS, dtype) for dtype in (int, bool, bool, float, float))
     empty = Draw(jnp.zeros((MOST_CHUNK_STEPS, len(target.names))), *columns)
     return jax.lax.fori_loop(0, count, step, (chain, empty))
 

@@ -19,7 +19,9 @@ from frbjax.samplers.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
 from frbjax.samplers.run import MIN_ESS, Run
 from frbjax.samplers.target import Target
 
+# The limit that Vehtari et al. (2021) advise.
 _MOST_RHAT = 1.01
+# So that progress and Ctrl-C feel prompt. Several processes take a fixed number of steps instead.
 _CHUNK_SECONDS = 1.0
 _SHARED_CHUNK_STEPS = 25
 

@@ -19,6 +19,7 @@ from frbjax.samplers.target import Target
 
 # Each e-fold of prior volume uses about one sample for each live point.
 _SAMPLES_PER_LIVE_POINT = 100
+# The cost grows in proportion. With these, the paper's α and L* are right to 0.015.
 _SLICES_PER_PARAMETER = 4
 # jaxns's flag for stopping because the live points hold little of the evidence.
 _EVIDENCE_CONVERGED = 4
@@ -43,17 +44,17 @@ def sample(target: Target, seed: int, progress: Progress, *, live_points: int) -
         # jaxns and TensorFlow Probability warn of their own use of deprecated JAX features.
         warnings.simplefilter("ignore")
         _import_jaxns()
-        found = jax.device_get(_run(target, seed, live_points))
-    weights = np.exp(found["log_dp_mean"][: found["total_num_samples"]])
+        results = jax.device_get(_run(target, seed, live_points))
+    weights = np.exp(results["log_dp_mean"][: results["total_num_samples"]])
     chosen = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))
     ess = float(weights.sum() ** 2 / (weights**2).sum())
     return Run(
-        points=evaluation.from_unit(target, found["samples"]["unit"][chosen])[None],
+        points=evaluation.from_unit(target, results["samples"]["unit"][chosen])[None],
         ess=np.full(len(target.names), ess),
-        likelihood_calls=int(found["total_num_likelihood_evaluations"]),
-        log_evidence=float(found["log_Z_mean"]),
-        log_evidence_error=float(found["log_Z_uncert"]),
-        failures=_failures(int(found["termination_reason"]), ess, live_points),
+        likelihood_calls=int(results["total_num_likelihood_evaluations"]),
+        log_evidence=float(results["log_Z_mean"]),
+        log_evidence_error=float(results["log_Z_uncert"]),
+        failures=_failures(int(results["termination_reason"]), ess, live_points),
     )
 
 

@@ -15,10 +15,13 @@ from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
 from frbjax.samplers.target import Target
 
+# A larger share makes a larger batch, but leaves fewer live points, and so a noisier evidence.
 _REPLACED_SHARE = 0.25
+# Enough for a new point to forget its start: the paper's ln Z is then right within its error.
 _SLICES_PER_PARAMETER = 2
 # It stops when the live points hold less than this, as a log, of the evidence. They are then added.
 _LOG_REMAINDER = -3.0
+# Over 1,000 e-folds of the prior, which no real posterior needs.
 _MOST_STEPS = 4000
 
 

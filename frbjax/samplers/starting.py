@@ -10,6 +10,7 @@ from scipy import optimize
 from frbjax.samplers import evaluation
 from frbjax.samplers.target import Target
 
+# One for each of the default chains.
 _CLIMBS = 4
 # A peak this much lower than the highest holds none of the posterior.
 _NEGLIGIBLE = 10.0

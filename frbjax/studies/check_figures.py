@@ -13,6 +13,7 @@ from frbjax.studies.checks import QUANTITIES, SurveyCheck
 
 _DM_LABEL = rf"DM$_\mathrm{{E}}$ {style.DM_UNIT}"
 _LABELS = {"dm": _DM_LABEL, "snr": "S/N over its threshold", "redshift": "Redshift"}
+# These leave ten beyond each edge of a 95% band.
 _REPLICAS = 400
 
 
@@ -20,20 +21,20 @@ def check_figures(checks: Mapping[str, SurveyCheck]) -> dict[str, Figure]:
     """The figures by file name, with a row for each survey."""
     predictive, curves = style.panels(len(checks), len(QUANTITIES))
     planes, maps = style.panels(len(checks), 2, (4.2, 3.2))
-    for row, (name, found) in enumerate(checks.items()):
+    for row, (name, survey) in enumerate(checks.items()):
         for column, quantity in enumerate(QUANTITIES):
-            _cumulative(curves[3 * row + column], found, quantity)
-        _plane(maps[2 * row], found)
-        _conditional(maps[2 * row + 1], found)
+            _cumulative(curves[3 * row + column], survey, quantity)
+        _plane(maps[2 * row], survey)
+        _conditional(maps[2 * row + 1], survey)
         for axes in (*curves[3 * row : 3 * row + 3], *maps[2 * row : 2 * row + 2]):
             axes.set_title(style.plain(name), size=style.LABEL_SIZE)
     return {"predictive.png": predictive, "z_dm.png": planes}
 
 
-def _cumulative(axes: Axes, found: SurveyCheck, quantity: str) -> None:
+def _cumulative(axes: Axes, survey: SurveyCheck, quantity: str) -> None:
     """The observed cumulative distribution, within the range of catalogues of the same size."""
-    seen = np.sort(found.observed[quantity][np.isfinite(found.observed[quantity])])
-    draws = [row[np.isfinite(row)] for row in found.predicted[quantity] if np.isfinite(row).any()]
+    seen = np.sort(survey.observed[quantity][np.isfinite(survey.observed[quantity])])
+    draws = [row[np.isfinite(row)] for row in survey.predicted[quantity] if np.isfinite(row).any()]
     axes.set(xlabel=_LABELS[quantity], ylabel="Share below", ylim=(0, 1.02))
     if not draws:
         return
@@ -57,36 +58,36 @@ def _cumulative(axes: Axes, found: SurveyCheck, quantity: str) -> None:
     style.legend(axes, "lower right")
 
 
-def _plane(axes: Axes, found: SurveyCheck) -> None:
+def _plane(axes: Axes, survey: SurveyCheck) -> None:
     for probability, colour in style.BANDS:
-        levels = [enclosing_level(found.plane, probability), 2 * found.plane.max()]
-        axes.contourf(found.z, found.dm, found.plane.T, levels=levels, colors=[colour])
+        levels = [enclosing_level(survey.plane, probability), 2 * survey.plane.max()]
+        axes.contourf(survey.z, survey.dm, survey.plane.T, levels=levels, colors=[colour])
         axes.fill_between([], [], color=colour, label=f"{probability:.0%} of bursts")
-    _bursts(axes, found)
+    _bursts(axes, survey)
 
 
-def _conditional(axes: Axes, found: SurveyCheck) -> None:
-    possible = found.z_given_dm.any(axis=0)
-    cumulative = np.cumsum(found.z_given_dm[:, possible], axis=0)
+def _conditional(axes: Axes, survey: SurveyCheck) -> None:
+    possible = survey.z_given_dm.any(axis=0)
+    cumulative = np.cumsum(survey.z_given_dm[:, possible], axis=0)
 
     def quantile(level: float) -> list[float]:
-        return [np.interp(level * column[-1], column, found.z) for column in cumulative.T]
+        return [np.interp(level * column[-1], column, survey.z) for column in cumulative.T]
 
     for probability, colour in style.BANDS:
         low, high = (quantile((1 + sign * probability) / 2) for sign in (-1, 1))
         label = f"p(z | DM), {probability:.0%}"
-        axes.fill_betweenx(found.dm[possible], low, high, color=colour, lw=0, label=label)
-    axes.plot(quantile(0.5), found.dm[possible], "--", color=style.ACCENT, label="Median")
-    _bursts(axes, found)
+        axes.fill_betweenx(survey.dm[possible], low, high, color=colour, lw=0, label=label)
+    axes.plot(quantile(0.5), survey.dm[possible], "--", color=style.ACCENT, label="Median")
+    _bursts(axes, survey)
 
 
-def _bursts(axes: Axes, found: SurveyCheck) -> None:
-    z, dm = found.observed["redshift"], found.observed["dm"]
+def _bursts(axes: Axes, survey: SurveyCheck) -> None:
+    z, dm = survey.observed["redshift"], survey.observed["dm"]
     known = np.isfinite(z)
     if known.any():
         axes.plot(z[known], dm[known], "o", color=style.INK, ms=3, label="Localised")
     if not known.all():
         edge = np.zeros((~known).sum())
         axes.plot(edge, dm[~known], "_", color=style.INK, ms=14, label="DM only")
-    axes.set(xlim=(0, found.z[-1]), ylim=(0, found.dm[-1]), xlabel="Redshift", ylabel=_DM_LABEL)
+    axes.set(xlim=(0, survey.z[-1]), ylim=(0, survey.dm[-1]), xlabel="Redshift", ylabel=_DM_LABEL)
     style.legend(axes, "lower right")

@@ -13,7 +13,7 @@ from frbjax.factors.measurement import measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure
 from frbjax.inference.result import Result
-from frbjax.measuredrs.diagnostics import import_arviz
+from frbjax.samplers.diagnostics import import_arviz
 
 __all__ = ["rank"]
 

@@ -27,15 +27,15 @@ Fail = Callable[[int, str], Exception]
 
 def decimal_mark(columns: Iterable[Any]) -> str:
     """ "." or ",", if the numbers show which a file uses; "" if they show neither, or both."""
-    found = set()
+    marks = set()
     for cells in columns:
         for text in [] if isinstance(cells, np.ndarray) else map(_bare, cells[:5000]):
-            found |= {
+            marks |= {
                 mark
                 for mark in ",."
                 if _DECIMAL[mark].fullmatch(text) and not _GROUPED[mark].fullmatch(text)
             }
-    return found.pop() if len(found) == 1 else ""
+    return marks.pop() if len(marks) == 1 else ""
 
 
 def numbers(cells: Any, mark: str, fail: Fail) -> tuple[np.ndarray, list[int]]:

@@ -12,6 +12,7 @@ from frbjax.errors import InputError
 from frbjax.inputs.files.sheet import HEADER_SEARCH, Recognise, Sheet, cell_text, no_header, score
 from frbjax.inputs.files.text import read_text
 
+# Room for the most rows that a catalogue may have. It also stops a runaway decompression.
 MOST_BYTES = 1_000_000_000
 
 
@@ -58,11 +59,11 @@ def _check_size(path: str, size: int) -> None:
         raise InputError(f"{path} holds more than 1 GB, the limit. Keep fewer rows or columns.")
 
 
-def _by_astropy(path: str, data: bytes, kind: str) -> Sheet:
+def _by_astropy(path: str, data: bytes, table_format: str) -> Sheet:
     from astropy.table import Table
 
-    options = {"use_names_over_ids": True} if kind == "votable" else {}
-    return Sheet.of_table(path, Table.read(io.BytesIO(data), format=kind, **options))
+    options = {"use_names_over_ids": True} if table_format == "votable" else {}
+    return Sheet.of_table(path, Table.read(io.BytesIO(data), format=table_format, **options))
 
 
 def _workbook(path: str, data: bytes, recognise: Recognise) -> Sheet:

@@ -13,6 +13,7 @@ from frbjax.inputs.files.units import is_unit, split_heading
 Recognise = Callable[[str], bool]
 """Whether a heading is one that some format knows. It tells the header from a title."""
 
+# Lines. Titles and notes above a header are seldom a tenth as long.
 HEADER_SEARCH = 200
 
 

@@ -56,8 +56,8 @@ class Format:
 class Draft:
     """Our columns for every row of a sheet, and the reasons for which rows are to be left out."""
 
-    def __init__(self, sheet: Sheet, kind: Format, options: Options) -> None:
-        self.sheet, self.kind, self.options = sheet, kind, options
+    def __init__(self, sheet: Sheet, file_format: Format, options: Options) -> None:
+        self.sheet, self.file_format, self.options = sheet, file_format, options
         self.dm_model = options.dm_model or "ymw16"
         self.has_dm_model = False
         self.values: dict[str, np.ndarray] = {}
@@ -90,8 +90,8 @@ class Draft:
 
     def text(self, heading: str) -> np.ndarray:
         """A column of the sheet as text, all empty if there is none."""
-        found = [heading] if heading in self.sheet.columns else self.find(heading)
-        column = self.sheet.columns[found[0]] if found else [""] * self.sheet.rows
+        matches = [heading] if heading in self.sheet.columns else self.find(heading)
+        column = self.sheet.columns[matches[0]] if matches else [""] * self.sheet.rows
         if isinstance(column, np.ndarray):
             column = [cell_text(cell).removesuffix(".0") for cell in column.tolist()]
         texts = tidy_text(column).tolist()
@@ -99,9 +99,9 @@ class Draft:
 
     def numbers(self, heading: str) -> np.ndarray:
         """A column of the sheet as numbers, all NaN if there is none."""
-        if not (found := self.find(heading)):
+        if not (matches := self.find(heading)):
             return np.full(self.sheet.rows, np.nan)
-        return cells.numbers(self.sheet.columns[found[0]], self.mark, self._fail(found[0]))[0]
+        return cells.numbers(self.sheet.columns[matches[0]], self.mark, self._fail(matches[0]))[0]
 
     def set_aside(self, bad: np.ndarray, column: str, reason: str) -> None:
         """Leave out rows. One that is out already keeps its first reason."""
@@ -130,7 +130,7 @@ class Draft:
 
     def account(self) -> Account:
         """The account of every row."""
-        source = Source(self.sheet.file, self.kind.name, self.sheet.rows, self.headings)
+        source = Source(self.sheet.file, self.file_format.name, self.sheet.rows, self.headings)
         account = Account.of(source)
         for bad, column, reason in self.exclusions:
             rows = account.row - 1
@@ -140,9 +140,9 @@ class Draft:
     def _take_columns(self) -> None:
         chosen = {}
         for column in COLUMNS:
-            if found := self._choose(column):
-                chosen[column] = found
-                self.headings[column] = found[0].strip()
+            if matches := self._choose(column):
+                chosen[column] = matches
+                self.headings[column] = matches[0].strip()
         self.mark = cells.decimal_mark(
             self.sheet.columns[heading] for key, (heading, _) in chosen.items() if key in UNITS
         )
@@ -162,21 +162,24 @@ class Draft:
         """The heading that holds one of our columns, and its unit."""
         mapped = self.options.columns.get(column)
         taken = {heading_key(each) for key, each in self.options.columns.items() if key != column}
-        for candidate in [*([mapped] if mapped else []), *self.kind.columns.get(column, [column])]:
+        for candidate in [
+            *([mapped] if mapped else []),
+            *self.file_format.columns.get(column, [column]),
+        ]:
             wanted = candidate if candidate == mapped else candidate.format(model=self.dm_model)
             exact = wanted == mapped and wanted in self.sheet.columns
-            found = [wanted] if exact else self.find(wanted)
-            if not found or (candidate != mapped and heading_key(wanted) in taken):
+            matches = [wanted] if exact else self.find(wanted)
+            if not matches or (candidate != mapped and heading_key(wanted) in taken):
                 continue
-            if len(found) > 1:
+            if len(matches) > 1:
                 raise InputError(
-                    f"{self.sheet.file}: columns '{found[0]}' and '{found[1].strip()}' could both "
+                    f"{self.sheet.file}: columns '{matches[0]}' and '{matches[1].strip()}' could both "
                     f"be {column}. Remove one, or choose with --column {column}=HEADING."
                 )
             self.has_dm_model |= wanted != candidate
-            stated = self.sheet.units.get(found[0]) or units.split_heading(found[0])[1]
+            stated = self.sheet.units.get(matches[0]) or units.split_heading(matches[0])[1]
             given = units.split_heading(wanted)[1]
-            return found[0], (given or stated) if wanted == mapped else (stated or given)
+            return matches[0], (given or stated) if wanted == mapped else (stated or given)
         return None
 
     def _measure(self, column: str, heading: str, unit: str) -> np.ndarray:
@@ -199,7 +202,7 @@ class Draft:
         if limits:
             names = listing(self["name"][limits].tolist())
             self.warn(f"Limits in column '{heading}' are taken as values: {names}.")
-        for marker, columns in self.kind.missing.items():
+        for marker, columns in self.file_format.missing.items():
             if column in columns:
                 values[values == marker] = np.nan
         if scale != 1:

@@ -40,11 +40,11 @@ def _header(draft: Draft) -> dict[str, Any]:
 
 
 def _survey(draft: Draft, header: dict[str, Any]) -> Survey:
-    def typical(key: str) -> Any:
+    def for_survey(key: str) -> Any:
         values = draft.numbers(key)
         return float(np.median(values[values > 0])) if (values > 0).any() else header.get(key)
 
-    frequency, bandwidth, sampling = typical("FBAR"), typical("BW"), typical("TRES")
+    frequency, bandwidth, sampling = for_survey("FBAR"), for_survey("BW"), for_survey("TRES")
     max_dm = header.get("MAX_DM")
     if "MAX_IDT" in header and not max_dm and frequency and bandwidth and sampling:
         low, high = (frequency - bandwidth / 2) / 1e3, (frequency + bandwidth / 2) / 1e3
@@ -52,10 +52,10 @@ def _survey(draft: Draft, header: dict[str, Any]) -> Survey:
         draft.note(f"The longest sweep searched, MAX_IDT, gives max_dm = {max_dm:.0f}.")
     counted = header.get("TOBS", 0) > 0
     return Survey(
-        fluence_threshold=typical("THRESH"),
-        snr_threshold=typical("SNRTHRESH"),
+        fluence_threshold=for_survey("THRESH"),
+        snr_threshold=for_survey("SNRTHRESH"),
         frequency=frequency,
-        channel_width=typical("FRES"),
+        channel_width=for_survey("FRES"),
         sampling_time=sampling,
         max_dm=max_dm,
         hours=24 * header["TOBS"] if counted else None,
@@ -100,8 +100,8 @@ def _condensed(losses: np.ndarray, areas: np.ndarray) -> TableBeam:
     wide = np.unique(losses // _BEAM_BIN, return_inverse=True)[1]
     area = np.bincount(wide, areas)
     mean = np.bincount(wide, areas * losses) / area
-    spread = np.sqrt(np.bincount(wide, areas * (losses - mean[wide]) ** 2) / area)
-    gains = np.minimum(10 ** -np.stack([mean - spread, mean + spread], 1).ravel(), 1.0)
+    deviation = np.sqrt(np.bincount(wide, areas * (losses - mean[wide]) ** 2) / area)
+    gains = np.minimum(10 ** -np.stack([mean - deviation, mean + deviation], 1).ravel(), 1.0)
     return TableBeam(gains=tuple(gains), solid_angles=tuple(np.repeat(area / 2, 2)))
 
 

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from frbjax.numerics.special import LN10
 from frbjax.parts import DoubleGaussianHost
 
+# In dex: a sixth of the narrowest width in the paper's Table 2.
 _BIN = 0.05
 
 
@@ -39,13 +40,13 @@ def fit(log10_dm: np.ndarray) -> DoubleGaussianHost:
     levels = np.linspace(0.005, 0.995, 199)
     points = np.quantile(log10_dm, levels)
     low, median, high = np.quantile(log10_dm, [0.16, 0.5, 0.84])
-    spread = max((high - low) / 2, _BIN)
+    width = max((high - low) / 2, _BIN)
 
     def residuals(terms: np.ndarray) -> np.ndarray:
         return below(_host(terms), points) - levels
 
     bounds = ([0.001, -5, _BIN / 2, -5, _BIN / 2], [0.999, 8, 3, 8, 3])
-    starts = [(0.5, median, 0.7 * spread, median + k * spread, 1.3 * spread) for k in (-1, 0, 1)]
+    starts = [(0.5, median, 0.7 * width, median + k * width, 1.3 * width) for k in (-1, 0, 1)]
     fits = [optimize.least_squares(residuals, np.clip(x, *bounds), bounds=bounds) for x in starts]
     return _host(min(fits, key=lambda each: each.cost).x)
 

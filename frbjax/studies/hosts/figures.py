@@ -23,8 +23,8 @@ def halpha_functions(assumed: Assumptions) -> Figure:
         "etg": "Early types",
         "lheg": r"Early types luminous in H$\alpha$",
     }
-    for (kind, label), (colour, line) in zip(labels.items(), _LINES, strict=True):
-        density = galaxies.halpha_function(kind, assumed)
+    for (galaxy_type, label), (colour, line) in zip(labels.items(), _LINES, strict=True):
+        density = galaxies.halpha_function(galaxy_type, assumed)
         axes.semilogy(galaxies.LOG10_HALPHA, density, line, color=colour, label=label)
     axes.set(xlim=(35.5, 44), ylim=(1e-5, 100), ylabel=_DENSITY_LABEL)
     axes.set_xlabel(r"$\log_{10}\,L_{\mathrm{H}\alpha}$ [erg s$^{-1}$]")

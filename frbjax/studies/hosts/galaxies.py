@@ -21,16 +21,16 @@ _R_BAND = {
 LOG10_HALPHA = np.linspace(33, 46, 6501)
 
 
-def halpha_function(kind: str, assumed: Assumptions) -> np.ndarray:
+def halpha_function(galaxy_type: str, assumed: Assumptions) -> np.ndarray:
     """The probability per dex at `LOG10_HALPHA`, for "lheg", "etg" or "ltg"."""
     x = LOG10_HALPHA
     density: np.ndarray
-    if kind == "etg":
+    if galaxy_type == "etg":
         low, high = _FAINT_ETG_RANGE
         faint = ((low <= x) & (x < high)) / (high - low)
         luminous = halpha_function("lheg", assumed)
         return (1 - assumed.lheg_share) * faint + assumed.lheg_share * luminous
-    if kind == "lheg":
+    if galaxy_type == "lheg":
         ratio = 10 ** (x - assumed.lheg_log10_halpha_star)
         density = ratio ** (_LHEG_SLOPE + 1) * np.exp(-ratio)
     else:
@@ -41,19 +41,19 @@ def halpha_function(kind: str, assumed: Assumptions) -> np.ndarray:
     return density / np.trapezoid(density, x)
 
 
-def r_band_function(kind: str, assumed: Assumptions) -> tuple[np.ndarray, np.ndarray]:
+def r_band_function(galaxy_type: str, assumed: Assumptions) -> tuple[np.ndarray, np.ndarray]:
     """M − 5 log h, and the galaxies per magnitude, up to a constant, for "etg" or "ltg"."""
     magnitude = np.linspace(-26, assumed.faintest_magnitude, 2001)
     density = np.zeros_like(magnitude)
-    for star, slope, amplitude in _R_BAND[kind]:
+    for star, slope, amplitude in _R_BAND[galaxy_type]:
         ratio = 10 ** (-0.4 * (magnitude - star))
         density += amplitude * ratio ** (slope + 1) * np.exp(-ratio)
     return magnitude, density
 
 
-def log10_radius(kind: str, magnitude: np.ndarray) -> np.ndarray:
+def log10_radius(galaxy_type: str, magnitude: np.ndarray) -> np.ndarray:
     """The effective radius in kpc: Shen et al.'s (2003) Petrosian one, converted."""
-    if kind == "etg":
+    if galaxy_type == "etg":
         return -0.4 * 0.60 * magnitude - 4.63 - math.log10(0.73)
     bend = np.log10(1 + 10 ** (-0.4 * (magnitude + 20.52)))
     return -0.4 * 0.21 * magnitude + (0.53 - 0.21) * bend - 1.31 - math.log10(0.99)
@@ -81,17 +81,17 @@ def draw_ensemble(
     rng: np.random.Generator, name: str, count: int, assumed: Assumptions
 ) -> np.ndarray:
     """log10 DM at z = 0 in one of the paper's six ensembles, by DM ∝ √(L_Hα/R_e)."""
-    kind, _, dm_model = name.partition("-")
-    if kind == "alg":
+    galaxy_type, _, dm_model = name.partition("-")
+    if galaxy_type == "alg":
         early = rng.binomial(count, assumed.etg_share)
         shares = {"etg": early, f"ltg-{dm_model}": count - early}
         draws = [draw_ensemble(rng, each, size, assumed) for each, size in shares.items()]
         return rng.permutation(np.concatenate(draws))
-    if kind == "ltg":
+    if galaxy_type == "ltg":
         shape, template, scale = "ltg", dm_model, (MILKY_WAY_LOG10_HALPHA, MILKY_WAY_RADIUS)
     else:
         shape, template, scale = "etg", "m87", (m87.LOG10_HALPHA, m87.EFFECTIVE_RADIUS)
-    halpha = _draw(rng, LOG10_HALPHA, halpha_function(kind, assumed), count)
+    halpha = _draw(rng, LOG10_HALPHA, halpha_function(galaxy_type, assumed), count)
     magnitude = _draw(rng, *r_band_function(shape, assumed), count) + 5 * math.log10(assumed.h)
     radius = log10_radius(shape, magnitude) + assumed.size_scatter * rng.normal(size=count)
     shift = (halpha - scale[0] - radius + math.log10(scale[1])) / 2

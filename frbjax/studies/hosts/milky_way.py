@@ -23,8 +23,10 @@ YOUNG_SLOPE = 7.7
 # In Young's profile, b (R/R_e)^¼ has a gamma distribution of this shape.
 YOUNG_SHAPE = 8.5
 
+# Sight lines end here, in kpc, as for the Galactic DM of a burst, and have this many steps.
 _GAS_RADIUS = 30.0
 _STEPS = 240
+# Enough to follow a template into its 1% tails. The least DM keeps its logarithm finite.
 _QUANTILES = 500
 _LEAST_DM = 1e-3
 COMPONENTS = ("disc", "spheroid")

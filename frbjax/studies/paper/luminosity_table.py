@@ -80,12 +80,12 @@ def _pairs(row: dict[str, Any]) -> list[tuple[float, float]]:
 
 
 def _estimates(row: dict[str, Any], convention: str) -> list[str]:
-    found = [row[convention]["parameters"][name] for name in _SHAPE]
+    estimates = [row[convention]["parameters"][name] for name in _SHAPE]
     return [
         row["name"],
         convention,
-        *(f"{each['median']:.2f} ({each['q16']:.2f} to {each['q84']:.2f})" for each in found),
-        *(f"{each['best']:.2f}" for each in found),
+        *(f"{each['median']:.2f} ({each['q16']:.2f} to {each['q84']:.2f})" for each in estimates),
+        *(f"{each['best']:.2f}" for each in estimates),
         f"{row[convention]['log_evidence']:.2f}",
     ]
 
