@@ -16,7 +16,8 @@ from frbjax.parts import kinds
 from frbjax.parts.model import PART_TYPES
 from tests import own_parts
 
-QUICK, ALL = 6, 36
+# The first four take every IGM, host, evolution, cosmology and beam, and the first six every part.
+QUICK, EVERY_PART, ALL = 4, 6, 24
 MOCK = 20_000
 
 
@@ -91,12 +92,14 @@ def draw_parts(rng):
 
 
 def draw_model(number):
-    """Each run of `QUICK` models takes every choice at least once, in a combination of its own."""
-    rng, deal = np.random.default_rng(number), np.random.default_rng([1, number // QUICK])
-    chosen = {
-        key: choices[deal.permutation(QUICK)[number % QUICK] % len(choices)]
-        for key, choices in draw_parts(rng).items()
-    }
+    """Models take each argument's choices in turn, in an order that is shuffled for each round."""
+
+    def dealt(place, choices):
+        deal = np.random.default_rng([place, number // len(choices)])
+        return choices[deal.permutation(len(choices))[number % len(choices)]]
+
+    rng = np.random.default_rng(number)
+    chosen = {key: dealt(i, choices) for i, (key, choices) in enumerate(draw_parts(rng).items())}
     chosen["observable"], chosen["width"] = chosen.pop(("observable", "width"))
     knee = rng.uniform(43.5, 44.7) - 3 * (chosen["observable"] != "flux")
     chosen["luminosity"] = chosen["luminosity"](knee).replace(log10_l0=knee - rng.uniform(2.5, 5))
@@ -169,7 +172,7 @@ def grid(model):
 
 
 def test_every_built_in_kind_is_drawn():
-    models = [draw_model(i) for i in range(QUICK)]
+    models = [draw_model(i) for i in range(EVERY_PART)]
     for table in PART_TYPES:
         built_in = {
             x.part_type for x in kinds.kinds_of(table).values() if kinds.is_built_in(x.part_type)

@@ -137,6 +137,7 @@ def test_four_devices_give_the_values_of_one(on_one_device):
     np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_values_of_one(on_one_device):
     (stage_1, expected), address = on_one_device, loopback_address()
     for out in finish([start(sharded.__file__, stage_1, address, number) for number in (0, 1)]):

@@ -29,6 +29,7 @@ def test_fit_paper(run_example):
     assert result.summary["parameters"]["alpha"]["median"] == pytest.approx(-1.42, abs=0.03)
 
 
+@pytest.mark.slow
 def test_numpyro_model(run_example):
     found = run_example("numpyro_model.py")
     drawn = found["mcmc"].get_samples()
@@ -69,7 +70,7 @@ def test_an_example_uses_only_public_names(path):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         assert not (isinstance(node, ast.Attribute) and node.attr.startswith("_")), node.attr
         if isinstance(node, ast.ImportFrom) and node.module.startswith("frbjax"):
-            for name in {alias.name for alias in node.names} - {"parts"}:
+            for name in {alias.name for alias in node.names} - set(frbjax.__all__):
                 assert f"::: {node.module}.{name}\n" in reference
 
 

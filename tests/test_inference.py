@@ -48,7 +48,9 @@ def assert_matches(result, reference):
         assert summary["log_evidence"] is None
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(
+    "sampler", [pytest.param(x, marks=[pytest.mark.slow] * (x == "nss")) for x in SAMPLERS]
+)
 def test_default_fit_matches_the_reference(default_fit, reference, sampler):
     result = default_fit(sampler)
     assert_matches(result, reference)

@@ -115,7 +115,7 @@ def test_an_expansion_sets_the_distances_and_the_mean_dm():
     assert volume[0] == pytest.approx(expected.differential_comoving_volume(1).to_value("Gpc3/sr"))
     luminosity = 4 * np.pi * expected.luminosity_distance(1) ** 2 * u.GHz * u.Jy
     assert dimming[0] == pytest.approx(np.log10(luminosity.to_value("erg/s")), abs=1e-6)
-    paths = [np.trapezoid((1 + z) / x.efunc(z), z) for x in (expected, expected.clone(w0=-1))]
+    paths = [np.trapezoid((1 + z) / x.efunc(z), z) for x in (expected, FlatwCDM(67.8, 0.308))]
     assert dispersion_of(model).mean_dm(1.0) == pytest.approx(
         894.30 * paths[0] / paths[1], abs=0.02
     )
@@ -165,7 +165,9 @@ def test_own_parts_work_in_every_job(fitted, command):
     assert abs(result.draws["alpha"].mean() + 1.52) < 3 * result.draws["alpha"].std()
     assert (folder / "luminosity_function.png").is_file()
     loaded = frbjax.load(folder)
-    assert (loaded.models(2), loaded.summary) == (result.models(2), result.summary)
+    assert loaded.summary == result.summary
+    assert model_to_toml(loaded.model) == model_to_toml(result.model)
+    assert all(type(getattr(loaded.model, table)) is type(x) for table, x in RESTATED.items())
 
     counts = json.loads(command("forecast", folder, "--json")[1])["expected_counts"]
     assert sum(row["median"] for row in counts.values()) == pytest.approx(60, rel=0.05)

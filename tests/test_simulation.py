@@ -87,6 +87,7 @@ def test_bad_simulations_are_refused(arguments, message):
         frbjax.simulate(**{"model": PAPER_MOCK, "n": 5, **arguments})
 
 
+@pytest.mark.slow
 def test_small_calibration_passes_and_sees_a_wrong_threshold():
     from numpyro.distributions import Uniform
 

@@ -47,7 +47,7 @@ def calibrate(
             for name, p in outcome.p_values.items()
         ]
         terminal.table(["Parameter", "p of uniformity", "In 68% interval", "In 95% interval"], rows)
-        terminal.say(f"\nCalibration: {'passed' if found.passed else 'FAILED'}")
+        terminal.say(f"\nCalibration: {'passed' if outcome.passed else 'FAILED'}")
     terminal.note(f"Saved to {out}")
     if not outcome.passed:
         raise typer.Exit(Status.FAILED_DIAGNOSTICS)

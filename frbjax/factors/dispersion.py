@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from frbjax.factors.convolution import LEAST_LOCAL_SHARE, splits
 from frbjax.factors.local_dm import LocalDM
-from frbjax.numerics.lattice import HIGHEST
-from frbjax.numerics.quadrature import Spacing, graded_step, interpolation_matrix, quintic_weights
+from frbjax.numerics.lattice import HIGHEST, deposit
+from frbjax.numerics.quadrature import Spacing, interpolation_matrix, smooth_minimum
 from frbjax.numerics.special import log_weighted_sum, newton, safe_log
 from frbjax.numerics.tables import RedshiftTable
 from frbjax.numerics.tree import Tree
@@ -18,18 +19,18 @@ from frbjax.parts import Model
 from frbjax.parts.fields import Value
 from frbjax.parts.igm import ScatterDistribution
 
-GREATEST_DM = 1e6
-"""Averages over DM end here, far beyond any search."""
-
-# In pc cm⁻³: no survey can tell a DM under this from none.
-_LEAST_DM = 0.1
-# With the mean IGM, this many bins of the local DM give a survey's count to 1e-4.
+# With the mean IGM, averages over DM end here, far beyond any search.
+_GREATEST_DM = 1e6
+# This many bins of the local DM give a survey's count to 1e-4.
 _LOCAL_BINS = 64
-# With scatter, the density is found at DMs that are 13% apart where surveys have their limits, and
-# where the sharp edge of the cosmic DM lies. A survey's selection is read six times as finely.
-_LOG_DMS = np.linspace(math.log(_LEAST_DM) - 3, math.log(GREATEST_DM) + 3, 4096)
-_DM_SPACING = Spacing(_LOG_DMS, graded_step(_LOG_DMS, 0.6, 0.13, math.log(120), math.log(8000)))
-_SUBSTEPS = 6
+# With scatter, a survey's selection is averaged over cells 13% wide in DM, from four points in each.
+# Under the first cell DM_E is small beside the Milky Way's, and beyond the last lie too few bursts.
+_FIRST_LOG_DM, _LOG_DM_STEP, _DM_CELLS, _SUBSTEPS = math.log(2), 0.13, 76, 4
+# The density is found at steps in ln DM that start from this at its ridge, which a feedback of 0.02
+# needs. They grow by 30% of the distance until they match the cells, and by 8% in the smooth tails.
+_RIDGE_STEP, _RIDGE_GROWTH, _TAIL_GROWTH = 0.025, 0.3, 0.08
+# In ln DM over the ridge's: a host 1.5 dex wide leaves 1% beyond these.
+_BELOW_RIDGE, _ABOVE_RIDGE = -7.0, 9.0
 
 
 class Dispersion(Tree):
@@ -100,7 +101,7 @@ class MeanDispersion(Dispersion):
         self, function: Callable[[Array], Array], limit: Array, z: Array, nodes: int
     ) -> Array:
         mean, z = self.mean_dm(z)[:, None], z[:, None]
-        most = jnp.clip(limit - mean, 1.0e-3, GREATEST_DM)
+        most = jnp.clip(limit - mean, 1.0e-3, _GREATEST_DM)
         # Bins are even in ln(1 + DM/10), and each takes its whole probability.
         steps = np.linspace(0, 1, 2 * _LOCAL_BINS + 1)[None, :]
         points = 10 * jnp.expm1(jnp.log1p(most / 10) * steps)
@@ -131,37 +132,27 @@ class ScatteredDispersion(Dispersion):
     def average(
         self, function: Callable[[Array], Array], limit: Array, z: Array, nodes: int
     ) -> Array:
-        # The costly density is found on few DMs, whatever the function and the limit.
-        first, last = _DM_SPACING.index(np.log([_LEAST_DM, GREATEST_DM]))
-        count = math.ceil(last - first)
-        masses = self._binned(first + np.arange(-2, count + 3), z, nodes)
-        fine = np.arange((count + 4) * _SUBSTEPS + 1) / _SUBSTEPS
-        log_dm, step = _DM_SPACING.at(first - 2 + fine)
-        under = jnp.clip((jnp.log(limit) - log_dm) / step * _SUBSTEPS + 0.5, 0, 1)
-        values = under[:, None] * function(jnp.exp(log_dm))
-        shares = interpolation_matrix(fine, count + 5).T
+        # The costly density is found on few DMs, whatever the function and the limit. Averaging
+        # over a cell leaves nothing sharp in z, even where a narrow ridge crosses the limit.
+        fine = np.arange((_DM_CELLS - 1) * _SUBSTEPS + 1) / _SUBSTEPS
+        under = (jnp.log(limit) - _FIRST_LOG_DM) / _LOG_DM_STEP - fine
+        values = function(jnp.exp(_FIRST_LOG_DM + _LOG_DM_STEP * fine))
+        values *= jnp.clip(under * _SUBSTEPS + 0.5, 0, 1)[:, None]
+        shares = interpolation_matrix(fine, _DM_CELLS).T
         averaged = jnp.matmul(shares / shares.sum(1, keepdims=True), values, precision=HIGHEST)
-        return jnp.matmul(masses, averaged, precision=HIGHEST)
+        return jnp.matmul(self._cell_probabilities(z, nodes), averaged, precision=HIGHEST)
 
-    def _binned(self, index: np.ndarray, z: Array, nodes: int) -> Array:
-        """The probability about each of some points of `_DM_SPACING`, as [z, point].
-
-        A ridge narrower than a step would fall between the points. So each redshift's are shifted
-        to put one on its ridge, and their probabilities are then shared among the fixed ones.
-        """
-        log_dm, step = _DM_SPACING.at(index)
+    def _cell_probabilities(self, z: Array, nodes: int) -> Array:
+        """As [z, cell], from points that crowd on each redshift's ridge."""
+        x = np.linspace(_BELOW_RIDGE, _ABOVE_RIDGE, 4000)
+        near, far = np.hypot(_RIDGE_STEP, _RIDGE_GROWTH * x), _LOG_DM_STEP + _TAIL_GROWTH * abs(x)
+        x, step = Spacing(x, smooth_minimum(near, far)).midpoints(x[0], x[-1], 1)
         local = jnp.exp(self.local.log_range(z)[1]) / (1 + z)
-        log_ridge = jnp.log(self.mean_dm(z) + local)[:, None]
-        past = (log_ridge - log_dm[None, :-1]) / np.diff(log_dm)[None, :]
-        taps = quintic_weights(jnp.sum(jnp.where((past >= 0) & (past < 1), past, 0.0), axis=1))
-        # For each tap, the matrix that takes the shifted points to the fixed ones.
-        moves = np.stack([np.eye(len(index) - 5, len(index), k) for k in range(6)])
-        dm = jnp.exp(jnp.matmul(taps, moves @ log_dm, precision=HIGHEST))
-        masses = self.density(dm, z[:, None], nodes) * dm
-        masses *= jnp.matmul(taps, moves @ step, precision=HIGHEST)
+        log_dm = jnp.log(self.mean_dm(z) + local)[:, None] + x[None, :]
+        masses = self.density(jnp.exp(log_dm), z[:, None], nodes) * (np.exp(x) * step)[None, :]
         masses /= jnp.maximum(masses.sum(axis=1, keepdims=True), 1e-20)
-        shared = (taps[:, :, None] * masses[:, None, :]).reshape(len(z), -1)
-        return jnp.matmul(shared, moves.reshape(-1, len(index)), precision=HIGHEST)
+        position = jnp.clip((log_dm - _FIRST_LOG_DM) / _LOG_DM_STEP, 1, _DM_CELLS - 2)
+        return jax.vmap(deposit, (0, 0, None))(position, masses, _DM_CELLS)
 
     def _convolution(self, dm: Array, z: Array, nodes: int) -> tuple[Array, ...]:
         """Logs and weights whose sum is DM_E · p(DM_E | z): the nodes, then the thinnest hosts.

@@ -80,7 +80,10 @@ class Posterior:
         """A NumPyro model: sample each prior under its name, add ln L, and return the values."""
         priors = zip(self.names, self._target.priors, strict=True)
         values = {name: numpyro.sample(name, prior) for name, prior in priors}
-        numpyro.factor("frbjax", self.log_like(values))
+        # NumPyro's samplers can leave a transformed prior, whose support it overstates.
+        point, target = jnp.stack(list(values.values())), self._target
+        inside = jnp.all((point >= target.low) & (point <= target.high))
+        numpyro.factor("frbjax", jnp.where(inside, self.log_like(values), -jnp.inf))
         return values
 
     def __repr__(self) -> str:

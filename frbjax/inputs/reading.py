@@ -74,7 +74,7 @@ def read_catalogue(
     with np.errstate(all="ignore"):
         drafts = [_draft(sheet, options) for sheet in sheets]
         bursts = _joined(drafts, halo)
-        if len(drafts) == 1 and drafts[0].file_format is _OWN:
+        if len(drafts) == 1 and drafts[0].format is _OWN:
             return bursts
         return bursts._amended(warnings=screening.likely_duplicates(bursts))
 
@@ -103,7 +103,7 @@ def _draft(sheet: Sheet, options: Options) -> Draft:
     borrowed = "survey" in keys and "survey_data" not in sheet.meta
     fits = (file_format for file_format in FORMATS if keys >= set(file_format.signature))
     draft = Draft(sheet, next(k for k in fits if not (borrowed and "dmg" in k.signature)), options)
-    draft.file_format.finish(draft)
+    draft.format.finish(draft)
     if not sheet.rows and not draft.surveys:
         raise InputError(f"{sheet.file} has a header and no rows. Check the download.")
     if draft.kept.any() and not draft.values.keys() & {"dm", "dm_extragalactic"}:

@@ -11,7 +11,13 @@ from jax import Array
 
 from frbjax.factors.observable import Rule
 from frbjax.numerics.lattice import HIGHEST
-from frbjax.numerics.quadrature import Spacing, clustered_rule, graded_step, interpolation_matrix
+from frbjax.numerics.quadrature import (
+    Spacing,
+    clustered_rule,
+    graded_step,
+    interpolation_matrix,
+    smooth_minimum,
+)
 
 NEAREST_Z = 2e-4
 """Nearer than this, space is Euclidean and DM does not depend on z, so a kernel is a power law."""
@@ -110,10 +116,10 @@ class SharedRedshifts:
             ridge = np.exp(np.interp(x, RIDGE_AT, np.log(self.ridge))) / self.resolution
         turn = max(self.turn, 6)
         fine = min(self.step, _TURN / self.resolution / turn)
-        step = graded_step(x, self.step, fine, _TURNS_CROWD_FROM, np.inf)
-        nodes = Spacing(x, _lesser(step, _TURN_STEP * ridge / max(self.turn, 2)))
-        step = graded_step(x, _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM, np.inf)
-        knots = Spacing(x, _lesser(step / self.resolution, _KNOT_STEP * ridge))
+        step = graded_step(x, self.step, fine, _TURNS_CROWD_FROM)
+        nodes = Spacing(x, smooth_minimum(step, _TURN_STEP * ridge / max(self.turn, 2)))
+        step = graded_step(x, _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM)
+        knots = Spacing(x, smooth_minimum(step / self.resolution, _KNOT_STEP * ridge))
 
         log_z, step = nodes.midpoints(-self.span, 0.0, self.turn)
         count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
@@ -124,8 +130,3 @@ class SharedRedshifts:
             knots=max_redshift * np.exp(knots.at(first + np.arange(count))[0]),
             matrix=interpolation_matrix(knots.index(log_z) - first, count),
         )
-
-
-def _lesser(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """A minimum without a corner, which would spoil the convergence of the sum."""
-    return (one**-8 + other**-8) ** -0.125

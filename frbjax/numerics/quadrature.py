@@ -58,10 +58,14 @@ def gauss_hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes[order], weights[order] / weights.sum()
 
 
-def graded_step(x: np.ndarray, coarse: float, fine: float, start: float, end: float) -> np.ndarray:
-    """A step that is `coarse`, but smoothly becomes `fine` from x = `start` to `end`."""
-    inside = (np.tanh((x - start) / 2) - np.tanh((x - end) / 2)) / 2
-    return 1 / (1 / coarse + (1 / fine - 1 / coarse) * inside)
+def graded_step(x: np.ndarray, coarse: float, fine: float, start: float) -> np.ndarray:
+    """A step that is `coarse`, and smoothly becomes `fine` about x = `start`."""
+    return 1 / (1 / coarse + (1 / fine - 1 / coarse) / (1 + np.exp(start - x)))
+
+
+def smooth_minimum(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The lesser of two steps, without a corner, which would spoil the convergence of a sum."""
+    return (one**-8 + other**-8) ** -0.125
 
 
 class Spacing:
@@ -86,13 +90,6 @@ class Spacing:
         count = multiple * math.ceil((last - first) / multiple)
         x, step = self.at(first + (last - first) * (np.arange(count) + 0.5) / count)
         return x, step * (last - first) / count
-
-
-def quintic_weights(fraction: Array) -> Array:
-    """The weights, along a new last axis, of six even values, a fraction past the third."""
-    powers = jnp.stack([fraction**k for k in range(6)], axis=-1)
-    inverse = np.linalg.inv(np.vander(np.arange(-2, 4), increasing=True))
-    return jnp.matmul(powers, inverse, precision="highest")
 
 
 def interpolation_matrix(position: np.ndarray, size: int) -> np.ndarray:

@@ -56,8 +56,8 @@ class Format:
 class Draft:
     """Our columns for every row of a sheet, and the reasons for which rows are to be left out."""
 
-    def __init__(self, sheet: Sheet, file_format: Format, options: Options) -> None:
-        self.sheet, self.file_format, self.options = sheet, file_format, options
+    def __init__(self, sheet: Sheet, format: Format, options: Options) -> None:
+        self.sheet, self.format, self.options = sheet, format, options
         self.dm_model = options.dm_model or "ymw16"
         self.has_dm_model = False
         self.values: dict[str, np.ndarray] = {}
@@ -130,7 +130,7 @@ class Draft:
 
     def account(self) -> Account:
         """The account of every row."""
-        source = Source(self.sheet.file, self.file_format.name, self.sheet.rows, self.headings)
+        source = Source(self.sheet.file, self.format.name, self.sheet.rows, self.headings)
         account = Account.of(source)
         for bad, column, reason in self.exclusions:
             rows = account.row - 1
@@ -164,7 +164,7 @@ class Draft:
         taken = {heading_key(each) for key, each in self.options.columns.items() if key != column}
         for candidate in [
             *([mapped] if mapped else []),
-            *self.file_format.columns.get(column, [column]),
+            *self.format.columns.get(column, [column]),
         ]:
             wanted = candidate if candidate == mapped else candidate.format(model=self.dm_model)
             exact = wanted == mapped and wanted in self.sheet.columns
@@ -173,8 +173,8 @@ class Draft:
                 continue
             if len(matches) > 1:
                 raise InputError(
-                    f"{self.sheet.file}: columns '{matches[0]}' and '{matches[1].strip()}' could both "
-                    f"be {column}. Remove one, or choose with --column {column}=HEADING."
+                    f"{self.sheet.file}: columns '{matches[0]}' and '{matches[1].strip()}' could "
+                    f"both be {column}. Remove one, or choose with --column {column}=HEADING."
                 )
             self.has_dm_model |= wanted != candidate
             stated = self.sheet.units.get(matches[0]) or units.split_heading(matches[0])[1]
@@ -202,7 +202,7 @@ class Draft:
         if limits:
             names = listing(self["name"][limits].tolist())
             self.warn(f"Limits in column '{heading}' are taken as values: {names}.")
-        for marker, columns in self.file_format.missing.items():
+        for marker, columns in self.format.missing.items():
             if column in columns:
                 values[values == marker] = np.nan
         if scale != 1:
