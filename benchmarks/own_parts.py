@@ -6,11 +6,11 @@ import jax
 from numpyro.distributions import Uniform
 
 import frbjax
+from benchmarks import restated_parts
 from benchmarks.free_stage import TRUTH, eight_parameter_case
 from benchmarks.timing import compiled_loop, medians
 from frbjax import parts
 from frbjax.parts.parameters import with_parameters
-from tests import own_parts
 
 # Each parameter's prior runs this far to either side of the point that is timed.
 _REACH = 0.05
@@ -24,23 +24,23 @@ def run(repeats: int) -> dict[str, Any]:
     paper = (frbjax.luo2018(), frbjax.Model(luminosity=point))
     slope, host = vars(point) | {"alpha": _about(-1.5)}, {"log10_median": _about(2), "sigma": 0.5}
     extent = {"max": 5, "time_dilation": True}
-    hosts = (parts.LogNormalHost(**host), own_parts.OwnHost(**host))
+    hosts = (parts.LogNormalHost(**host), restated_parts.OwnHost(**host))
     cases = {
-        "luminosity": (paper, frbjax.Schechter(**slope), own_parts.OwnSchechter(**slope)),
+        "luminosity": (paper, frbjax.Schechter(**slope), restated_parts.OwnSchechter(**slope)),
         "cosmology": (
             general,
             parts.Cosmology(w0=_about(-1)),
-            own_parts.OwnCosmology(w=_about(-1)),
+            restated_parts.OwnCosmology(w=_about(-1)),
         ),
         "redshift": (
             general,
             parts.Redshift(sfr_index=_about(1), **extent),
-            own_parts.OwnEvolution(power=_about(1), **extent),
+            restated_parts.OwnEvolution(power=_about(1), **extent),
         ),
         "igm": (
             general,
             parts.LogNormalIGM(feedback=_about(0.3)),
-            own_parts.OwnScatter(strength=_about(0.3)),
+            restated_parts.OwnScatter(strength=_about(0.3)),
         ),
         "host": (general, *hosts),
         "host, with the mean IGM and a source": (paper, *hosts),

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import frbjax
+from benchmarks import restated_parts
 from frbjax import parts
 from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.parts import kinds
 from frbjax.parts.model import PART_TYPES
-from tests import own_parts
 
 # The first four take every IGM, host, evolution, cosmology and beam, and the first six every part.
 QUICK, EVERY_PART, ALL = 4, 6, 24
@@ -46,28 +46,28 @@ def draw_parts(rng):
             lambda knee: parts.Binned(
                 edges=knee + np.array([-4, -1.5, -0.5, 0.6]), log10_phi=(1, 0, -1)
             ),
-            lambda knee: own_parts.OwnSchechter(alpha=draw(-2.2, -1), log10_l_star=knee),
+            lambda knee: restated_parts.OwnSchechter(alpha=draw(-2.2, -1), log10_l_star=knee),
         ],
         "cosmology": [
             parts.Cosmology(h0=draw(55, 85), omega_m=draw(0.2, 0.4), omega_b_h2=0.022),
             parts.Cosmology(w0=draw(-1.4, -0.6), wa=draw(-1, 0.4)),
-            own_parts.OwnCosmology(w=draw(-1.4, -0.6)),
+            restated_parts.OwnCosmology(w=draw(-1.4, -0.6)),
         ],
         "redshift": [
             parts.Redshift(sfr_index=draw(0, 1.5), index=draw(-1, 1), **extent),
             parts.Redshift(sfr_index=draw(0.5, 1.5), delay=evenly_in_log(0.05, 8), **extent),
-            own_parts.OwnEvolution(power=draw(0, 1.5), **extent),
+            restated_parts.OwnEvolution(power=draw(0, 1.5), **extent),
         ],
         "igm": [
             parts.MeanIGM(fraction=fraction),
             parts.MacquartIGM(feedback=feedback, fraction=fraction),
             parts.LogNormalIGM(feedback=feedback, fraction=fraction),
-            own_parts.OwnScatter(strength=feedback, fraction=fraction),
+            restated_parts.OwnScatter(strength=feedback, fraction=fraction),
         ],
         "host": [
             parts.LogNormalHost(**host, sfr_index=draw(0, 0.5), redshift_index=draw(-1, 1)),
             parts.DoubleGaussianHost.named(rng.choice(["etg", "alg-ymw16", "ltg-ne2001"])),
-            own_parts.OwnHost(**host, growth=draw(-1, 1)),
+            restated_parts.OwnHost(**host, growth=draw(-1, 1)),
         ],
         "source": [parts.Source(max_dm=0), parts.Source(max_dm=draw(10, 100))],
         "galaxy": [parts.Galaxy(halo=0), parts.Galaxy(halo=draw(10, 80))],

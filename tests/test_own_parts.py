@@ -16,11 +16,12 @@ from numpyro.distributions import Uniform
 from scipy import stats
 
 import frbjax
+from benchmarks import restated_parts
 from frbjax import InputError, Likelihood, Model, Schechter, parts
 from frbjax.factors.dispersion import dispersion_of
 from frbjax.inputs.model_file import model_to_toml
 from frbjax.validation.own_parts import check_own_parts
-from tests import direct, own_parts
+from tests import direct
 
 MODELS = Path(__file__).parent / "data" / "models"
 POINT = Schechter(alpha=-1.5, log10_l_star=44.3, log10_l0=39)
@@ -32,11 +33,11 @@ BUILT_IN = frbjax.read_model(MODELS / "rate.toml").replace(
     source=parts.Source(max_dm=0),
 )
 RESTATED = {
-    "luminosity": own_parts.OwnSchechter(**vars(BUILT_IN.luminosity)),
-    "cosmology": own_parts.OwnCosmology(w=-0.8),
-    "redshift": own_parts.OwnEvolution(power=0.7, time_dilation=True),
-    "igm": own_parts.OwnScatter(strength=0.2),
-    "host": own_parts.OwnHost(log10_median=2.1, sigma=0.4, growth=0.6),
+    "luminosity": restated_parts.OwnSchechter(**vars(BUILT_IN.luminosity)),
+    "cosmology": restated_parts.OwnCosmology(w=-0.8),
+    "redshift": restated_parts.OwnEvolution(power=0.7, time_dilation=True),
+    "igm": restated_parts.OwnScatter(strength=0.2),
+    "host": restated_parts.OwnHost(log10_median=2.1, sigma=0.4, growth=0.6),
 }
 
 
@@ -106,7 +107,7 @@ def test_a_built_in_shortcut_equals_the_generic_form(part):
 
 def test_an_expansion_sets_the_distances_and_the_mean_dm():
     model, expected = (
-        Model(cosmology=own_parts.OwnCosmology(w=-0.6)),
+        Model(cosmology=restated_parts.OwnCosmology(w=-0.6)),
         FlatwCDM(67.8, 0.308, w0=-0.6),
     )
     z = np.linspace(0, 1, 1001)
@@ -185,13 +186,13 @@ def test_a_result_needs_its_plugin_and_the_same_class(fitted, tmp_path):
 import json, pathlib, frbjax
 from frbjax.cli import plugins
 seen = []
-for plugin in (None, {own_parts.__file__!r}, {str(tmp_path / "edited.py")!r}):
+for plugin in (None, {restated_parts.__file__!r}, {str(tmp_path / "edited.py")!r}):
     plugin and plugins.import_plugin(pathlib.Path(plugin))
     result = frbjax.load({str(fitted[1])!r})
     seen.append([result.model is None, result.warnings[-1], result.draws["alpha"].size])
 print(json.dumps(seen))
 """
-    edited = Path(own_parts.__file__).read_text().replace("** 2.7", "** 2.8")
+    edited = Path(restated_parts.__file__).read_text().replace("** 2.7", "** 2.8")
     (tmp_path / "edited.py").write_text(edited)
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, cwd=tmp_path
@@ -280,12 +281,12 @@ def test_a_part_that_cannot_be_right_is_refused(bursts, base, members, message):
 def test_what_has_no_effect_is_reported():
     misspelt = own(parts.Redshift, evolve=lambda _, z: 1 + z)
     assert "never calls its evolve" in check_own_parts(misspelt)[0]
-    idle = Model(cosmology=own_parts.OwnCosmology(w0=Uniform(-2, 0), h0=70))
+    idle = Model(cosmology=restated_parts.OwnCosmology(w0=Uniform(-2, 0), h0=70))
     assert check_own_parts(idle) == ["OwnCosmology never reads w0, which therefore has no effect."]
     shifted = own(parts.IGM, scatter=lambda _, x, z: x * jnp.exp(-x))
     assert "mean of Δ in Mine is 2" in check_own_parts(shifted)[0]
     with pytest.raises(InputError, match="evolution_in"):
-        own_parts.OwnEvolution(delay=2)
+        restated_parts.OwnEvolution(delay=2)
 
 
 def test_a_model_file_keeps_every_kind_of_field(tmp_path):

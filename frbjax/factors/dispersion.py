@@ -24,7 +24,7 @@ _GREATEST_DM = 1e6
 # This many bins of the local DM give a survey's count to 1e-4.
 _LOCAL_BINS = 64
 # With scatter, a survey's selection is averaged over cells 13% wide in DM, from four points in each.
-# Under the first cell DM_E is small beside the Milky Way's, and beyond the last lie too few bursts.
+# Under the first, DM_E is small beside the Milky Way's, and beyond the last lie too few bursts.
 _FIRST_LOG_DM, _LOG_DM_STEP, _DM_CELLS, _SUBSTEPS = math.log(2), 0.13, 76, 4
 # The density is found at steps in ln DM that start from this at its ridge, which a feedback of 0.02
 # needs. They grow by 30% of the distance until they match the cells, and by 8% in the smooth tails.

@@ -31,10 +31,9 @@ class Tree:
         settings = {field.name for field in dataclasses.fields(cls) if is_static(field)}
 
         def flatten(tree: Tree) -> tuple[list[Any], tuple[Any, ...]]:
-            values = vars(tree)
-            pinned = values.get(_PINNED, ())
-            fixed = tuple((n, values[n]) for n in names if n in settings or n in pinned)
-            leaves = [values[n] for n in names if n not in settings and n not in pinned]
+            pinned = getattr(tree, _PINNED, ())
+            fixed = tuple((n, getattr(tree, n)) for n in names if n in settings or n in pinned)
+            leaves = [getattr(tree, n) for n in names if n not in settings and n not in pinned]
             return leaves, (*fixed, (_PINNED, pinned)) if pinned else fixed
 
         def unflatten(fixed: tuple[Any, ...], leaves: Any) -> Tree:

@@ -46,9 +46,8 @@ class LogNormalMixture(Host):
         raise NotImplementedError
 
     def density(self, dm: Array, z: Array) -> Array:
-        x = jnp.log(dm) - self._log_scale(z)
-        terms = (w / sd * jnp.exp(-0.5 * ((x - mean) / sd) ** 2) for w, mean, sd in self._natural())
-        return sum(terms) / (math.sqrt(2 * math.pi) * dm)
+        log_dm = jnp.log(jnp.where(dm > 0, dm, 1.0))
+        return jnp.where(dm > 0, jnp.exp(self.log_density_of_log(log_dm, z) - log_dm), 0.0)
 
     def distribution(self, max_redshift: Value) -> HostDistribution:
         return self

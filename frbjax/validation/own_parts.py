@@ -161,7 +161,8 @@ def _idle_parameters(table: str, part: Part, z: np.ndarray) -> list[str]:
 
     def probe(*values: Any) -> jax.Array:
         traced = with_parameters(part, dict(zip(given, values, strict=True)))
-        return _probe(table, traced, Cosmology(), z)
+        # As compiled code gets it: with its fields, and no other attribute of the instance.
+        return _probe(table, jax.tree.map(lambda leaf: leaf, traced), Cosmology(), z)
 
     program = jax.make_jaxpr(probe)(*[1.0] * len(given)).jaxpr
     read = {id(variable) for step in program.eqns for variable in step.invars}
