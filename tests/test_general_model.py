@@ -303,6 +303,8 @@ def test_a_redshift_is_refused_only_if_no_parameter_can_rescue_it():
     assert prepare(bursts, free)[2] == []
     with pytest.raises(InputError, match="mean IGM forbids"):
         prepare(bursts, Model(use_redshifts=True))
+    delayed = Model(redshift=parts.Redshift(delay=Uniform(0, 5)))
+    assert "delay has no effect" in str(prepare(bursts, delayed)[2])
     assert "redshifts are ignored" in str(prepare(bursts, Model())[2])
 
 

@@ -284,9 +284,44 @@ def test_what_has_no_effect_is_reported():
     idle = Model(cosmology=restated_parts.OwnCosmology(w0=Uniform(-2, 0), h0=70))
     assert check_own_parts(idle) == ["OwnCosmology never reads w0, which therefore has no effect."]
     shifted = own(parts.IGM, scatter=lambda _, x, z: x * jnp.exp(-x))
-    assert "mean of Δ in Mine is 2" in check_own_parts(shifted)[0]
+    assert "mean of Δ in Mine is not 1" in check_own_parts(shifted)[0]
     with pytest.raises(InputError, match="evolution_in"):
         restated_parts.OwnEvolution(delay=2)
+
+
+def test_a_part_is_tried_across_its_priors():
+    class Unscaled(parts.Host):
+        power: float = 0.0
+
+        def density(self, dm, z):
+            return jnp.exp(-dm / (100 * (1 + z) ** self.power)) / 100
+
+    assert check_own_parts(Model(host=Unscaled())) == []
+    with pytest.raises(InputError, match=r"integrate to 1.*power = -1\.8"):
+        check_own_parts(Model(host=Unscaled(power=Uniform(-2, 2))))
+
+
+def test_what_the_nodes_cannot_follow_is_reported():
+    def peaks(_, dm, z):
+        return (jax.scipy.stats.norm.pdf(dm, 50, 8) + jax.scipy.stats.norm.pdf(dm, 600, 30)) / 2
+
+    for model, warning in (
+        (own(parts.Host, density=lambda _, dm, z: (abs(dm - 100) < 50) / 100), "has a step"),
+        (own(parts.Redshift, evolution=lambda _, z: jnp.where(z < 1, 1.0, 5.0)), "has a step"),
+        (own(parts.Host, density=peaks).replace(igm=parts.MacquartIGM()), "peaks far apart"),
+        (own(parts.LuminosityFunction, log_density=lambda _, x: 0.5 * x), "may not converge"),
+    ):
+        (reported,) = check_own_parts(model)
+        assert warning in reported
+
+
+def test_a_subclass_sets_a_default_with_or_without_an_annotation():
+    class Faster(parts.Cosmology):
+        h0 = 73
+
+    assert (Faster().h0, Faster(h0=60).h0, parts.Cosmology().h0) == (73, 60, 67.8)
+    with pytest.raises(InputError, match="above 0"):
+        Faster(h0=-1)
 
 
 def test_a_model_file_keeps_every_kind_of_field(tmp_path):

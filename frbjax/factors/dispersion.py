@@ -21,15 +21,15 @@ from frbjax.parts.igm import ScatterDistribution
 
 # With the mean IGM, averages over DM end here, far beyond any search.
 _GREATEST_DM = 1e6
-# This many bins of the local DM give a survey's count to 1e-4.
+# Bins of the local DM. They are then 6% to 20% wide, over which a selection changes little.
 _LOCAL_BINS = 64
-# With scatter, a survey's selection is averaged over cells 13% wide in DM, from four points in each.
+# With scatter, the selection is averaged over cells 13% wide in DM, from four points in each.
 # Under the first, DM_E is small beside the Milky Way's, and beyond the last lie too few bursts.
 _FIRST_LOG_DM, _LOG_DM_STEP, _DM_CELLS, _SUBSTEPS = math.log(2), 0.13, 76, 4
 # The density is found at steps in ln DM that start from this at its ridge, which a feedback of 0.02
 # needs. They grow by 30% of the distance until they match the cells, and by 8% in the smooth tails.
 _RIDGE_STEP, _RIDGE_GROWTH, _TAIL_GROWTH = 0.025, 0.3, 0.08
-# In ln DM over the ridge's: a host 1.5 dex wide leaves 1% beyond these.
+# In ln DM over the ridge's: a host 1.5 dex wide leaves only a few percent beyond these.
 _BELOW_RIDGE, _ABOVE_RIDGE = -7.0, 9.0
 
 

@@ -13,7 +13,7 @@ from frbjax.parts import LuminosityFunction
 BRIGHT_REACH = 10.0
 """In dex: φ is integrated this far past the highest threshold. A slope of −1.3 leaves 0.1% more."""
 
-# Cells of about 0.003 dex, across which ln ∫ φ is straight to 1e-5 up to a Schechter cut-off.
+# Cells of about 0.003 dex, across which ln ∫ φ is nearly straight, even in a Schechter cut-off.
 _CELLS = 8192
 # Far below anything that is ever drawn, but finite, so that it can be interpolated.
 _FLOOR = -1e30

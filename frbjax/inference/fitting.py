@@ -13,7 +13,9 @@ from frbjax.errors import InputError
 from frbjax.inference import lower_cut, summary
 from frbjax.inference.posterior import Posterior
 from frbjax.inference.result import Result
-from frbjax.likelihood.likelihood import Likelihood
+from frbjax.likelihood import totals
+from frbjax.likelihood.kernels import build_kernels
+from frbjax.likelihood.plan import make_plan
 from frbjax.likelihood.resolution import may_be_unresolved
 from frbjax.output import strict
 from frbjax.parts.model import Model
@@ -159,9 +161,8 @@ def _unresolved(posterior: Posterior, estimates: dict[str, Any], resolution: flo
     point = {name: row["median"] for name, row in estimates["parameters"].items()}
     used = evaluation.pointwise(target, np.array([list(point.values())]))[0]
     model = with_parameters(model, point)
-    finer = Likelihood(bursts, model, resolution=min(2 * resolution, 16)).pointwise(
-        model.luminosity
-    )
+    plan = make_plan(bursts, model, min(2 * resolution, 16))
+    finer = totals.pointwise(build_kernels(model, plan), model.luminosity)
     change = np.nan_to_num(abs(used - np.asarray(finer)))
     if change.max() < _MOST_CHANGE:
         return []

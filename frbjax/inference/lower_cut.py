@@ -66,7 +66,7 @@ def upper_limit(target: Target, points: np.ndarray) -> Limit:
     bottom = max(target.low[index], points[-1, index] - _WINDOW_DEX)
     points = points[points[:, index] >= bottom]
     nodes = _nodes(points[:, index], bottom, target.high[index])
-    # Enough conditional densities for a limit within 0.01 dex, in about a second.
+    # Conditional densities are smooth and much alike, so a few seconds' worth is enough.
     count = 128 if target.likelihood.costly else 512
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]

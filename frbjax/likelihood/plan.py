@@ -24,7 +24,7 @@ from frbjax.likelihood.resolution import Resolution, choose_resolution, rough_st
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model, Survey
 
-# In dex. N is so smooth in the threshold that cubics at this spacing give it to 1e-5.
+# In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
 _THRESHOLD_STEP = 0.1
 # In dex: how far apart the thresholds of surveys may lie, when some are not known beforehand.
 _UNKNOWN_THRESHOLDS = 3.0

@@ -33,7 +33,7 @@ from frbjax.validation.own_parts import own_parts
 # S/N, which the widths smooth.
 _CELL = 0.025
 # Six Gauss–Hermite nodes serve widths of this standard deviation, in dex. Wider laws get more, up
-# to 2 dex, which is over three times what surveys find.
+# to 2 dex, far beyond the 0.3 to 0.4 dex that the examples find or assume.
 _WIDTH_NODES, _WIDTH_SIGMA, _WIDEST_SIGMA = 6, 0.5, 2.0
 # Hermite's outer nodes then lie so far out that more would only lengthen the lattice.
 _MOST_WIDTH_NODES = 48
@@ -43,12 +43,12 @@ _SHALLOW_BEAM = 0.25
 _DM_NODES, _DM_NODES_WITH_SOURCE = 20, 96
 # A ridge this wide in ln z is resolved by the usual nodes, so wider ones share compiled code.
 _BROAD_RIDGE = 0.11
-# No plan is for a narrower ridge than this feedback makes, a tenth of what simulations find.
+# No plan is for a narrower ridge than this feedback makes, which is a thirtieth of the default.
 _LEAST_FEEDBACK = 0.01
 # A prior's narrowest end is seldom visited, and every call pays for it. So nodes are this much
 # further apart, which leaves ln f right to 0.007 at that very end.
 _EASED_AT_PRIOR_END = 1.25
-# The mean cosmic DM per unit redshift, within 20% out to z = 4 for the paper's cosmology.
+# The mean cosmic DM per unit redshift, within 10% out to z = 3 for the paper's cosmology.
 _DM_PER_REDSHIFT = 850.0
 # In dex: room on the lattice for a threshold or a spectrum that is not known beforehand.
 _SPARE_DEX = 3.0
@@ -87,27 +87,29 @@ def choose_resolution(
     finer = 2 if blurred and depth < _SHALLOW_BEAM else 1
     sigma = min(observable.widest_sigma(), _WIDEST_SIGMA)
     rounds = math.ceil(finer * factor * max(sigma / _WIDTH_SIGMA, 1) - 1e-9)
-    deviates = observable.widths(min(_WIDTH_NODES * rounds, _MOST_WIDTH_NODES))[0]
+    width_nodes = min(_WIDTH_NODES * rounds, _MOST_WIDTH_NODES)
+    deviates = observable.widths(width_nodes)[0]
+    # How many widths take turns along the nodes of a numerator, and of a normalisation.
+    turns = (len(observable.unmeasured_widths(width_nodes)[0]), len(deviates))
     # One cell in luminosity is this step in ln z. Each width must come round within a few cells.
-    z_step = cell * math.log(10) / 2 / max(len(deviates) / _WIDTH_NODES, 1) / finer
+    steps = [cell * math.log(10) / 2 / max(turn / _WIDTH_NODES, 1) / finer for turn in turns]
 
     z_max = possible_range(model.redshift, "max")[1]
     near, far = _rough_redshifts(measured, model)
-    rules: tuple[Any, Any]
+    rules: list[Any]
     ends: tuple[Any, Any, Any]
     if model.igm.scatters:
         nearest = nearest_redshift(near.min(initial=min(z_max, 1.0)))
         span = math.ceil(2 * math.log(z_max / nearest)) / 2
-        broad = SharedRedshifts(span, z_step, len(deviates), factor, None)
-        ridge = _ridge(model, z_max, smooth=blurred and finer == 1)
-        rules = dataclasses.replace(broad, ridge=ridge), broad
+        # A normalisation averages over DM, which leaves no ridge.
+        ridges = (_ridge(model, z_max, smooth=blurred and finer == 1), None)
+        rules = [SharedRedshifts(span, steps[i], turns[i], factor, ridges[i]) for i in range(2)]
         ends = (nearest, z_max, nearest)
     else:
         # Each burst's pile-up under its greatest redshift must be met by every width.
-        count = clustered_count(
-            max(z_max, NEARBY_Z) / nearest_redshift(1.0), z_step / (3 if blurred else 1)
-        )
-        rules = (OwnRedshifts(_round_up(count, len(deviates) if len(deviates) > 1 else 8)),) * 2
+        ratio = max(z_max, NEARBY_Z) / nearest_redshift(1.0)
+        counts = [clustered_count(ratio, step / (3 if blurred else 1)) for step in steps]
+        rules = [OwnRedshifts(_round_up(counts[i], math.lcm(turns[i], 8))) for i in range(2)]
         ends = (nearest_redshift(near), far, nearest_redshift(z_max))
 
     dm_nodes = factor * (_DM_NODES_WITH_SOURCE if model.source.present else _DM_NODES)
@@ -121,7 +123,7 @@ def choose_resolution(
         # A normalisation only averages over the density, and scales it to sum to 1.
         survey_dm_nodes=math.ceil(0.6 * dm_nodes),
         width_nodes=len(deviates),
-        # Six give N to 1e-4, and beyond twelve their weights lose precision in float32.
+        # A threshold is so smooth in the smearing that six serve, and twelve are ample.
         smearing_nodes=min(4 + math.ceil(2 * factor), 12) if blurred else 1,
         # Enough for Gauss's rule to follow a Schechter cut-off across the beam.
         beam_nodes=math.ceil(factor * (8 + 4 * depth)),

@@ -19,14 +19,14 @@ TAIL_LOGIT = 16.0
 TAIL_DEVIATE = 5.18
 """The same share, in standard deviations of a normal distribution."""
 
-# 128 cubics in ln(1+z) give a distance to 1e-8. They reach past the greatest `redshift.max`, 20,
+# 128 cubics in ln(1+z) give a volume to 1e-7. They reach past the greatest `redshift.max`, 20,
 # since a quadrature rule may have a knot just beyond it.
 _CELLS = 128
 _STEP = math.log(26) / _CELLS
 # The first knot is just above zero, so that a distance over the redshift has a value there.
 _NEARLY_ZERO = 1e-8
 
-# With these, a log-normal host that evolves as the paper's do has its probabilities to 1e-4.
+# With these, a log-normal host that evolves as the paper's do has its probabilities to 1e-3.
 _REDSHIFTS = 32
 _BINS = 128
 # Draws are interpolated between quantiles that lie 1/16 apart in the logit.

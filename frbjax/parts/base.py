@@ -1,6 +1,8 @@
 """What every part shares: it is an immutable pytree, checked when it is built, with a kind."""
 
+import copy
 import dataclasses
+import inspect
 from typing import Any, ClassVar, TypeVar
 
 import jax
@@ -28,6 +30,7 @@ class Part(Tree):
     _shortcuts: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, *, kind: str | None = None, table: str | None = None) -> None:
+        cls._adopt_new_defaults()
         super().__init_subclass__()
         if "kind" in cls.__dataclass_fields__:
             raise InputError(
@@ -39,6 +42,20 @@ class Part(Tree):
             kinds.register(cls._table, kind, cls)
         for name in cls._shortcuts:
             cls._drop_stale_shortcut(name)
+
+    @classmethod
+    def _adopt_new_defaults(cls) -> None:
+        """`h0 = 73` in a subclass sets that default. A dataclass would ignore it, unannotated."""
+        annotations = inspect.get_annotations(cls)
+        for field in dataclasses.fields(cls):
+            if field.name not in vars(cls) or field.name in annotations:
+                continue
+            value, annotations[field.name] = vars(cls)[field.name], field.type
+            if not isinstance(value, dataclasses.Field):
+                changed = copy.copy(field)
+                changed.default = value
+                setattr(cls, field.name, changed)
+        cls.__annotations__ = annotations
 
     @classmethod
     def _drop_stale_shortcut(cls, name: str) -> None:

@@ -19,8 +19,8 @@ from frbjax.numerics.lattice import cubic_weights
 from frbjax.numerics.tables import TAIL_LOGIT
 from frbjax.parts.igm import FeedbackIGM
 
-# σ from 0.001 to 1,000 covers a feedback of 0.01 at z = 20, and of 1 at z = 10⁻⁶. At this spacing
-# cubics give a and b to 1e-6.
+# σ from 0.001 to 1,000 covers a feedback of 0.01 at z = 20, and of 1 at z = 10⁻⁶. Steps of 5% are
+# short beside any change in a and b.
 _LOG_SIGMAS = np.linspace(-7.0, 7.0, 281)
 _LOGITS = np.linspace(-TAIL_LOGIT, TAIL_LOGIT, 513)
 # Under this ln Δ the density is zero in any precision, and x² would overflow float32.

@@ -79,7 +79,10 @@ class Model(Part, table="model", kind=PLAIN):
         expected += [(f"surveys['{name}']", part, Survey) for name, part in self.surveys.items()]
         for name, part, base in expected:
             if not isinstance(part, base):
-                raise InputError(f"{name} must be a {base.__name__} of frbjax.parts, not {part!r}.")
+                hint = f" Build one, as in {part.__name__}()." if isinstance(part, type) else ""
+                raise InputError(
+                    f"{name} must be an instance of {base.__name__}, not {part!r}.{hint}"
+                )
         super().__post_init__()
         self._set("luminosity", self.luminosity.with_default_priors(self.quantity.log10_seconds))
         self._check_sense()

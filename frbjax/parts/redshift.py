@@ -19,7 +19,7 @@ from frbjax.parts.priors import is_prior
 FIRST_STARS = 20.0
 """The redshift at which star formation begins, and so the farthest that a source can be."""
 
-# These give the delayed history to 1e-5 for any delay.
+# These give the delayed history to 2e-5 for delays of 0.003 to 100 Gyr.
 _DELAY_NODES = 24
 # The integral looks back over this many delays, as the present expansion rate counts them. Time ran
 # faster before, but stars older than that still weigh less than e⁻³⁰.
@@ -57,7 +57,7 @@ class Redshift(Part, table="redshift", kind=PLAIN):
         ignores_delay = (
             own.evolution is not Redshift.evolution
             and own.evolution_in is Redshift.evolution_in
-            and own.__dataclass_fields__["delay"] is Redshift.__dataclass_fields__["delay"]
+            and "off_at_zero" in own.__dataclass_fields__["delay"].metadata
         )
         if ignores_delay and (is_prior(self.delay) or known_or(self.delay, 0.0) > 0):
             raise InputError(

@@ -27,7 +27,7 @@ from frbjax.simulation.mock import simulate
 
 __all__ = ["Calibration", "calibrate"]
 
-# A rank is then right to about 0.01, well under what some hundreds of mocks can detect.
+# The cells crowd on the posterior, so these fix a rank better than some hundreds of mocks can test.
 _CELLS = 32
 _BINS = 10
 # With three parameters, a sound model fails once in 70 runs.

@@ -7,9 +7,10 @@ from frbjax.errors import listing, suggest
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure, survey_order
-from frbjax.parts import Model, Survey
-from frbjax.parts.fields import is_known
+from frbjax.parts import Model, Redshift, Survey
+from frbjax.parts.fields import is_known, known_or
 from frbjax.parts.parameters import parameters
+from frbjax.parts.priors import is_prior
 
 
 def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
@@ -53,6 +54,10 @@ def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str
         warnings.append(
             "The rate ignores time dilation. Set redshift.time_dilation = true for that."
         )
+    if known_or(model.redshift.delay, 1.0) and not known_or(model.redshift.sfr_index, 1.0):
+        wanted = is_prior(model.redshift.delay) or is_known(model.redshift.delay)
+        idle = "redshift.delay has no effect while sfr_index is 0. Set redshift.sfr_index = 1, say."
+        warnings += [idle] * (wanted and type(model.redshift) is Redshift)
     return [warning.strip() for warning in warnings]
 
 

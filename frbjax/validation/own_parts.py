@@ -1,7 +1,7 @@
 """Trying a user's parts before they are relied on, and recognising them again."""
 
 import dataclasses
-import functools
+import os
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -15,18 +15,17 @@ from frbjax.errors import InputError, listing
 from frbjax.parts import Cosmology, Host, MeanIGM, Model
 from frbjax.parts.base import Part
 from frbjax.parts.fields import is_known, possible_range
-from frbjax.parts.host import LOG_DM_RANGE
-from frbjax.parts.igm import LOG_DELTA_RANGE
 from frbjax.parts.kinds import is_built_in
 from frbjax.parts.parameters import parameters, with_parameters
 from frbjax.parts.priors import is_prior, likely_range
+from frbjax.validation.flaws import FLAWS
 
-# An integral that is off by this moves ln f by as much as the likelihood's stated accuracy.
-_MOST_ERROR = 0.01
-# So many that a density with sharp edges only 10% apart is integrated within that.
-_CELLS = 2**17
+# A part is tried this far from each end of a prior, since an end itself may be singular.
+_NEAR_END = 0.05
 # As shares of `redshift.max`.
 _REDSHIFTS = np.array([0.02, 0.15, 0.6])
+# Where a failure is not the user's own line.
+_LIBRARIES = (str(Path(__file__).parents[1]) + os.sep, str(Path(np.__file__).parents[1]), "<")
 # The likelihood itself uses these, whatever a part's method does.
 _USED_ELSEWHERE = ("log10_l0", "log10_rate", "max")
 
@@ -78,12 +77,17 @@ def check_own_parts(model: Model) -> list[str]:
         raise InputError(f"{type(model.host).__name__} has no density(dm, z). Write it.")
     z = _REDSHIFTS * possible_range(model.redshift, "max")[1]
     for table, part in own_parts(model).items():
-        example = _example(part)
+        points = _trial_points(part)
         warnings += _uncalled_methods(part) + _idle_parameters(table, part, z)
-        if example is not None and table in _FLAWS:
-            with jax.ensure_compile_time_eval(), jax.enable_x64(True):
-                warnings += _FLAWS[table](example, z)
-    return warnings
+        for values in points:
+            where = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
+            try:
+                with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+                    doubts = FLAWS[table](with_parameters(part, values), model, z)
+            except InputError as error:
+                raise InputError(f"{error} It was tried at {where}." if where else error) from None
+            warnings += doubts
+    return list(dict.fromkeys(warnings))
 
 
 def fingerprints(model: Model) -> dict[str, list[float]]:
@@ -106,9 +110,7 @@ def _probe(table: str, part: Part, cosmology: Cosmology, z: Any) -> jax.Array:
         raise InputError(f"{name} has no method {part._physics}. Write it.") from None
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [
-            x for x in frames if not {"jax", "numpy", "frbjax"} & set(Path(x.filename).parts[-4:-1])
-        ]
+        own = [x for x in frames if not x.filename.startswith(_LIBRARIES)]
         place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
         traced = isinstance(error, jax.errors.JAXTypeError)
         remedy = "Use jax.numpy, and jnp.where in place of if." if traced else "Correct it."
@@ -118,13 +120,15 @@ def _probe(table: str, part: Part, cosmology: Cosmology, z: Any) -> jax.Array:
         ) from error
 
 
-def _example(part: Part) -> Part | None:
-    """The part with a number for each parameter: its own, its prior's middle, or its default."""
+def _trial_points(part: Part) -> list[dict[str, float]]:
+    """Values for what is not fixed: the priors' middles, or defaults; then each prior's ends."""
     defaults = {field.name: field.default for field in dataclasses.fields(part)}
     values: dict[str, Any] = {}
+    moves = []
     for name, value in parameters(part).items():
         if is_prior(value) and np.isfinite(ends := likely_range(value)).all():
             values[name] = float(np.mean(ends))
+            moves += [{name: float(np.interp(x, (0, 1), ends))} for x in (_NEAR_END, 1 - _NEAR_END)]
         elif is_prior(value) or isinstance(value, jax.core.Tracer):
             values[name] = defaults.get(name)
         elif np.ndim(value) or not (isinstance(value, float) or hasattr(value, "dtype")):
@@ -133,8 +137,8 @@ def _example(part: Part) -> Part | None:
                 "must be one number. Keep a table or a function in an attribute with no annotation."
             )
     if not all(isinstance(value, int | float) for value in values.values()):
-        return None
-    return with_parameters(part, values)
+        return []
+    return [values, *(values | move for move in moves)]
 
 
 def _uncalled_methods(part: Part) -> list[str]:
@@ -175,72 +179,3 @@ def _idle_parameters(table: str, part: Part, z: np.ndarray) -> list[str]:
     ]
     warning = f"{type(part).__name__} never reads {listing(idle)}, which therefore has no effect."
     return [warning] * bool(idle)
-
-
-@functools.partial(jax.jit, static_argnames=("method", "logs"))
-def _moments(part: Part, z: Any, method: str, logs: tuple[float, float]) -> tuple[jax.Array, ...]:
-    """A density's integral and mean at each redshift, and the first x where it is no density."""
-    x = jnp.exp(jnp.linspace(*logs, _CELLS))
-    density = jnp.broadcast_to(getattr(part, method)(x[None, :], z[:, None]), (len(z), _CELLS))
-    masses = density * x[None, :] * (logs[1] - logs[0]) / (_CELLS - 1)
-    bad = ~(jnp.isfinite(density) & (density >= 0)).all(axis=0)
-    return masses.sum(axis=1), masses @ x, jnp.where(bad.any(), x[bad.argmax()], jnp.nan)
-
-
-def _checked_mean(part: Part, z: np.ndarray, logs: tuple[float, float], unit: str) -> np.ndarray:
-    """The mean of a part's density at each redshift, or InputError if it is not a density."""
-    total, mean, bad = jax.device_get(_moments(part, z, part._physics, logs))
-    method = f"{type(part).__name__}.{part._physics}"
-    if not np.isnan(bad):
-        raise InputError(
-            f"{method} is negative or not finite at {bad:.3g}. Make it 0 or more there."
-        )
-    if abs(total[worst := np.argmax(abs(total - 1))] - 1) > _MOST_ERROR:
-        raise InputError(
-            f"{method} must integrate to 1, but at z = {z[worst]:.2g} it gives {total[worst]:.3g}. "
-            f"Make it a density per {unit}."
-        )
-    return mean
-
-
-def _host_flaws(part: Any, z: np.ndarray) -> list[str]:
-    _checked_mean(part, z, LOG_DM_RANGE, "pc cm⁻³")
-    return []
-
-
-def _igm_flaws(part: Any, z: np.ndarray) -> list[str]:
-    mean = _checked_mean(part, z, LOG_DELTA_RANGE, "unit of Δ") if part.scatters else np.ones(1)
-    worst = np.argmax(abs(mean - 1))
-    return [
-        f"The mean of Δ in {type(part).__name__} is {mean[worst]:.3g} at z = {z[worst]:.2g}, "
-        "not 1, so igm.fraction is not the share of the baryons in the IGM."
-    ] * bool(abs(mean[worst] - 1) > _MOST_ERROR)
-
-
-def _cosmology_flaws(part: Any, z: np.ndarray) -> list[str]:
-    values = np.asarray(_probe("cosmology", part, part, z))
-    if not (abs(values[0] - 1) < _MOST_ERROR and (values > 0).all()):
-        raise InputError(
-            f"{type(part).__name__}.expansion must give H(z)/H0, which is 1 at z = 0 and positive. "
-            f"It gives {values[0]:.3g} there, and {values[len(z)]:.3g} at z = {z[-1]:.2g}."
-        )
-    return []
-
-
-def _redshift_flaws(part: Any, z: np.ndarray) -> list[str]:
-    z = np.linspace(1e-4, z[-1] / _REDSHIFTS[-1], 256)
-    values = np.broadcast_to(_probe("redshift", part, Cosmology(), z), z.shape)
-    if (bad := ~(np.isfinite(values) & (values >= 0))).any():
-        raise InputError(
-            f"The evolution of {type(part).__name__} is negative or not finite at z = "
-            f"{z[bad][0]:.2g}. Make it 0 or more there."
-        )
-    return []
-
-
-_FLAWS: dict[str, Callable[[Any, np.ndarray], list[str]]] = {
-    "cosmology": _cosmology_flaws,
-    "redshift": _redshift_flaws,
-    "igm": _igm_flaws,
-    "host": _host_flaws,
-}

@@ -1,0 +1,134 @@
+"""What can be wrong with a user's physics at given values.
+
+Each check raises InputError for what cannot be right, and returns warnings for what is doubtful.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from frbjax.errors import InputError
+from frbjax.numerics.special import LN10
+from frbjax.parts import Cosmology, Model
+from frbjax.parts.fields import possible_range
+from frbjax.parts.host import LOG_DM_RANGE
+from frbjax.parts.igm import LOG_DELTA_RANGE
+
+# An integral that is off by this moves ln f by as much as the likelihood's stated accuracy.
+_MOST_ERROR = 0.01
+# So many that a density with sharp edges only 10% apart is integrated within that.
+_CELLS = 2**17
+# A change of this share of the peak between neighbouring points is a step. A smooth function that
+# the likelihood's nodes can follow changes by under half of it.
+_STEP = 0.1
+# Two peaks count as apart if the density between them falls under this share of the lower.
+_VALLEY = 0.2
+# The slope of log10 φ at which the 10 dex that are integrated leave out 0.1%.
+_LEAST_FALL = 0.3
+_SMOOTH_IT = (
+    "has a step, which the nodes cannot follow: ln f can be off by 0.1, and the gradient is wrong "
+    "in a parameter that moves it. Smooth it, as with jax.nn.sigmoid."
+)
+
+
+@functools.partial(jax.jit, static_argnames="logs")
+def _masses(part: Any, z: Any, logs: tuple[float, float]) -> tuple[jax.Array, jax.Array]:
+    """Points that are even in ln x, and the probability about each, as [z, point]."""
+    x = jnp.exp(jnp.linspace(*logs, _CELLS))
+    density = getattr(part, part._physics)(x[None, :], z[:, None])
+    masses = density * x[None, :] * (logs[1] - logs[0]) / (_CELLS - 1)
+    return x, jnp.broadcast_to(masses, (len(z), _CELLS))
+
+
+def _density_flaws(
+    part: Any, model: Model, z: np.ndarray, logs: tuple[float, float], unit: str
+) -> tuple[list[str], np.ndarray]:
+    """Warnings, and the mean at each redshift."""
+    x, masses = jax.device_get(_masses(part, z, logs))
+    method, total = f"{type(part).__name__}.{part._physics}", masses.sum(axis=1)
+    if (bad := ~(np.isfinite(masses) & (masses >= 0)).all(axis=0)).any():
+        raise InputError(
+            f"{method} is negative or not finite at {x[bad][0]:.3g}. Correct it there."
+        )
+    if abs(total[worst := np.argmax(abs(total - 1))] - 1) > _MOST_ERROR:
+        raise InputError(
+            f"{method} must integrate to 1, but at z = {z[worst]:.2g} it gives {total[worst]:.3g}. "
+            f"Make it a density per {unit}."
+        )
+    warnings = [f"{method} {_SMOOTH_IT}"] * _has_step(masses)
+    before, after = np.maximum.accumulate(masses, 1), np.maximum.accumulate(masses[:, ::-1], 1)
+    lower_peak = np.minimum(before, after[:, ::-1])
+    matters = lower_peak > _MOST_ERROR * masses.max(axis=1, keepdims=True)
+    if model.igm.scatters and (matters & (masses < _VALLEY * lower_peak)).any():
+        warnings.append(
+            f"{method} has peaks far apart, and the nodes are placed for one. Raise the resolution "
+            "until ln f stops changing."
+        )
+    return warnings, masses @ x
+
+
+def _has_step(values: np.ndarray) -> bool:
+    return bool((abs(np.diff(values)) > _STEP * values.max(axis=-1, keepdims=True)).any())
+
+
+def _host(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    return _density_flaws(part, model, z, LOG_DM_RANGE, "pc cm⁻³")[0]
+
+
+def _igm(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    if not part.scatters:
+        return []
+    warnings, mean = _density_flaws(part, model, z, LOG_DELTA_RANGE, "unit of Δ")
+    return warnings + [
+        f"The mean of Δ in {type(part).__name__} is not 1, so igm.fraction is not the share of the "
+        "baryons in the IGM."
+    ] * bool(abs(mean - 1).max() > _MOST_ERROR)
+
+
+def _every_redshift(model: Model) -> np.ndarray:
+    return np.linspace(0, possible_range(model.redshift, "max")[1], 4096)
+
+
+def _cosmology(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    z = _every_redshift(model)
+    values = np.broadcast_to(jax.jit(type(part).expansion)(part, z), z.shape)
+    if not (abs(values[0] - 1) < _MOST_ERROR and (values > 0).all()):
+        raise InputError(
+            f"{type(part).__name__}.expansion must give H(z)/H0, which is 1 at z = 0 and positive. "
+            f"It gives {values[0]:.3g} there, and its least is {values.min():.3g}."
+        )
+    return []
+
+
+def _redshift(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    z, name = _every_redshift(model)[1:], f"The evolution of {type(part).__name__}"
+    values = np.broadcast_to(jax.jit(type(part).evolution_in)(part, Cosmology(), z), z.shape)
+    if (bad := ~(np.isfinite(values) & (values >= 0))).any():
+        raise InputError(
+            f"{name} is negative or not finite at z = {z[bad][0]:.2g}. Correct it there."
+        )
+    return [f"{name} {_SMOOTH_IT}"] * _has_step(values)
+
+
+def _luminosity(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    if all(piece.high is not None for piece in part.pieces()):
+        return []
+    # Far above any burst, as a luminosity or as an energy.
+    low, high = np.asarray(jax.jit(type(part).log_density)(part, np.array([54.0, 55.0])))
+    return [
+        f"{type(part).__name__} hardly falls at high luminosities, so its integral may not "
+        "converge, and ln L then depends on where that ends. Give it a cut-off."
+    ] * bool(high > low - _LEAST_FALL * LN10)
+
+
+FLAWS: dict[str, Callable[[Any, Model, np.ndarray], list[str]]] = {
+    "cosmology": _cosmology,
+    "luminosity": _luminosity,
+    "redshift": _redshift,
+    "igm": _igm,
+    "host": _host,
+}
