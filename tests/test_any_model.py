@@ -16,8 +16,8 @@ from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.parts import kinds
 from frbjax.parts.model import PART_TYPES
 
-# The first four take every IGM, host, evolution, cosmology and beam, and the first six every part.
-QUICK, EVERY_PART, ALL = 4, 6, 24
+# The first six models take every part. The quick ones take every built-in IGM and beam.
+QUICK, EVERY_PART, ALL = (1, 2, 3), 6, 24
 MOCK = 20_000
 
 
@@ -152,7 +152,7 @@ def statistics(columns):
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(i, marks=[pytest.mark.slow] * (i >= QUICK)) for i in range(ALL)],
+    params=[pytest.param(i, marks=[pytest.mark.slow] * (i not in QUICK)) for i in range(ALL)],
 )
 def model(request):
     return draw_model(request.param)

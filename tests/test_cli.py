@@ -49,6 +49,7 @@ def test_a_flag_overrides_the_model_file(command, tmp_path):
     assert "ln L = -246.84" in found[1]
 
 
+@pytest.mark.slow
 def test_fit_as_published_gives_table_3_and_can_be_repeated(command, tmp_path):
     status, out, _ = command("fit", "--as-published", "--sampler", "grid", "--json")
     first = json.loads(out)

@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 EXPECTED = json.loads((sharded.MODELS / "expected.json").read_text())
 
 
+@pytest.mark.slow
 def test_blocks_give_the_values_of_plain_rows(monkeypatch):
     model = Model(luminosity=Schechter(alpha=-1.9, log10_l_star=44, log10_l0=38))
     mock = frbjax.simulate(model, 1301, threshold=0.3)
@@ -49,10 +50,8 @@ def test_blocks_with_no_beam_keep_the_nearest_bursts():
     np.testing.assert_allclose(found[::25], expected, atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["snr.toml", *(pytest.param(x, marks=pytest.mark.slow) for x in EXPECTED if x != "snr.toml")],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXPECTED)
 def test_float32_matches_the_general_references(command, name):
     files = [sharded.MODELS / "bursts.csv", "--config", sharded.MODELS / name]
     found = json.loads(command("loglike", *files, "--precision", "float32", "--json")[1])
@@ -167,6 +166,7 @@ def test_chains_in_one_batch(bursts, monkeypatch):
     assert np.median(result.draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_draws(bursts, tmp_path):
     program = f"""
 import os, signal, frbjax

@@ -24,6 +24,7 @@ def run_example(monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_fit_paper(run_example):
     result = run_example("fit_paper.py")["result"]
     assert result.summary["parameters"]["alpha"]["median"] == pytest.approx(-1.42, abs=0.03)

@@ -259,6 +259,7 @@ def test_selection_in_dm_matches_the_simulated_share(igm):
     assert np.exp(second - first) == pytest.approx(0.65 / share.mean(), rel=0.006)
 
 
+@pytest.mark.slow
 def test_each_bursts_posterior_under_the_general_model(snr_model):
     mock = frbjax.simulate(snr_model, 150, localised=0.2, seed=1)
     found = frbjax.burst_posteriors(mock, snr_model, prior="population")

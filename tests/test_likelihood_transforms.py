@@ -63,11 +63,8 @@ def test_gradient_matches_finite_differences(either_convention, point):
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "as_published",
-    [False, pytest.param(True, marks=pytest.mark.slow)],
-    ids=["default", "as-published"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("as_published", [False, True], ids=["default", "as-published"])
 def test_gradient_in_h0_passes_through_stage_one(bursts, as_published):
     @jax.jit
     @jax.value_and_grad
