@@ -40,11 +40,15 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
         cubic_weights(jnp.clip(position, 1, size - 2.001))
         for position, size in zip((row, column), values.shape, strict=True)
     )
-    corner = jnp.stack(jnp.broadcast_arrays(first, second), axis=-1) - 1
-    rank = corner.ndim - 1
-    axes = jax.lax.GatherDimensionNumbers((rank, rank + 1), (), (0, 1))
-    patches = jax.lax.gather(values, corner, axes, (4, 4), mode="promise_in_bounds")
-    return jnp.sum(patches * down[..., :, None] * across[..., None, :], axis=(-2, -1))
+    # Four gathers from the flat table: a gradient scatters short rows faster than square patches.
+    rows = jnp.stack([values[:, k : values.shape[1] - 3 + k].ravel() for k in range(4)], axis=1)
+    width = values.shape[1] - 3
+    mixed = sum(
+        down[..., k, None]
+        * rows.at[(first - 1 + k) * width + second - 1].get(mode="promise_in_bounds")
+        for k in range(4)
+    )
+    return jnp.sum(mixed * across, axis=-1)
 
 
 def deposit(position: Array, weight: Array, size: int) -> Array:
