@@ -83,7 +83,3 @@ def _least_misfit(cosmic: LogRange, local: LogRange) -> Array:
 def _misfit(offset: Array, term: LogRange) -> Array:
     low, middle, high = term
     return (offset / jnp.where(offset > 0, high - middle, middle - low)) ** 2
-
-
-def _log_ratio(cosmic: Array, local: Array) -> Array:
-    return jnp.log(jnp.maximum(cosmic, _NO_SHARE) / local)
