@@ -41,11 +41,12 @@ class Splits(NamedTuple):
 
 def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     """`count` nodes, given the least, middling and greatest ln of each term's share of the DM."""
-    widening = jnp.sqrt(jnp.maximum(1, 1 - _USUAL_MISFIT + _least_misfit(cosmic, local)))
+    misfit = _least_misfit(*jax.lax.stop_gradient((cosmic, local)))
+    widening = jnp.sqrt(jnp.maximum(1, 1 - _USUAL_MISFIT + misfit))
     # One array for the four limits, since the time to compile grows with the number of operations.
     ends = jnp.stack(jnp.broadcast_arrays(cosmic[0], local[2], cosmic[2], local[0]))
     middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
-    log_shares = middles + jax.lax.stop_gradient(widening)[None] * (ends - middles)
+    log_shares = middles + widening[None] * (ends - middles)
     rest = jnp.maximum(1 - jnp.exp(jnp.minimum(log_shares, 0.0)), _NO_SHARE)
     limits = (log_shares - jnp.log(rest)) * np.array([1, -1, 1, -1]).reshape(
         4, *(1,) * widening.ndim

@@ -1,7 +1,7 @@
 """The selection: which bursts a survey finds, and how bright they look to it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -29,7 +29,8 @@ class Telescope(NamedTuple):
         log10_snr: Of the S/N at that threshold.
         band_shift: What K(z) gains because the survey is not at the reference frequency.
         smearing: In ms per pc cm⁻³.
-        completeness: Pairs of a total DM and the share of bursts found there.
+        completeness: Pairs of a total DM and the share of bursts found there, or None if no
+            survey has any.
         foreground: The total DM less DM_E, for a typical burst.
         log_exposure: ln of steradians · years, with the rate's dependence on frequency.
     """
@@ -45,27 +46,32 @@ class Telescope(NamedTuple):
     log_exposure: Any
 
     @classmethod
-    def of(cls, model: Model, survey: Survey, dm_galactic: Value, pairs: int = 2) -> "Telescope":
-        """`dm_galactic` serves if the survey has none. `pairs` pads its completeness."""
-        frequency = _or(survey.frequency, model.reference_frequency or 1e3)
-        log_ratio = (
-            jnp.log(frequency / model.reference_frequency) if model.reference_frequency else 0.0
-        )
-        area = _or(model.beam_of(survey).solid_angle(survey.field_of_view), 1.0)
-        exposure = area * math.radians(1) ** 2 * _or(survey.hours, 1.0) / _HOURS_IN_A_YEAR
-        table = list(survey.dm_completeness or [(0.0, 1.0)])
-        while len(table) < pairs:
-            table.append((table[-1][0] + 1, table[-1][1]))
+    def of(cls, model: Model, surveys: Sequence[Survey], dm_galactic: Any) -> "Telescope":
+        """Some surveys, along a first axis. `dm_galactic` serves for each that has none."""
+
+        def column(values: Iterable[Value], default: Value) -> Array:
+            return jnp.array([_or(value, default) for value in values], float)
+
+        frequency = column((x.frequency for x in surveys), model.reference_frequency or 1e3)
+        log_ratio = jnp.zeros_like(frequency)
+        if model.reference_frequency:
+            log_ratio = jnp.log(frequency / model.reference_frequency)
+        area = column((model.beam_of(x).solid_angle(x.field_of_view) for x in surveys), 1.0)
+        years = column((x.hours for x in surveys), 1.0) / _HOURS_IN_A_YEAR
+        thresholds = column((x.threshold if x.has_threshold else None for x in surveys), 1.0)
+        channel = column((x.channel_width for x in surveys), 0.0)
+        galactic = (_or(x.dm_galactic, dm_galactic[i]) for i, x in enumerate(surveys))
         return cls(
-            log10_threshold=jnp.log10(survey.threshold) if survey.has_threshold else 0.0,
-            log10_snr=jnp.log10(_or(survey.least_snr, 1.0)),
+            log10_threshold=jnp.log10(thresholds),
+            log10_snr=jnp.log10(column((x.least_snr for x in surveys), 1.0)),
             band_shift=-model.spectral_index * log_ratio / math.log(10),
-            sampling_time=_or(survey.sampling_time, 0.0),
-            smearing=_SMEARING * _or(survey.channel_width, 0.0) * (1e3 / frequency) ** 3,
-            max_dm=_or(survey.max_dm, _NO_DM_LIMIT),
-            completeness=np.array(table),
-            foreground=_or(survey.dm_galactic, dm_galactic) + _or(model.galaxy.halo, 0.0),
-            log_exposure=jnp.log(exposure) + model.rate_spectral_index * log_ratio,
+            sampling_time=column((x.sampling_time for x in surveys), 0.0),
+            smearing=_SMEARING * channel * (1e3 / frequency) ** 3,
+            max_dm=column((x.max_dm for x in surveys), _NO_DM_LIMIT),
+            completeness=_completeness_tables(surveys),
+            foreground=column(galactic, 0.0) + _or(model.galaxy.halo, 0.0),
+            log_exposure=jnp.log(area * math.radians(1) ** 2 * years)
+            + model.rate_spectral_index * log_ratio,
         )
 
 
@@ -86,22 +92,28 @@ class Selection(NamedTuple):
     @classmethod
     def of(cls, model: Model, survey: Survey, dm_galactic: Value) -> "Selection":
         """One survey."""
-        telescope = Telescope.of(model, survey, dm_galactic)
-        return cls(observable_of(model), telescope, (model.beam_of(survey),))
+        return cls.stack(model, [survey], [dm_galactic], [model.beam_of(survey)]).take(0)
 
     @classmethod
     def stack(
         cls, model: Model, surveys: Sequence[Survey], dm_galactic: Any, beams: Sequence[Beam]
     ) -> "Selection":
         """Several surveys."""
-        pairs = max(2, *(len(survey.dm_completeness or ()) for survey in surveys))
-        each = [Telescope.of(model, x, dm_galactic[i], pairs) for i, x in enumerate(surveys)]
-        telescope = Telescope(*(jnp.array(values, float) for values in zip(*each, strict=True)))
-        return cls(observable_of(model), telescope, tuple(beams))
+        return cls(observable_of(model), Telescope.of(model, surveys, dm_galactic), tuple(beams))
 
     def take(self, index: Any) -> "Selection":
         """Some of a stack's surveys."""
         return self._replace(telescope=jax.tree.map(lambda values: values[index], self.telescope))
+
+    def beam_losses(self, count: int) -> tuple[Array, Array]:
+        """Each beam's losses and their weights, as [beam, node]. Nodes of no weight pad them."""
+        rules = [beam.losses(count) for beam in self.beams]
+        size = max(len(losses) for losses, _ in rules)
+        losses, weights = (
+            jnp.stack([jnp.pad(values, (0, size - len(values))) for values in column])
+            for column in zip(*rules, strict=True)
+        )
+        return losses, weights
 
     def log10_threshold(self, wanted: Thresholds) -> Array:
         """log10 of a burst's threshold, or of a survey's."""
@@ -126,11 +138,24 @@ class Selection(NamedTuple):
 
     def completeness(self, dm: Array) -> Array:
         """The share of bursts above the threshold that are found, were there no `max_dm`."""
-        return jnp.interp(dm, self.telescope.completeness[:, 0], self.telescope.completeness[:, 1])
+        pairs = self.telescope.completeness
+        return jnp.ones_like(dm) if pairs is None else jnp.interp(dm, pairs[:, 0], pairs[:, 1])
 
     def share_found(self, dm: Array) -> Array:
         """The share of bursts above the threshold that are found."""
         return jnp.where(dm <= self.telescope.max_dm, self.completeness(dm), 0.0)
+
+
+def _completeness_tables(surveys: Sequence[Survey]) -> Array | None:
+    """As [survey, pair, 2]. A short table is carried on level, to the length of the longest."""
+    if not any(survey.dm_completeness for survey in surveys):
+        return None
+    tables = [list(survey.dm_completeness or [(0.0, 1.0)]) for survey in surveys]
+    length = max(2, *map(len, tables))
+    for table in tables:
+        while len(table) < length:
+            table.append((table[-1][0] + 1, table[-1][1]))
+    return jnp.asarray(np.array(tables, float))
 
 
 def _or(value: Value, default: Value) -> Value:

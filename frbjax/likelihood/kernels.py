@@ -235,7 +235,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         jnp.max(depths),
         sizes.lattice,
     )
-    taps = jnp.stack([beam_taps(beam, lattice) for beam in forward.selection.beams])
+    taps = beam_taps(forward.selection, lattice)
     maker = _RowMaker(forward, plan, lattice, taps if fold else None)
 
     rows, log_scales = map_in_batches(

@@ -79,12 +79,8 @@ def localise(forward: ForwardModel, plan: Plan) -> Localised:
     else:
         log10_l, log_factor = jax.vmap(one)(bursts)
 
-    rules, beam = [each.losses(sizes.beam_nodes) for each in beams], plan.beam_of[bursts.survey]
-    size = max(len(losses) for losses, _ in rules)
-    losses, weights = (
-        jnp.stack([jnp.pad(values, (0, size - len(values))) for values in column])[beam]
-        for column in zip(*rules, strict=True)
-    )
+    beam = plan.beam_of[bursts.survey]
+    losses, weights = (values[beam] for values in forward.selection.beam_losses(sizes.beam_nodes))
     return Localised(
         log10_l=log10_l,
         shares=jnp.asarray(widths[1]),

@@ -3,20 +3,21 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.lax import dynamic_update_slice_in_dim, stop_gradient
 
+from frbjax.factors.selection import Selection
 from frbjax.factors.survival import BRIGHT_REACH
 from frbjax.likelihood.integral import Terms
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.numerics.lattice import cumulate, deposit, share_above
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.numerics.special import LN10, exp10, smallest
+from frbjax.numerics.special import LN10, exp10, smallest, smooth_step
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Piece
-from frbjax.parts.beam import Beam
 
 EUCLIDEAN_SLOPE = 1.5
 """Nearby, the volume within which a burst reaches a given flux grows as this power of L."""
@@ -32,6 +33,8 @@ MARGIN = 4
 
 # In dex: the handover is spread over some twenty nodes, so that none of them shows.
 _HANDOVER_SPAN = 0.5
+# A lattice that is too short is stretched by multiples of this share, which costs it no accuracy.
+_NOTCH = 1 / 16
 # Gauss's rule then follows the steepest φ that is allowed over each tail's 10 dex or so.
 _TAIL_NODES = 24
 # The bright tail's nodes are e to this power times closer at its start, where a cut-off would lie.
@@ -75,14 +78,18 @@ class Lattice(Tree):
     def covering(cls, faint: Array, bright: Array, depth: Array, sizes: LatticeSizes) -> "Lattice":
         """A lattice for nodes from `faint` to `bright`, seen through a beam `depth` dex deep."""
         first, last = sizes.beam_cells + MARGIN, sizes.cells - 3
-        low = faint + HANDOVER_START
-        step = jnp.maximum(sizes.cell, (bright + depth - low) / (last - first - MARGIN - 1))
-        step = jnp.maximum(step, depth / max(sizes.beam_cells, 1))
-        # Unless it is stretched, its cells lie at whole multiples of the step. An edge of φ then
-        # falls at the same place in a cell however far a plan has let the nodes reach.
-        low = jnp.where(step > sizes.cell, low, sizes.cell * jnp.floor(low / sizes.cell))
+        # It stretches and moves only by whole notches and cells, so a gradient loses nothing here.
+        low, bright, depth = stop_gradient((faint + HANDOVER_START, bright, depth))
+        needed = jnp.maximum(
+            (bright + depth - low) / (last - first - MARGIN - 1), depth / max(sizes.beam_cells, 1)
+        )
+        # The allowance keeps rounding from stretching a lattice that a beam fits exactly.
+        notches = jnp.maximum(jnp.ceil((needed / sizes.cell - 1) / _NOTCH - 1e-3), 0)
+        step = sizes.cell * (1 + _NOTCH * notches)
+        # With cells at whole multiples of the step, an edge of φ falls at the same place in a cell
+        # however far a plan has let the nodes reach.
         return cls(
-            start=low - first * step,
+            start=step * (jnp.floor(low / step) - first),
             step=step,
             size=sizes.cells,
             first=first,
@@ -120,15 +127,16 @@ def density_row(
     span = _HANDOVER_SPAN * (1 if turn == 1 else 2)
 
     def handed_over(height: Array) -> Array:
-        t = jnp.clip((height - HANDOVER_START) / span, 0, 1)
-        return t * t * (3 - 2 * t)
+        return smooth_step((height - HANDOVER_START) / span)
 
     # All series hand over within one window. An earlier one keeps its power law until then.
     cells = min(lattice.handover_cells, lattice.size)
     base = stop_gradient(jnp.max(log10_l[0]))
-    starts = jnp.maximum(log10_l[0], base - ((cells - 1) * lattice.step - span))
+    waits = jnp.maximum(base - ((cells - 1) * lattice.step - span) - log10_l[0], 0.0)
+    starts = log10_l[0] + stop_gradient(waits)
     position = (log10_l - lattice.start) / lattice.step
-    taken = weight * handed_over(log10_l - starts[None])
+    # So nearby, every parameter moves a series as a whole, and leaves its heights as they are.
+    taken = weight * handed_over(stop_gradient(log10_l - starts[None]))
     deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
 
     per_cell = lattice.step / (2 * turn * log_z_step / LN10)
@@ -152,11 +160,13 @@ def cumulative_row(
     return (below + cumulate(masses)) * lattice.step, log_scale
 
 
-def beam_taps(beam: Beam, lattice: Lattice) -> Array:
-    """The distribution of the loss on the lattice, from one cell below zero."""
+def beam_taps(selection: Selection, lattice: Lattice) -> Array:
+    """For each beam, the distribution of the loss on the lattice, from one cell below zero."""
     # Two nodes to a cell leave no cell without one, even at the middle of Gauss's rule.
-    losses, weights = beam.losses(2 * lattice.beam_cells + 8)
-    return deposit(1 + losses / lattice.step, weights, lattice.beam_cells + 4)
+    losses, weights = selection.beam_losses(2 * lattice.beam_cells + 8)
+    return jax.vmap(deposit, (0, 0, None))(
+        1 + losses / lattice.step, weights, lattice.beam_cells + 4
+    )
 
 
 def luminosity_cells(lattice: Lattice, pieces: list[Piece]) -> tuple[Array, Array]:

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from frbjax.numerics.special import elementwise
+
 HIGHEST = jax.lax.Precision.HIGHEST
 # Cells in each block of `correlate`: about the length of a beam, so that little of a block is zero.
 _BLOCK = 32
@@ -20,10 +22,14 @@ _BLOCK = 32
 def cubic_weights(position: Array) -> tuple[Array, Array]:
     """The cell at or below each position, and weights for the cells from one below to two above."""
     cell = jnp.floor(position)
-    t = position - cell
+    return cell.astype(jnp.int32), jnp.stack(_cubics(position - cell), axis=-1)
+
+
+@elementwise
+def _cubics(t: Array) -> list[Array]:
     s = 1 - t
-    weights = [-t * s * s / 2, 1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5)]
-    return cell.astype(jnp.int32), jnp.stack([*weights, -s * t * t / 2], axis=-1)
+    inner = [1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5)]
+    return [-t * s * s / 2, *inner, -s * t * t / 2]
 
 
 def interpolate(values: Array, position: Array) -> Array:
@@ -53,11 +59,12 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
 
 def deposit(position: Array, weight: Array, size: int) -> Array:
     """Spread weights over a lattice. What falls beyond its ends is dropped."""
-    cell, weights = cubic_weights(position)
+    cell = jnp.floor(position)
+    shares = jnp.stack([weight * each for each in _cubics(position - cell)], axis=-1)
     # One scatter of four-wide rows costs much less than four scatters.
-    columns = jnp.zeros((size + 5, 4), weights.dtype)
-    columns = columns.at[jnp.clip(cell + 3, 0, size + 4)].add(
-        weight[:, None] * weights, mode="promise_in_bounds"
+    columns = jnp.zeros((size + 5, 4), shares.dtype)
+    columns = columns.at[jnp.clip(cell.astype(jnp.int32) + 3, 0, size + 4)].add(
+        shares, mode="promise_in_bounds"
     )
     return functools.reduce(jnp.add, (columns[4 - k : 4 - k + size, k] for k in range(4)))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +12,35 @@ from jax.typing import ArrayLike
 
 LN10 = math.log(10.0)
 
+T = TypeVar("T")
+
 
 def exp10(x: ArrayLike) -> Array:
     """10^x, through `exp`, which XLA vectorises and `power` is not."""
     return jnp.exp(LN10 * x)
+
+
+def elementwise(function: Callable[[Array], T]) -> Callable[[Array], T]:
+    """The same function of one array, for whose gradient only its slope is stored.
+
+    Reverse mode would store an array for each product within it, and reading those back takes
+    longer than the arithmetic. It must not close over anything that is traced.
+    """
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[T, T]:
+        values, slopes = jax.jvp(function, primals, (jnp.ones_like(primals[0]),))
+        return values, jax.tree.map(lambda slope: slope * tangents[0], slopes)
+
+    return wrapped
+
+
+@elementwise
+def smooth_step(x: Array) -> Array:
+    """It rises from 0 at x = 0 to 1 at x = 1, with no corner."""
+    t = jnp.clip(x, 0, 1)
+    return t * t * (3 - 2 * t)
 
 
 def smallest(x: ArrayLike) -> float:

@@ -52,6 +52,8 @@ def _tables() -> _Tables:
         mean, shift, both = (
             (mass * f).sum(1, keepdims=True) / total for f in (delta, offset, delta * offset)
         )
+        if np.abs(np.log(mean)).max() < 1e-12:
+            break
         # Steps are capped, since from b = 0 a full one overshoots at large σ.
         b = b - np.clip(np.log(mean) * mean / (both - mean * shift), -0.2, 0.2)
     cumulative = (np.cumsum(mass, axis=1) - mass / 2) / total
