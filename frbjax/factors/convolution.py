@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbjax.numerics.special import quick_log
+
 LEAST_LOCAL_SHARE = 1e-5
 """Hosts thinner than this change the cosmic DM too little to need nodes, and are taken as one."""
 
@@ -48,7 +50,7 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
     log_shares = middles + widening[None] * (ends - middles)
     rest = jnp.maximum(1 - jnp.exp(jnp.minimum(log_shares, 0.0)), _NO_SHARE)
-    limits = (log_shares - jnp.log(rest)) * np.array([1, -1, 1, -1]).reshape(
+    limits = (log_shares - quick_log(rest)) * np.array([1, -1, 1, -1]).reshape(
         4, *(1,) * widening.ndim
     )
     most = -math.log(LEAST_LOCAL_SHARE)
@@ -61,7 +63,7 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     t = ((np.arange(count) + 0.5) / count).reshape(-1, *(1,) * span.ndim)
     bend = span[None] - slope
     v = first[None] + slope * t + bend * t**3
-    log_local = -jnp.log(1 + jnp.exp(v))
+    log_local = -quick_log(1 + jnp.exp(v))
     return Splits(v + log_local, log_local, slope / count + bend * (3 * t**2 / count))
 
 
@@ -72,11 +74,12 @@ def _least_misfit(cosmic: LogRange, local: LogRange) -> Array:
     model finds very unlikely, where a sampler still needs a value and a slope. It is the best of
     three tries: either term at its middle, or both scaled alike.
     """
-    scaled = -jnp.logaddexp(cosmic[1], local[1])
+    middles = [jnp.exp(term[1]) for term in (cosmic, local)]
+    scaled = -quick_log(middles[0] + middles[1])
     misfit = _misfit(scaled, cosmic) + _misfit(scaled, local)
-    for fixed, moved in ((cosmic, local), (local, cosmic)):
-        rest = 1 - jnp.exp(jnp.minimum(fixed[1], 0.0))
-        alone = _misfit(jnp.log(jnp.maximum(rest, _NO_SHARE)) - moved[1], moved)
+    for fixed, moved in zip(middles, (local, cosmic), strict=True):
+        rest = 1 - fixed
+        alone = _misfit(quick_log(jnp.maximum(rest, _NO_SHARE)) - moved[1], moved)
         misfit = jnp.minimum(misfit, jnp.where(rest > 0, alone, _IMPOSSIBLE))
     return misfit
 

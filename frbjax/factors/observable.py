@@ -10,7 +10,7 @@ Below, a deviate is a standard normal variable that stands for a width, and `sme
 sampling and dispersion add to the square of that width, in ms².
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +25,12 @@ from frbjax.parts import Model, Survey
 from frbjax.parts.fields import Value, possible_range
 from frbjax.parts.quantity import Quantity
 
-Rule = tuple[np.ndarray, np.ndarray]
+
+class Widths(NamedTuple):
+    """A quadrature rule over widths."""
+
+    deviates: np.ndarray
+    shares: np.ndarray
 
 
 class Observable(Tree):
@@ -76,13 +81,13 @@ class Observable(Tree):
         widened = self.log10_threshold_at(width) - self.log10_fixed_by_width(width)
         return burst.log10_measure - log10_threshold - widened
 
-    def widths(self, count: int) -> Rule:
-        """Deviates and weights for the integral over the population's widths."""
-        return gauss_hermite(count)
+    def widths(self, count: int) -> Widths:
+        """The rule for the integral over the population's widths."""
+        return Widths(*gauss_hermite(count))
 
-    def unmeasured_widths(self, count: int) -> Rule:
+    def unmeasured_widths(self, count: int) -> Widths:
         """The same for the widths that one burst may have had, beyond what is measured."""
-        return np.zeros(1), np.ones(1)
+        return Widths(np.zeros(1), np.ones(1))
 
     def widest_sigma(self) -> float:
         """The greatest standard deviation of log10 w that the parameters allow."""
@@ -113,7 +118,7 @@ class AtObservedWidth(Observable):
     def log10_fixed_by_width(self, log10_width: Value) -> Value:
         return self.log10_threshold_at(log10_width)
 
-    def widths(self, count: int) -> Rule:
+    def widths(self, count: int) -> Widths:
         return self.unmeasured_widths(count)
 
     def widest_sigma(self) -> float:
@@ -144,7 +149,7 @@ class SignalToNoise(Observable):
     def log10_margin(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
         return burst.log10_measure - log10_snr
 
-    def unmeasured_widths(self, count: int) -> Rule:
+    def unmeasured_widths(self, count: int) -> Widths:
         return self.widths(count)
 
     def log10_blurring(self, deviate: Value, z: Value, smeared: Value) -> Value:

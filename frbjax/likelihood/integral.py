@@ -22,7 +22,7 @@ from jax import Array
 
 from frbjax.factors.forward import ForwardModel
 from frbjax.factors.measurement import Measurements
-from frbjax.factors.observable import Rule
+from frbjax.factors.observable import Widths
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.likelihood.smearing import Smearings
 from frbjax.numerics.special import safe_log
@@ -31,7 +31,7 @@ from frbjax.numerics.special import safe_log
 class Terms(NamedTuple):
     """The sum of `weight` · φ(`log10_l`), with `log10_l` at the beam's centre.
 
-    Both are arrays of [redshift, width or smearing].
+    Both are arrays of [width or smearing, redshift].
     """
 
     log10_l: Array
@@ -39,19 +39,19 @@ class Terms(NamedTuple):
 
 
 def unlocalised_numerator(
-    forward: ForwardModel, burst: Measurements, nodes: RedshiftNodes, widths: Rule, dm_nodes: int
+    forward: ForwardModel, burst: Measurements, nodes: RedshiftNodes, widths: Widths, dm_nodes: int
 ) -> Terms:
-    """∫ dz V p B, where Z is 1. `widths` broadcasts against [redshift, width]."""
+    """∫ dz V p B, where Z is 1. `widths` broadcasts against [width, redshift]."""
     dm, z = forward.extragalactic_dm(burst), nodes.z
     dispersion = nodes.values_of(lambda z: forward.dispersion.density(dm[None], z, dm_nodes))
     width_density = jnp.exp(forward.selection.observable.log_width_density(burst.log10_width, z))
     weight = nodes.dz * forward.population.density(z) * dispersion * width_density
-    log10_l = implied_luminosity(forward, burst, z[:, None], widths[0])
-    return Terms(log10_l, weight[:, None] * widths[1])
+    log10_l = implied_luminosity(forward, burst, z, widths.deviates)
+    return Terms(log10_l, weight[None] * widths.shares)
 
 
 def localised_numerator(
-    forward: ForwardModel, burst: Measurements, widths: Rule, dm_nodes: int
+    forward: ForwardModel, burst: Measurements, widths: Widths, dm_nodes: int
 ) -> tuple[Terms, Array]:
     """V p B at the burst's redshift, where Z is δ: B's terms, and ln of the rest.
 
@@ -61,18 +61,22 @@ def localised_numerator(
     log_factor = safe_log(forward.population.density(z))
     log_factor += forward.dispersion.log_density(dm, z, dm_nodes)
     log_factor += forward.selection.observable.log_width_density(burst.log10_width, z)
-    log10_l = implied_luminosity(forward, burst, z[None], widths[0])
-    return Terms(log10_l, jnp.asarray(widths[1])), log_factor
+    log10_l = implied_luminosity(forward, burst, z, widths.deviates)
+    return Terms(log10_l, jnp.asarray(widths.shares)), log_factor
 
 
 def implied_luminosity(
     forward: ForwardModel, burst: Measurements, z: Array, deviate: np.ndarray
 ) -> Array:
-    """log s + K(z): the log10 X that would look as this burst does, at the beam's centre."""
+    """log s + K(z): the log10 X that would look as this burst does, at the beam's centre.
+
+    The deviates of the width lie along a new first axis.
+    """
     selection = forward.selection
     smeared = selection.smeared(forward.total_dm(burst))
-    blurring = selection.observable.log10_blurring(deviate, z, smeared)
-    return selection.log10_brightness(burst) + blurring + forward.population.log10_dimming(z)
+    blurring = selection.observable.log10_blurring(deviate, z[None], smeared)
+    unblurred = selection.log10_brightness(burst) + forward.population.log10_dimming(z)
+    return unblurred[None] + blurring
 
 
 def log_share_found(forward: ForwardModel, burst: Measurements) -> Array:
@@ -84,7 +88,7 @@ def log_share_found(forward: ForwardModel, burst: Measurements) -> Array:
 def normalisation(
     forward: ForwardModel,
     nodes: RedshiftNodes,
-    widths: Rule,
+    widths: Widths,
     smearings: Smearings,
     dm_nodes: int | None,
 ) -> Terms:
@@ -92,8 +96,8 @@ def normalisation(
 
     `dm_nodes` is None if DM bears on no survey's selection, so that its integral is 1.
     """
-    selection, z = forward.selection, nodes.z[:, None]
-    weight = (nodes.dz * forward.population.density(nodes.z))[:, None] * widths[1]
+    selection, z = forward.selection, nodes.z
+    weight = (nodes.dz * forward.population.density(z))[None] * widths.shares
     if dm_nodes is not None:
 
         def share_found(dm: Array) -> Array:
@@ -103,9 +107,13 @@ def normalisation(
         limit = searched_dm(forward)
         weight *= nodes.values_of(
             lambda z: forward.dispersion.average(share_found, limit, z, dm_nodes)
-        )
-    widening = selection.observable.log10_widening(widths[0], z, smearings.smeared[None, :])
-    return Terms(*jnp.broadcast_arrays(forward.population.log10_dimming(z) + widening, weight))
+        ).T
+    widening = selection.observable.log10_widening(
+        widths.deviates, z[None], smearings.smeared[:, None]
+    )
+    return Terms(
+        *jnp.broadcast_arrays(forward.population.log10_dimming(z)[None] + widening, weight)
+    )
 
 
 def searched_dm(forward: ForwardModel) -> Array:

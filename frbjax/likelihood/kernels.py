@@ -135,9 +135,8 @@ def _reach(forward: ForwardModel, plan: Plan) -> _Reach:
         nearest = plan.resolution.burst_redshifts.nearest(farthest, seen.dispersion.max_redshift)
         # A steep enough spectrum makes K(z) turn over, so a nearer redshift is tried too.
         z = jnp.stack([nearest, farthest / 3, farthest])
-        log10_l = integral.implied_luminosity(
-            seen, burst, z, widths[0].max() * np.array([-1, 1, 1])
-        )
+        deviates = widths.deviates.max() * np.array([[-1, 1, 1]])
+        log10_l = integral.implied_luminosity(seen, burst, z, deviates)[0]
         return _Reach(farthest, integral.log_share_found(seen, burst), log10_l[0], jnp.max(log10_l))
 
     if not plan.blocks:
@@ -201,7 +200,7 @@ class _RowMaker(NamedTuple):
         terms = integral.unlocalised_numerator(
             seen, burst, nodes, nodes.in_turn(widths), sizes.dm_nodes
         )
-        row, log_scale = density_row(terms, first_step(nodes), self.lattice, len(widths[0]))
+        row, log_scale = density_row(terms, first_step(nodes), self.lattice, len(widths.shares))
         return self._with_beam(row, burst.survey), log_scale
 
     def normalisation(

@@ -83,7 +83,7 @@ def localise(forward: ForwardModel, plan: Plan) -> Localised:
     losses, weights = (values[beam] for values in forward.selection.beam_losses(sizes.beam_nodes))
     return Localised(
         log10_l=log10_l,
-        shares=jnp.asarray(widths[1]),
+        shares=jnp.asarray(widths.shares),
         log_factor=log_factor,
         losses=losses,
         weights=weights,

@@ -121,8 +121,8 @@ def density_row(
     gives the power law from which that series takes over.
     """
     scale = stop_gradient(jnp.maximum(jnp.max(terms.weight), smallest(terms.weight)))
-    weight = (terms.weight / scale).reshape(-1, turn * terms.weight.shape[1])
-    log10_l = terms.log10_l.reshape(weight.shape)
+    weight, log10_l = terms.weight / scale, terms.log10_l
+    firsts = log10_l[:, :turn]
     # A series with widths has fewer nodes, so it takes over more slowly.
     span = _HANDOVER_SPAN * (1 if turn == 1 else 2)
 
@@ -131,20 +131,21 @@ def density_row(
 
     # All series hand over within one window. An earlier one keeps its power law until then.
     cells = min(lattice.handover_cells, lattice.size)
-    base = stop_gradient(jnp.max(log10_l[0]))
-    waits = jnp.maximum(base - ((cells - 1) * lattice.step - span) - log10_l[0], 0.0)
-    starts = log10_l[0] + stop_gradient(waits)
+    base = stop_gradient(jnp.max(firsts))
+    waits = jnp.maximum(base - ((cells - 1) * lattice.step - span) - firsts, 0.0)
+    starts = firsts + stop_gradient(waits)
     position = (log10_l - lattice.start) / lattice.step
     # So nearby, every parameter moves a series as a whole, and leaves its heights as they are.
-    taken = weight * handed_over(stop_gradient(log10_l - starts[None]))
-    deposited = deposit(position.ravel(), taken.ravel(), lattice.size)
+    heights = stop_gradient(log10_l - jnp.tile(starts, (1, log10_l.shape[1] // turn)))
+    deposited = deposit(position.ravel(), (weight * handed_over(heights)).ravel(), lattice.size)
 
     per_cell = lattice.step / (2 * turn * log_z_step / LN10)
-    amplitudes = per_cell * weight[0] * exp10(EUCLIDEAN_SLOPE * (base - log10_l[0]))
+    amplitudes = per_cell * weight[:, :turn] * exp10(EUCLIDEAN_SLOPE * (base - firsts))
     end = jnp.ceil((base + HANDOVER_START + span - lattice.start) / lattice.step)
     offset = jnp.clip(end.astype(jnp.int32) - cells, 0, lattice.size - cells)
     window = lattice.start + lattice.step * (offset + np.arange(cells))
-    left = jnp.sum(amplitudes[:, None] * (1 - handed_over(window[None] - starts[:, None])), axis=0)
+    kept = 1 - handed_over(window[None] - starts.reshape(-1, 1))
+    left = jnp.sum(amplitudes.reshape(-1, 1) * kept, axis=0)
     whole = jnp.where(np.arange(lattice.size) < offset, jnp.sum(amplitudes), 0.0)
     shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER_START + span))
     power_law = shape * dynamic_update_slice_in_dim(whole, left, offset, 0)

@@ -17,6 +17,7 @@ from jax.scipy.special import ndtr
 
 from frbjax.factors.forward import ForwardModel, OneSurvey
 from frbjax.factors.measurement import Measurements
+from frbjax.factors.observable import Widths
 from frbjax.likelihood import integral
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.numerics.lattice import deposit, interpolate
@@ -88,8 +89,8 @@ def grids(survey: OneSurvey, burst: Burst) -> Grids:
     forward, known = survey.forward(), burst.measured.redshift
     nodes = RedshiftNodes.clustered(burst.farthest / _Z_RANGE, burst.farthest, _Z_NODES)
     z = jnp.where(jnp.isnan(known), nodes.z, known)
-    deviates = forward.selection.observable.unmeasured_widths(_WIDTH_NODES)[0]
-    fitted = integral.implied_luminosity(forward, burst.measured, z[:, None], deviates[None, :])
+    deviates = forward.selection.observable.unmeasured_widths(_WIDTH_NODES).deviates
+    fitted = integral.implied_luminosity(forward, burst.measured, z, deviates[:, None])
     top = jnp.stack([jnp.max(fitted), jnp.max(_other_luminosity(forward, burst, z))])
     top += forward.selection.beams[0].depth + CELL * _ERROR_CELLS + _SPARE_DEX
     return Grids(nodes._replace(z=z, knots=z), top - CELL * CELLS)
@@ -112,15 +113,15 @@ def _other_luminosity(forward: ForwardModel, burst: Burst, z: Array) -> Array:
 def _one(survey: OneSurvey, burst: Burst, places: Grids, flat: bool, beam_nodes: int) -> Densities:
     forward, (nodes, starts) = survey.forward(), places
     deviates, shares = forward.selection.observable.unmeasured_widths(_WIDTH_NODES)
-    widths = (deviates[None, :], shares[None, :])
+    widths = Widths(deviates[:, None], shares[:, None])
     terms = integral.unlocalised_numerator(forward, burst.measured, nodes, widths, _DM_NODES)
-    weights = jnp.where(jnp.isnan(burst.measured.redshift), terms.weight, widths[1])
+    weights = jnp.where(jnp.isnan(burst.measured.redshift), terms.weight, widths.shares)
     losses, gains = forward.selection.beams[0].losses(beam_nodes)
     weights = weights[..., None] * gains[None, None, :]
     fitted, other = (
         (log10_l[..., None] + losses[None, None, :] - starts[i]) / CELL
         for i, log10_l in enumerate(
-            [terms.log10_l, _other_luminosity(forward, burst, nodes.z[:, None])]
+            [terms.log10_l, _other_luminosity(forward, burst, nodes.z[None])]
         )
     )
     errors = [_error_taps(burst.relative_errors[i]) for i in range(2)]
@@ -135,9 +136,9 @@ def _one(survey: OneSurvey, burst: Burst, places: Grids, flat: bool, beam_nodes:
         return jnp.maximum(jnp.convolve(masses, taps, mode="same"), 0.0)
 
     sources = jnp.stack(
-        [blurred(fitted, weights, errors[0]) * prior, blurred(other, joint.sum(axis=1), errors[1])]
+        [blurred(fitted, weights, errors[0]) * prior, blurred(other, joint.sum(axis=0), errors[1])]
     )
-    return Densities(joint.sum(axis=(1, 2)) / joint.sum(), sources / sources.sum(1, keepdims=True))
+    return Densities(joint.sum(axis=(0, 2)) / joint.sum(), sources / sources.sum(1, keepdims=True))
 
 
 def _prior(luminosity: LuminosityFunction, centres: Array) -> Array:

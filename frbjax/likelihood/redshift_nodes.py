@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.factors.observable import Rule
+from frbjax.factors.observable import Widths
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.quadrature import (
     Spacing,
@@ -56,13 +56,14 @@ class RedshiftNodes(NamedTuple):
         values = function(self.knots)
         return values if self.matrix is None else jnp.matmul(self.matrix, values, precision=HIGHEST)
 
-    def in_turn(self, widths: Rule) -> Rule:
-        """One of a rule's widths for each redshift, in turn, as [redshift, 1].
+    def in_turn(self, widths: Widths) -> Widths:
+        """One of a rule's widths for each redshift, in turn, as [1, redshift].
 
         Redshift and width both only move the luminosity, so this serves as well as every pair.
         """
-        turn = np.arange(len(self.z))[:, None] % len(widths[0])
-        return widths[0][turn], len(widths[0]) * widths[1][turn]
+        count = len(widths.shares)
+        turn = np.arange(len(self.z))[None, :] % count
+        return Widths(widths.deviates[turn], count * widths.shares[turn])
 
 
 def nearest_redshift(farthest: Any, xp: Any = np) -> Any:

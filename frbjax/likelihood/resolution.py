@@ -88,9 +88,9 @@ def choose_resolution(
     sigma = min(observable.widest_sigma(), _WIDEST_SIGMA)
     rounds = math.ceil(finer * factor * max(sigma / _WIDTH_SIGMA, 1) - 1e-9)
     width_nodes = min(_WIDTH_NODES * rounds, _MOST_WIDTH_NODES)
-    deviates = observable.widths(width_nodes)[0]
+    deviates = observable.widths(width_nodes).deviates
     # How many widths take turns along the nodes of a numerator, and of a normalisation.
-    turns = (len(observable.unmeasured_widths(width_nodes)[0]), len(deviates))
+    turns = (len(observable.unmeasured_widths(width_nodes).deviates), len(deviates))
     # One cell in luminosity is this step in ln z. Each width must come round within a few cells.
     steps = [cell * math.log(10) / 2 / max(turn / _WIDTH_NODES, 1) / finer for turn in turns]
 

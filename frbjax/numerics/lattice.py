@@ -12,8 +12,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from frbjax.numerics.special import elementwise
-
 HIGHEST = jax.lax.Precision.HIGHEST
 # Cells in each block of `correlate`: about the length of a beam, so that little of a block is zero.
 _BLOCK = 32
@@ -25,11 +23,19 @@ def cubic_weights(position: Array) -> tuple[Array, Array]:
     return cell.astype(jnp.int32), jnp.stack(_cubics(position - cell), axis=-1)
 
 
-@elementwise
+@jax.custom_jvp
 def _cubics(t: Array) -> list[Array]:
     s = 1 - t
     inner = [1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5)]
     return [-t * s * s / 2, *inner, -s * t * t / 2]
+
+
+@_cubics.defjvp
+def _cubics_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
+    """Written out, since reverse mode would store an array for each product."""
+    t, s = primals[0], 1 - primals[0]
+    slopes = [s * (t - s / 2), t * (4.5 * t - 5), s * (5 - 4.5 * s), t * (t / 2 - s)]
+    return _cubics(t), [slope * tangents[0] for slope in slopes]
 
 
 def interpolate(values: Array, position: Array) -> Array:
@@ -59,6 +65,8 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
 
 def deposit(position: Array, weight: Array, size: int) -> Array:
     """Spread weights over a lattice. What falls beyond its ends is dropped."""
+    # Not `clip`: XLA would then hand the whole gradient to a library that runs it op by op.
+    position = jnp.where((position < -3) | (position > size + 1), -3, position)
     cell = jnp.floor(position)
     shares = jnp.stack([weight * each for each in _cubics(position - cell)], axis=-1)
     # One scatter of four-wide rows costs much less than four scatters.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,35 +11,37 @@ from jax.typing import ArrayLike
 
 LN10 = math.log(10.0)
 
-T = TypeVar("T")
-
 
 def exp10(x: ArrayLike) -> Array:
     """10^x, through `exp`, which XLA vectorises and `power` is not."""
     return jnp.exp(LN10 * x)
 
 
-def elementwise(function: Callable[[Array], T]) -> Callable[[Array], T]:
-    """The same function of one array, for whose gradient only its slope is stored.
+@jax.custom_jvp
+def quick_log(x: Array) -> Array:
+    """ln x to 1e-11, for x from 1e-30 to 1e30.
 
-    Reverse mode would store an array for each product within it, and reading those back takes
-    longer than the arithmetic. It must not close over anything that is traced.
+    XLA vectorises the logarithm only in float32. One step of Newton's method from that takes half
+    the time of the one in float64, which is the dearest operation of a convolution.
     """
-    wrapped = jax.custom_jvp(function)
-
-    @wrapped.defjvp
-    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[T, T]:
-        values, slopes = jax.jvp(function, primals, (jnp.ones_like(primals[0]),))
-        return values, jax.tree.map(lambda slope: slope * tangents[0], slopes)
-
-    return wrapped
+    if x.dtype == jnp.float32:
+        return jnp.log(x)
+    rough = jnp.log(x.astype(jnp.float32)).astype(x.dtype)
+    return rough + (x * jnp.exp(-rough) - 1)
 
 
-@elementwise
+quick_log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+@jax.custom_jvp
 def smooth_step(x: Array) -> Array:
     """It rises from 0 at x = 0 to 1 at x = 1, with no corner."""
     t = jnp.clip(x, 0, 1)
     return t * t * (3 - 2 * t)
+
+
+# Written out, since reverse mode would store an array for each product and each limit.
+smooth_step.defjvps(lambda tangent, _, x: tangent * jnp.maximum(6 * x * (1 - x), 0))
 
 
 def smallest(x: ArrayLike) -> float:
