@@ -5,7 +5,6 @@ ends, so that the midpoint rule converges fast. The nodes cover only the splits 
 Either may therefore be as narrow as it likes.
 """
 
-import math
 from typing import NamedTuple
 
 import jax
@@ -48,17 +47,18 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     # One array for the four limits, since the time to compile grows with the number of operations.
     ends = jnp.stack(jnp.broadcast_arrays(cosmic[0], local[2], cosmic[2], local[0]))
     middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
-    log_shares = middles + widening[None] * (ends - middles)
-    rest = jnp.maximum(1 - jnp.exp(jnp.minimum(log_shares, 0.0)), _NO_SHARE)
-    limits = (log_shares - quick_log(rest)) * np.array([1, -1, 1, -1]).reshape(
-        4, *(1,) * widening.ndim
-    )
-    most = -math.log(LEAST_LOCAL_SHARE)
-    first = jnp.minimum(jnp.max(limits[:2], axis=0), most)
-    span = jnp.maximum(jnp.minimum(jnp.min(limits[2:], axis=0), most) - first, LEAST_LOCAL_SHARE)
+    shares = jnp.exp(jnp.minimum(middles + widening[None] * (ends - middles), 0.0))
+    # The least and the greatest cosmic share that both terms allow.
+    least = jnp.where(shares[0] > 1 - shares[1], shares[0], 1 - shares[1])
+    greatest = jnp.where(shares[2] < 1 - shares[3], shares[2], 1 - shares[3])
+    limits = jnp.stack([least, greatest])
+    limits = jnp.where(limits > _NO_SHARE, limits, _NO_SHARE)
+    rests = jnp.where(1 - limits > LEAST_LOCAL_SHARE, 1 - limits, LEAST_LOCAL_SHARE)
+    first, last = quick_log(limits / rests)
+    span = jnp.where(last - first > LEAST_LOCAL_SHARE, last - first, LEAST_LOCAL_SHARE)
 
     # v rises as a cubic in t, with this slope at its start.
-    edge = _CROWDING * (cosmic[1] - cosmic[0]) * (1 + jnp.exp(first))
+    edge = _CROWDING * (cosmic[1] - cosmic[0]) / rests[0]
     slope = (span * edge * jax.lax.rsqrt(edge**2 + span**2))[None]
     t = ((np.arange(count) + 0.5) / count).reshape(-1, *(1,) * span.ndim)
     bend = span[None] - slope

@@ -29,12 +29,17 @@ class LocalDM(NamedTuple):
     def of(cls, model: Model) -> "LocalDM":
         return cls(model.host, model.host.distribution(model.redshift.max), model.source)
 
+    @property
+    def source_width(self) -> Array:
+        """DM_source is uniform from 0 to this."""
+        return jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
+
     def density(self, dm: Array, z: Array) -> Array:
         """The probability density, per pc cm⁻³. It is zero where `dm` is not positive."""
         most = jnp.maximum(dm, _NO_DM)
         if not self.source.present:
             return jnp.where(dm > 0, self.host.density(most, z), 0.0)
-        width = jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
+        width = self.source_width
         return self.hosts.between(jnp.maximum(dm - width, _NO_DM), most, z) / width
 
     def log_density_of_log(self, log_dm: Array, z: Array) -> Array:
@@ -47,7 +52,7 @@ class LocalDM(NamedTuple):
         """The probability of less than `dm`."""
         if not self.source.present:
             return self.hosts.below(jnp.maximum(dm, _NO_DM), z)
-        width = jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE)
+        width = self.source_width
         reach = jnp.clip(dm, 0.0, width)
         nodes, weights = (x.reshape(-1, *(1,) * dm.ndim) for x in gauss_legendre(_SOURCE_NODES))
         left = jnp.maximum(dm[None] - reach[None] * nodes, _NO_DM)
@@ -58,5 +63,5 @@ class LocalDM(NamedTuple):
         low, middle, high = self.hosts.log_range(z)
         if not self.source.present:
             return low, middle, high
-        log_width = jnp.log(jnp.maximum(self.source.max_dm, _NARROWEST_SOURCE))
+        log_width = jnp.log(self.source_width)
         return low, jnp.logaddexp(middle, log_width - jnp.log(2)), jnp.logaddexp(high, log_width)

@@ -121,7 +121,10 @@ class MeanIGM(IGM, kind="mean"):
 
 
 class FeedbackIGM(IGM):
-    """A scatter that falls as σ = `feedback`/√z, since a longer path averages over more haloes."""
+    """A scatter that falls as σ = `feedback`/√z, since a longer path averages over more haloes.
+
+    A subclass is its own `ScatterDistribution`, and writes those three methods.
+    """
 
     feedback: Value = parameter(default=0.32, within=POSITIVE)
 
@@ -129,6 +132,21 @@ class FeedbackIGM(IGM):
         """σ."""
         return self.feedback / jnp.sqrt(z)
 
-    def narrowest_sigma(self, z: np.ndarray) -> np.ndarray:
-        """The least σ that the feedback allows, which is the width of ln Δ where it is small."""
+    def scatter(self, delta: Array, z: Array) -> Array:
+        return jnp.exp(self.log_density_of_log(jnp.log(delta), z)) / delta
+
+    def distribution(self, max_redshift: Value) -> ScatterDistribution:
+        return self
+
+    def least_width(self, z: np.ndarray) -> np.ndarray:
+        # Where σ is small enough to matter, it is the width of ln Δ.
         return possible_range(self, "feedback")[0] / np.sqrt(z)
+
+    def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
+        raise NotImplementedError
+
+    def log_range(self, z: Array) -> tuple[Array, ...]:
+        raise NotImplementedError
+
+    def draw(self, key: Array, z: Array) -> Array:
+        raise NotImplementedError

@@ -4,7 +4,6 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from frbjax.numerics.tables import TAIL_DEVIATE
@@ -20,18 +19,9 @@ class LogNormalIGM(FeedbackIGM, kind="lognormal"):
         fraction: The share of all baryons that is in the IGM.
     """
 
-    def scatter(self, delta: Array, z: Array) -> Array:
-        return jnp.exp(self.log_density_of_log(jnp.log(delta), z)) / delta
-
     def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
         s = self._log_width(z)
         return -((log_delta + s**2 / 2) ** 2) * (0.5 / s**2) - jnp.log(s * math.sqrt(2 * math.pi))
-
-    def least_width(self, z: np.ndarray) -> np.ndarray:
-        return self.narrowest_sigma(z)
-
-    def distribution(self, max_redshift: Array) -> "LogNormalIGM":
-        return self
 
     def log_range(self, z: Array) -> tuple[Array, ...]:
         s = self._log_width(z)

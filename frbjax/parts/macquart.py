@@ -71,9 +71,6 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
         fraction: The share of all baryons that is in the IGM.
     """
 
-    def scatter(self, delta: Array, z: Array) -> Array:
-        return jnp.exp(self.log_density_of_log(jnp.log(delta), z)) / delta
-
     def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
         a, b = self._coefficients(z)[:2]
         curvature = jnp.exp(-2 * self._log_sigma(z)) / 18
@@ -81,12 +78,6 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
         floored = log_delta + jax.lax.stop_gradient(jnp.maximum(_LEAST_LOG_DELTA - log_delta, 0.0))
         excess = jnp.exp(-3 * floored) - 1
         return a - 2 * log_delta + excess * (b - excess * curvature)
-
-    def least_width(self, z: np.ndarray) -> np.ndarray:
-        return self.narrowest_sigma(z)
-
-    def distribution(self, max_redshift: Array) -> "MacquartIGM":
-        return self
 
     def log_range(self, z: Array) -> tuple[Array, ...]:
         return self._coefficients(z)[2:]
