@@ -50,6 +50,7 @@ def test_a_written_model_has_every_default_and_reads_back(tmp_path):
         ("[luminosity]\nalpha = '1'", "number or a prior"),
         ("[igm]\nfraction = { uniform = [0.5, 2] }", "at most 1"),
         ("format = 2", "Upgrade frbjax"),
+        ('format = "1"', "with no quotes"),
         ("alpha = = 1", "not a TOML file"),
     ],
 )

@@ -54,6 +54,8 @@ def _read_document(path: Path) -> dict[str, Any]:
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path} is not a TOML file in UTF-8: {error}.") from None
     version = document.pop("format", FORMAT)
+    if type(version) is not int:
+        raise InputError(f"{path}: format is a whole number, with no quotes. Write format = 1.")
     if version != FORMAT:
         raise InputError(
             f"{path} has format {version!r}, and this frbjax reads format {FORMAT}. "

@@ -47,20 +47,20 @@ def interpolate(values: Array, position: Array) -> Array:
 
 def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
     """A table at each pair of positions. Beyond its last cell but one, it is constant."""
-    (first, down), (second, across) = (
-        # Just short of the end, so that the four cells about a position exist.
-        cubic_weights(jnp.clip(position, 1, size - 2.001))
-        for position, size in zip((row, column), values.shape, strict=True)
-    )
-    # Four gathers from the flat table: a gradient scatters short rows faster than square patches.
-    rows = jnp.stack([values[:, k : values.shape[1] - 3 + k].ravel() for k in range(4)], axis=1)
-    width = values.shape[1] - 3
-    mixed = sum(
-        down[..., k, None]
-        * rows.at[(first - 1 + k) * width + second - 1].get(mode="promise_in_bounds")
-        for k in range(4)
-    )
-    return jnp.sum(mixed * across, axis=-1)
+    height, width = values.shape
+    # Just short of the end, so that the four cells about a position exist.
+    row, column = jnp.clip(row, 1, height - 2.001), jnp.clip(column, 1, width - 2.001)
+    down, across = (_cubics(position - jnp.floor(position)) for position in (row, column))
+    # With four rows interleaved, the 16 cells about a position lie together. Their gradient is then
+    # one scatter, and takes half the time that square patches or short rows do.
+    interleaved = jnp.stack([values[k : height - 3 + k] for k in range(4)], axis=-1).ravel()
+    starts = 4 * ((row.astype(jnp.int32) - 1) * width + column.astype(jnp.int32) - 1)
+    patches = jax.vmap(
+        lambda at: jax.lax.dynamic_slice(interleaved, (at,), (16,), allow_negative_indices=False)
+    )(starts.ravel())
+    cells = jnp.unstack(patches.reshape(*starts.shape, 16), axis=-1)
+    rows = (sum(across[j] * cells[4 * j + k] for j in range(4)) for k in range(4))
+    return functools.reduce(jnp.add, map(jnp.multiply, down, rows))
 
 
 def deposit(position: Array, weight: Array, size: int) -> Array:

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.lattice import interpolate, interpolate_2d
+from frbjax.numerics.lattice import HIGHEST, interpolate, interpolate_2d
 from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.numerics.special import floored_log, smallest
+from frbjax.numerics.special import floored_log, quick_log, smallest
 
 TAIL_LOGIT = 16.0
 """A distribution's range leaves out e⁻¹⁶, or one part in ten million, at each end."""
@@ -75,7 +75,7 @@ class Axis(NamedTuple):
         # Written out, since `jnp.arcsinh` takes several times as long.
         t = (x - self.centre) / self.scale
         sign = jnp.where(t < 0, -1.0, 1.0)
-        return (sign * jnp.log(sign * t + jnp.sqrt(1 + t * t)) - self.start) / self.step
+        return (sign * quick_log(sign * t + jnp.sqrt(1 + t * t)) - self.start) / self.step
 
 
 class Tabulated(NamedTuple):
@@ -121,9 +121,11 @@ class Tabulated(NamedTuple):
         masses = jnp.sum(masses * weights[None, None, :], axis=2) + smallest(masses) ** 0.5
         below, above = jnp.cumsum(masses, axis=1), jax.lax.cumsum(masses, axis=1, reverse=True)
         logits = jnp.log(below[:, :-1]) - jnp.log(above[:, 1:])
-        before = 3 * (logits[:1] - logits[1:2]) + logits[2:3]
+        # The first row is extrapolated. As a product of matrices, the table is made only once.
+        extend = np.eye(_REDSHIFTS, _REDSHIFTS - 1, -1)
+        extend[0, :3] = 3, -3, 1
         across = across._replace(start=across.start + across.step)
-        return cls(density, along, across, jnp.concatenate([before, logits]))
+        return cls(density, along, across, jnp.matmul(extend, logits, precision=HIGHEST))
 
     def log_density_of_log(self, log_x: Array, z: Array) -> Array:
         """ln p(ln x | z), from the density itself."""
@@ -134,15 +136,14 @@ class Tabulated(NamedTuple):
         return jax.nn.sigmoid(self._logit(x, z))
 
     def between(self, low: Array, high: Array, z: Array) -> Array:
-        """The difference of two of those, as a product in which nothing cancels."""
-        start, end = self._logit(low, z), self._logit(high, z)
-        share = -jnp.expm1(jnp.minimum(start - end, 0.0))
-        return jax.nn.sigmoid(end) * jax.nn.sigmoid(-start) * share
+        """The difference of two of those, in a form that keeps its precision in both tails."""
+        under, over = jnp.exp(self._logit(low, z)), jnp.exp(-self._logit(high, z))
+        return jnp.maximum(1 - under * over, 0.0) / ((1 + under) * (1 + over))
 
     def _logit(self, x: Array, z: Array) -> Array:
         """ln of P(less than x) over P(more than x), for a positive x."""
         return interpolate_2d(
-            self.logits, self.redshifts.position(z), self.logs.position(jnp.log(x))
+            self.logits, self.redshifts.position(z), self.logs.position(quick_log(x))
         )
 
     def log_range(self, z: Array) -> tuple[Array, ...]:
