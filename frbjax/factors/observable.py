@@ -18,7 +18,7 @@ from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.refusal import refuse, require_positive
-from frbjax.numerics.quadrature import gauss_hermite
+from frbjax.numerics.quadrature import NormalRule, gauss_hermite
 from frbjax.numerics.special import exp10
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model, Survey
@@ -81,11 +81,11 @@ class Observable(Tree):
         widened = self.log10_threshold_at(width) - self.log10_fixed_by_width(width)
         return burst.log10_measure - log10_threshold - widened
 
-    def widths(self, count: int) -> Widths:
+    def widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
         """The rule for the integral over the population's widths."""
-        return Widths(*gauss_hermite(count))
+        return Widths(*rule(count))
 
-    def unmeasured_widths(self, count: int) -> Widths:
+    def unmeasured_widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
         """The same for the widths that one burst may have had, beyond what is measured."""
         return Widths(np.zeros(1), np.ones(1))
 
@@ -118,7 +118,7 @@ class AtObservedWidth(Observable):
     def log10_fixed_by_width(self, log10_width: Value) -> Value:
         return self.log10_threshold_at(log10_width)
 
-    def widths(self, count: int) -> Widths:
+    def widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
         return self.unmeasured_widths(count)
 
     def widest_sigma(self) -> float:
@@ -149,8 +149,8 @@ class SignalToNoise(Observable):
     def log10_margin(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
         return burst.log10_measure - log10_snr
 
-    def unmeasured_widths(self, count: int) -> Widths:
-        return self.widths(count)
+    def unmeasured_widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
+        return self.widths(count, rule)
 
     def log10_blurring(self, deviate: Value, z: Value, smeared: Value) -> Value:
         return self.log10_widening(deviate, z, smeared)

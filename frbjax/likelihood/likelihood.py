@@ -67,7 +67,9 @@ class Likelihood:
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
-        plan, names = make_plan(bursts, model, resolution, devices), bursts["name"]
+        # Any luminosity function may come later, so the plan must not lean on the model's.
+        plan = make_plan(bursts, without_luminosity(model), resolution, devices)
+        names = bursts["name"]
         self._labels = _Labels(
             names=names,
             digest=hashlib.sha256("\n".join(names.tolist()).encode("utf-8", "replace")).digest(),

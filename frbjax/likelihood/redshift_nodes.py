@@ -14,6 +14,7 @@ from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.quadrature import (
     Spacing,
     clustered_rule,
+    end_corrections,
     graded_step,
     interpolation_matrix,
     smooth_minimum,
@@ -28,11 +29,17 @@ NEARBY_Z = 0.2
 RIDGE_AT = np.arange(-8.0, 1.0)
 """The values of ln(z/redshift.max) at which a plan notes the width of the ridge of p(DM | z)."""
 
-# Steps in ln z between knots. p(DM | z) changes slowly until the cosmic DM rivals a host's, at
-# e⁻⁴ of the usual `redshift.max`. Beyond, they follow the sharp lower edge of Macquart's density.
-_COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM = 0.7, 0.13, -4.0
-# The widths take their turns along the nodes, and a whole turn must be short beside that edge.
-_TURN, _TURNS_CROWD_FROM = 0.15, -3.7
+# Steps in ln z between knots. p(DM | z) changes slowly until the cosmic DM rivals a host's. Beyond,
+# they follow the sharp lower edge of Macquart's density, as a usual host blurs it.
+_COARSE_KNOTS, _FINE_KNOTS = 0.7, 0.13
+# The widths take their turns along the nodes, and a whole turn must be short beside that edge. They
+# start closer than the knots do, and so can crowd this much later.
+_TURN, _TURNS_CROWD_LATER = 0.15, 0.3
+# Where no host blurs that edge, knots and turns need these shares of their steps for the same.
+_BARE_KNOTS, _BARE_TURNS = 0.8, 0.6
+# The errors of a ridge's two sides cancel, unless `redshift.max` cuts one off. So within this many
+# of its widths from there, steps shrink to this share.
+_END_WIDTHS, _END_SHARE = 4.0, 0.4
 # In standard deviations of the ridge. At a feedback of 0.05, these leave ln f right to 0.004.
 _KNOT_STEP, _TURN_STEP = 1.2, 1.4
 
@@ -97,6 +104,8 @@ class SharedRedshifts:
         resolution: A factor on the number of knots.
         ridge: The least width in ln z of the ridge of p(DM | z), at each of `RIDGE_AT`; or None
             if it is broad.
+        crowd_from: The ln(z/redshift.max) at which the cosmic DM rivals a host's.
+        bare: Whether to serve a host that blurs nothing, and a ridge that the last redshift cuts.
     """
 
     span: float
@@ -104,6 +113,8 @@ class SharedRedshifts:
     turn: int
     resolution: float
     ridge: tuple[float, ...] | None
+    crowd_from: float
+    bare: bool
 
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
@@ -111,18 +122,24 @@ class SharedRedshifts:
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule. Its last knot lies just beyond its end."""
-        x = np.linspace(-self.span - 6, 2, 4000)
+        # Several of these points lie within the narrowest ridge.
+        x = np.linspace(-self.span - 6, 2, 100_000)
         ridge = np.full_like(x, np.inf)
         if self.ridge is not None:
             ridge = np.exp(np.interp(x, RIDGE_AT, np.log(self.ridge))) / self.resolution
-        turn = max(self.turn, 6)
-        fine = min(self.step, _TURN / self.resolution / turn)
-        step = graded_step(x, self.step, fine, _TURNS_CROWD_FROM)
-        nodes = Spacing(x, smooth_minimum(step, _TURN_STEP * ridge / max(self.turn, 2)))
-        step = graded_step(x, _COARSE_KNOTS, _FINE_KNOTS, _KNOTS_CROWD_FROM)
-        knots = Spacing(x, smooth_minimum(step / self.resolution, _KNOT_STEP * ridge))
+            near_end = self.bare * np.exp(-((x / (_END_WIDTHS * self.ridge[-1])) ** 2))
+            ridge *= 1 - (1 - _END_SHARE) * near_end
+        knot_share, turn_share = (_BARE_KNOTS, _BARE_TURNS) if self.bare else (1, 1)
+        fine = min(self.step, turn_share * _TURN / self.resolution / max(self.turn, 6))
+        step = graded_step(x, self.step, fine, self.crowd_from + _TURNS_CROWD_LATER)
+        on_ridge = turn_share * _TURN_STEP * ridge / max(self.turn, 2)
+        nodes = Spacing(x, smooth_minimum(step, on_ridge))
+        step = graded_step(x, _COARSE_KNOTS, knot_share * _FINE_KNOTS, self.crowd_from)
+        knots = Spacing(x, smooth_minimum(step / self.resolution, knot_share * _KNOT_STEP * ridge))
 
         log_z, step = nodes.midpoints(-self.span, 0.0, self.turn)
+        if self.bare:
+            step *= end_corrections(len(step), self.turn)
         count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
         first = knots.index(0.0) - count + 2
         return RedshiftNodes(

@@ -8,7 +8,7 @@ to, and nothing is cut off.
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,9 @@ from frbjax.likelihood.redshift_nodes import (
 from frbjax.numerics.quadrature import clustered_count
 from frbjax.parts import Model
 from frbjax.parts.fields import possible_range
+from frbjax.parts.luminosity import has_breaks
 from frbjax.parts.parameters import free_parameters
+from frbjax.parts.priors import is_prior
 from frbjax.validation.own_parts import own_parts
 
 # The lattice's spacing in dex, at which the paper's ln f is right to 1e-5. It is twice this for an
@@ -37,21 +39,37 @@ _CELL = 0.025
 _WIDTH_NODES, _WIDTH_SIGMA, _WIDEST_SIGMA = 6, 0.5, 2.0
 # Hermite's outer nodes then lie so far out that more would only lengthen the lattice.
 _MOST_WIDTH_NODES = 48
+# A localised burst's widths have no redshifts to take turns along, so it has this many more.
+_MORE_WIDTHS = 2
+# Where an edge of φ may cut through them, it has so many even ones. ln f is then right to 0.003 for
+# a burst that only the narrowest twentieth of the widths allow.
+_EVEN_WIDTHS = 48
 # A beam under this depth, in dex, does not hide the gaps between an S/N's widths at an edge of φ.
 _SHALLOW_BEAM = 0.25
 # The convolution is then right to 0.002 in ln f. A source's DM puts a kink into it, and needs more.
 _DM_NODES, _DM_NODES_WITH_SOURCE = 20, 96
 # A ridge this wide in ln z is resolved by the usual nodes, so wider ones share compiled code.
 _BROAD_RIDGE = 0.11
-# No plan is for a narrower ridge than this feedback makes, which is a thirtieth of the default.
-_LEAST_FEEDBACK = 0.01
+# No plan is for a narrower ridge than this feedback makes, which is a thirtieth of the default. A
+# bare rule's steps are shorter, so that from the second it resolves the same ridge.
+_LEAST_FEEDBACK, _LEAST_BARE_FEEDBACK = 0.01, 0.015
 # A prior's narrowest end is seldom visited, and every call pays for it. So nodes are this much
 # further apart, which leaves ln f right to 0.007 at that very end.
 _EASED_AT_PRIOR_END = 1.25
+# Knots crowd from where the cosmic DM rivals a host's, in ln z under a `redshift.max` of 5: for a
+# usual host, and for one of 15 pc cm⁻³, which hides none of the sharp lower edge of the scatter.
+_USUAL_HOST_AT, _THIN_HOST_AT, _USUAL_MAX = -4.0, -6.0, 5.0
 # The mean cosmic DM per unit redshift, within 10% out to z = 3 for the paper's cosmology.
 _DM_PER_REDSHIFT = 850.0
 # In dex: room on the lattice for a threshold or a spectrum that is not known beforehand.
 _SPARE_DEX = 3.0
+
+
+class LocalisedWidths(NamedTuple):
+    """How many widths a localised burst's S/N is summed over, and whether they are even."""
+
+    nodes: int
+    even: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,6 +91,7 @@ class Resolution:
     dm_nodes: int
     survey_dm_nodes: int
     width_nodes: int
+    localised_widths: LocalisedWidths
     smearing_nodes: int
     beam_nodes: int
 
@@ -101,9 +120,16 @@ def choose_resolution(
     if model.igm.scatters:
         nearest = nearest_redshift(near.min(initial=min(z_max, 1.0)))
         span = math.ceil(2 * math.log(z_max / nearest)) / 2
-        # A normalisation averages over DM, which leaves no ridge.
-        ridges = (_ridge(model, z_max, smooth=blurred and finer == 1), None)
-        rules = [SharedRedshifts(span, steps[i], turns[i], factor, ridges[i]) for i in range(2)]
+        # A prior's corner of thin, narrow hosts is seldom visited, and every call would pay for it.
+        bare = not (free_parameters(model.host) or free_parameters(model.igm))
+        ridge = _ridge(model, z_max, smooth=blurred and finer == 1, bare=bare)
+        beyond = math.ceil(2 * math.log(max(z_max / _USUAL_MAX, 1))) / 2
+        usual, thin = _USUAL_HOST_AT - beyond, _THIN_HOST_AT - beyond
+        rules = [
+            SharedRedshifts(span, steps[0], turns[0], factor, ridge, thin if bare else usual, bare),
+            # A normalisation averages over DM, which leaves no ridge and no edge.
+            SharedRedshifts(span, steps[1], turns[1], factor, None, usual, bare=False),
+        ]
         ends = (nearest, z_max, nearest)
     else:
         # Each burst's pile-up under its greatest redshift must be met by every width.
@@ -123,6 +149,7 @@ def choose_resolution(
         # A normalisation only averages over the density, and scales it to sum to 1.
         survey_dm_nodes=math.ceil(0.6 * dm_nodes),
         width_nodes=len(deviates),
+        localised_widths=_localised_widths(model, width_nodes, factor),
         # A threshold is so smooth in the smearing that six serve, and twelve are ample.
         smearing_nodes=min(4 + math.ceil(2 * factor), 12) if blurred else 1,
         # Enough for Gauss's rule to follow a Schechter cut-off across the beam.
@@ -142,7 +169,18 @@ def rough_starts(measured: Measurements, model: Model) -> np.ndarray:
     return _rough_brightness(measured, model)[1] + own_start
 
 
-def _ridge(model: Model, z_max: float, smooth: bool) -> tuple[float, ...] | None:
+def _localised_widths(model: Model, width_nodes: int, factor: float) -> LocalisedWidths:
+    """Hermite's few nodes serve a fit in which φ is smooth, but for an L0 that stays put."""
+    luminosity, blurred = model.luminosity, observable_of(model).is_relative
+    smooth = free_parameters(model) and not (
+        has_breaks(luminosity) or is_prior(luminosity.log10_l0)
+    )
+    if smooth or not blurred:
+        return LocalisedWidths(width_nodes + _MORE_WIDTHS, even=False)
+    return LocalisedWidths(math.ceil(factor * _EVEN_WIDTHS), even=True)
+
+
+def _ridge(model: Model, z_max: float, *, smooth: bool, bare: bool) -> tuple[float, ...] | None:
     """The ridge's width, rounded down in steps of 9% so that like models share compiled code."""
     z = z_max * np.exp(RIDGE_AT)
     # Unless widths and beam smooth it, an edge of φ can cut through the ridge, whose shape must
@@ -150,7 +188,7 @@ def _ridge(model: Model, z_max: float, smooth: bool) -> tuple[float, ...] | None
     widths = model.igm.least_width(z) / (1 if smooth else 2.4)
     widths *= _EASED_AT_PRIOR_END if free_parameters(model.igm) else 1
     # The upper limit only keeps it finite.
-    widths = np.clip(widths, _LEAST_FEEDBACK / np.sqrt(z), 10.0)
+    widths = np.clip(widths, (_LEAST_BARE_FEEDBACK if bare else _LEAST_FEEDBACK) / np.sqrt(z), 10.0)
     if widths.min() > _BROAD_RIDGE:
         return None
     return tuple((2 ** (np.floor(8 * np.log2(widths)) / 8)).tolist())

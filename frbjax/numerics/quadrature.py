@@ -1,6 +1,7 @@
 """Quadrature rules."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,6 +13,11 @@ from jax import Array
 # of 200 pc cm⁻³ puts a burst of 1,000. It ends exp(-_REACH) times nearer, at 0.03 pc cm⁻³.
 _REACH = 9.0
 _BEND = 0.22
+# In standard deviations. Beyond lie 7 parts in a million.
+_NORMAL_REACH = 4.5
+
+NormalRule = Callable[[int], tuple[np.ndarray, np.ndarray]]
+"""From a count, nodes and weights for a standard normal."""
 
 
 def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -56,6 +62,30 @@ def gauss_hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
     )
     order = [4, 2, 0, 5, 3, 1] if count == 6 else np.arange(count) * stride % count
     return nodes[order], weights[order] / weights.sum()
+
+
+def even_normal(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rising, even nodes for a standard normal. Unlike Hermite's, they follow a kink or a step."""
+    nodes = _NORMAL_REACH * ((2 * np.arange(count) + 1) / count - 1)
+    weights = np.exp(-(nodes**2) / 2)
+    return nodes, weights / weights.sum()
+
+
+def end_corrections(count: int, turn: int) -> np.ndarray:
+    """Factors on a midpoint rule's weights, for an integrand that is cut off at its upper end.
+
+    Every `turn`-th node belongs to one series, which stops short of the end by its own share δ of
+    a turn. By the Euler–Maclaurin formula, its last three nodes then make it exact to third order.
+    """
+    factors = np.ones(count)
+    for last in range(turn):
+        delta = (last + 0.5) / turn
+        bernoulli = [delta - 0.5, delta**2 - delta + 1 / 6, delta * (delta - 0.5) * (delta - 1)]
+        powers = np.vander(delta + np.arange(3), increasing=True).T
+        factors[count - 1 - last - turn * np.arange(3)] += np.linalg.solve(
+            powers, np.array(bernoulli) / (1, 2, 3)
+        )
+    return factors
 
 
 def graded_step(x: np.ndarray, coarse: float, fine: float, start: float) -> np.ndarray:

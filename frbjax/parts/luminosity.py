@@ -96,6 +96,11 @@ def _power_law(alpha: Value, log10_pivot: Value) -> Callable[[Array], Array]:
     return lambda log10_l: math.log(LN10) + (alpha + 1) * LN10 * (log10_l - log10_pivot)
 
 
+def has_breaks(luminosity: LuminosityFunction) -> bool:
+    """Whether φ has a step or a corner anywhere but at L0."""
+    return type(luminosity).pieces is not LuminosityFunction.pieces
+
+
 class Schechter(LuminosityFunction, kind="schechter"):
     """φ = ln10 · (L/L*)^(α+1) · exp(−L/L*) for L ≥ L0 (Schechter 1976).
 
