@@ -132,14 +132,10 @@ def every_gradient(snr_model):
     point = {name: truth[name] for name in parameters(snr_model)}
     for fixed in ("source.max_dm", "rate_spectral_index"):
         del point[fixed]
-
-    @jax.jit
-    @jax.value_and_grad
-    def log_like(point):
-        model = with_parameters(snr_model, point)
-        return Likelihood(mock, model)(model.luminosity)
-
-    return point, log_like
+    # Priors tell the plan where the values lie. For bare tracers it would take every allowed one.
+    priors = {name: Uniform(x, x + 1e-3) for name, x in point.items()}
+    posterior = frbjax.Posterior(mock, with_parameters(snr_model, priors))
+    return point, jax.jit(jax.value_and_grad(posterior.log_like))
 
 
 @pytest.mark.slow
