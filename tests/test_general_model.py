@@ -133,7 +133,7 @@ def every_gradient(snr_model):
     for fixed in ("source.max_dm", "rate_spectral_index"):
         del point[fixed]
     # Priors tell the plan where the values lie. For bare tracers it would take every allowed one.
-    priors = {name: Uniform(x, x + 1e-3) for name, x in point.items()}
+    priors = {name: Uniform(x - 1e-3 * (x > 0), x + 1e-3 * (x <= 0)) for name, x in point.items()}
     posterior = frbjax.Posterior(mock, with_parameters(snr_model, priors))
     return point, jax.jit(jax.value_and_grad(posterior.log_like))
 
