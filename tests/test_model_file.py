@@ -32,6 +32,11 @@ def test_a_number_fixes_and_a_prior_frees(tmp_path, encoding):
     assert (model.luminosity.log10_l0, model.host.name) == (39, "etg")
 
 
+def test_a_format_with_a_decimal_point_is_read(tmp_path):
+    (tmp_path / "model.toml").write_text("format = 1.0")
+    assert frbjax.read_model(tmp_path / "model.toml") == frbjax.Model()
+
+
 def test_a_written_model_has_every_default_and_reads_back(tmp_path):
     model = read(tmp_path, TEXT)
     text = model_to_toml(model)

@@ -54,7 +54,7 @@ def _read_document(path: Path) -> dict[str, Any]:
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path} is not a TOML file in UTF-8: {error}.") from None
     version = document.pop("format", FORMAT)
-    if type(version) is not int:
+    if isinstance(version, str):
         raise InputError(f"{path}: format is a whole number, with no quotes. Write format = 1.")
     if version != FORMAT:
         raise InputError(

@@ -41,7 +41,7 @@ _WIDTH_NODES, _WIDTH_SIGMA, _WIDEST_SIGMA = 6, 0.5, 2.0
 _MOST_WIDTH_NODES = 48
 # A localised burst's widths have no redshifts to take turns along, so it has this many more.
 _MORE_WIDTHS = 2
-# Where an edge of φ may cut through them, it has so many even ones. ln f is then right to 0.003 for
+# Where an edge of φ may cut through them, it has so many even ones. ln f is then right to 0.01 for
 # a burst that only the narrowest twentieth of the widths allow.
 _EVEN_WIDTHS = 48
 # A beam under this depth, in dex, does not hide the gaps between an S/N's widths at an edge of φ.
