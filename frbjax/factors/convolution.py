@@ -49,13 +49,11 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     middles = jnp.stack(jnp.broadcast_arrays(cosmic[1], local[1]) * 2)
     shares = jnp.exp(jnp.minimum(middles + widening[None] * (ends - middles), 0.0))
     # The least and the greatest cosmic share that both terms allow.
-    least = jnp.where(shares[0] > 1 - shares[1], shares[0], 1 - shares[1])
-    greatest = jnp.where(shares[2] < 1 - shares[3], shares[2], 1 - shares[3])
-    limits = jnp.stack([least, greatest])
-    limits = jnp.where(limits > _NO_SHARE, limits, _NO_SHARE)
-    rests = jnp.where(1 - limits > LEAST_LOCAL_SHARE, 1 - limits, LEAST_LOCAL_SHARE)
+    least, greatest = jnp.maximum(shares[0], 1 - shares[1]), jnp.minimum(shares[2], 1 - shares[3])
+    limits = jnp.maximum(jnp.stack([least, greatest]), _NO_SHARE)
+    rests = jnp.maximum(1 - limits, LEAST_LOCAL_SHARE)
     first, last = quick_log(limits / rests)
-    span = jnp.where(last - first > LEAST_LOCAL_SHARE, last - first, LEAST_LOCAL_SHARE)
+    span = jnp.maximum(last - first, LEAST_LOCAL_SHARE)
 
     # v rises as a cubic in t, with this slope at its start.
     edge = _CROWDING * (cosmic[1] - cosmic[0]) / rests[0]

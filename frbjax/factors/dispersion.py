@@ -12,7 +12,7 @@ from frbjax.factors.convolution import LEAST_LOCAL_SHARE, splits
 from frbjax.factors.local_dm import LocalDM
 from frbjax.numerics.lattice import HIGHEST, deposit
 from frbjax.numerics.quadrature import Spacing, interpolation_matrix, smooth_minimum
-from frbjax.numerics.special import log_weighted_sum, newton, safe_log
+from frbjax.numerics.special import log_weighted_sum, newton, quick_sum, safe_log
 from frbjax.numerics.tables import RedshiftTable
 from frbjax.numerics.tree import Tree
 from frbjax.parts import Model
@@ -122,7 +122,7 @@ class ScatteredDispersion(Dispersion):
 
     def density(self, dm: Array, z: Array, nodes: int) -> Array:
         logs, steps, last, thin = self._convolution(dm, z, nodes)
-        return (jnp.sum(steps * jnp.exp(logs), axis=0) + thin * jnp.exp(last)) / dm
+        return (quick_sum(steps * jnp.exp(logs)) + thin * jnp.exp(last)) / dm
 
     def log_density(self, dm: Array, z: Array, nodes: int) -> Array:
         logs, steps, last, thin = self._convolution(dm, z, nodes)

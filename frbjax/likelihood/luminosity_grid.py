@@ -126,9 +126,6 @@ def density_row(
     # A series with widths has fewer nodes, so it takes over more slowly.
     span = _HANDOVER_SPAN * (1 if turn == 1 else 2)
 
-    def handed_over(height: Array) -> Array:
-        return smooth_step((height - HANDOVER_START) / span)
-
     # All series hand over within one window. An earlier one keeps its power law until then.
     cells = min(lattice.handover_cells, lattice.size)
     base = stop_gradient(jnp.max(firsts))
@@ -137,15 +134,16 @@ def density_row(
     position = (log10_l - lattice.start) / lattice.step
     # So nearby, every parameter moves a series as a whole, and leaves its heights as they are.
     heights = stop_gradient(log10_l - jnp.tile(starts, (1, log10_l.shape[1] // turn)))
-    deposited = deposit(position.ravel(), (weight * handed_over(heights)).ravel(), lattice.size)
+    taken_over = weight * smooth_step((heights - HANDOVER_START) / span)
+    deposited = deposit(position.ravel(), taken_over.ravel(), lattice.size)
 
     per_cell = lattice.step / (2 * turn * log_z_step / LN10)
     amplitudes = per_cell * weight[:, :turn] * exp10(EUCLIDEAN_SLOPE * (base - firsts))
     end = jnp.ceil((base + HANDOVER_START + span - lattice.start) / lattice.step)
     offset = jnp.clip(end.astype(jnp.int32) - cells, 0, lattice.size - cells)
     window = lattice.start + lattice.step * (offset + np.arange(cells))
-    kept = 1 - handed_over(window[None] - starts.reshape(-1, 1))
-    left = jnp.sum(amplitudes.reshape(-1, 1) * kept, axis=0)
+    ends = starts.reshape(-1, 1) + HANDOVER_START + span
+    left = jnp.sum(amplitudes.reshape(-1, 1) * smooth_step((ends - window[None]) / span), axis=0)
     whole = jnp.where(np.arange(lattice.size) < offset, jnp.sum(amplitudes), 0.0)
     shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER_START + span))
     power_law = shape * dynamic_update_slice_in_dim(whole, left, offset, 0)

@@ -9,33 +9,45 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 HIGHEST = jax.lax.Precision.HIGHEST
 # Cells in each block of `correlate`: about the length of a beam, so that little of a block is zero.
 _BLOCK = 32
+# The four weights' coefficients of t³, t², t and 1, at a share t of the way across a cell.
+_CUBICS = np.array([[-1, 3, -3, 1], [2, -5, 4, -1], [-1, 0, 1, 0], [0, 2, 0, 0]]) / 2
+_SLOPES = _CUBICS[:3] * [[3], [2], [1]]
 
 
-def cubic_weights(position: Array) -> tuple[Array, Array]:
-    """The cell at or below each position, and weights for the cells from one below to two above."""
+def cubic_weights(position: Array, total: ArrayLike = 1.0) -> tuple[Array, Array]:
+    """The cell at or below each position, and the shares of `total` from one below to two above."""
     cell = jnp.floor(position)
-    return cell.astype(jnp.int32), jnp.stack(_cubics(position - cell), axis=-1)
+    t = position - cell
+    return cell.astype(jnp.int32), _shares(t, jnp.full_like(t, total))
 
 
 @jax.custom_jvp
-def _cubics(t: Array) -> list[Array]:
-    s = 1 - t
-    inner = [1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5)]
-    return [-t * s * s / 2, *inner, -s * t * t / 2]
+def _shares(t: Array, total: Array) -> Array:
+    """All four at once: for each of a stack of four, XLA would work out the arguments anew."""
+    return total[..., None] * _polynomial(_CUBICS.reshape(4, *(1,) * t.ndim, 4), t[..., None])
 
 
-@_cubics.defjvp
-def _cubics_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
-    """Written out, since reverse mode would store an array for each product."""
-    t, s = primals[0], 1 - primals[0]
-    slopes = [s * (t - s / 2), t * (4.5 * t - 5), s * (5 - 4.5 * s), t * (t / 2 - s)]
-    return _cubics(t), [slope * tangents[0] for slope in slopes]
+@_shares.defjvp
+def _shares_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Here a stack is quicker, since reverse mode turns it into slices and not into sums."""
+    (t, total), (dt, d_total) = primals, tangents
+    moved = total * dt
+    changes = [
+        d_total * _polynomial(cubic, t) + moved * _polynomial(slope, t)
+        for cubic, slope in zip(_CUBICS.T, _SLOPES.T, strict=True)
+    ]
+    return _shares(t, total), jnp.stack(changes, axis=-1)
+
+
+def _polynomial(coefficients: np.ndarray, t: Array) -> Array:
+    return functools.reduce(lambda value, next_: value * t + next_, coefficients.astype(t.dtype))
 
 
 def interpolate(values: Array, position: Array) -> Array:
@@ -50,7 +62,7 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
     height, width = values.shape
     # Just short of the end, so that the four cells about a position exist.
     row, column = jnp.clip(row, 1, height - 2.001), jnp.clip(column, 1, width - 2.001)
-    down, across = (_cubics(position - jnp.floor(position)) for position in (row, column))
+    down, across = (jnp.unstack(cubic_weights(each)[1], axis=-1) for each in (row, column))
     # With four rows interleaved, the 16 cells about a position lie together. Their gradient is then
     # one scatter, and takes half the time that square patches or short rows do.
     interleaved = jnp.stack([values[k : height - 3 + k] for k in range(4)], axis=-1).ravel()
@@ -67,13 +79,10 @@ def deposit(position: Array, weight: Array, size: int) -> Array:
     """Spread weights over a lattice. What falls beyond its ends is dropped."""
     # Not `clip`: XLA would then hand the whole gradient to a library that runs it op by op.
     position = jnp.where((position < -3) | (position > size + 1), -3, position)
-    cell = jnp.floor(position)
-    shares = jnp.stack([weight * each for each in _cubics(position - cell)], axis=-1)
+    cell, shares = cubic_weights(position, weight)
     # One scatter of four-wide rows costs much less than four scatters.
     columns = jnp.zeros((size + 5, 4), shares.dtype)
-    columns = columns.at[jnp.clip(cell.astype(jnp.int32) + 3, 0, size + 4)].add(
-        shares, mode="promise_in_bounds"
-    )
+    columns = columns.at[jnp.clip(cell + 3, 0, size + 4)].add(shares, mode="promise_in_bounds")
     return functools.reduce(jnp.add, (columns[4 - k : 4 - k + size, k] for k in range(4)))
 
 

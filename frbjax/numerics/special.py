@@ -1,5 +1,6 @@
 """Special functions whose gradients stay finite where their values do not."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -10,6 +11,8 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 LN10 = math.log(10.0)
+# Each addition must be compiled, so only sums of up to this many terms are written out.
+_SHORT_SUM = 24
 
 
 def exp10(x: ArrayLike) -> Array:
@@ -40,8 +43,18 @@ def smooth_step(x: Array) -> Array:
     return t * t * (3 - 2 * t)
 
 
-# Written out, since reverse mode would store an array for each product and each limit.
-smooth_step.defjvps(lambda tangent, _, x: tangent * jnp.maximum(6 * x * (1 - x), 0))
+# Written out, since reverse mode would store an array for each product and each limit. With
+# `maximum` for `where`, XLA would hand a sum of these to a library that runs it op by op.
+smooth_step.defjvps(lambda tangent, _, x: tangent * jnp.where(x * (1 - x) > 0, 6 * x * (1 - x), 0))
+
+
+@jax.custom_jvp
+def quick_sum(x: Array) -> Array:
+    """The sum over the first axis. If that is short, plain additions beat XLA's reduction."""
+    return functools.reduce(jnp.add, jnp.unstack(x)) if len(x) <= _SHORT_SUM else x.sum(axis=0)
+
+
+quick_sum.defjvps(lambda tangent, _, x: tangent.sum(axis=0))
 
 
 def smallest(x: ArrayLike) -> float:
