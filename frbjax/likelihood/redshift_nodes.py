@@ -35,13 +35,36 @@ _COARSE_KNOTS, _FINE_KNOTS = 0.7, 0.13
 # The widths take their turns along the nodes, and a whole turn must be short beside that edge. They
 # start closer than the knots do, and so can crowd this much later.
 _TURN, _TURNS_CROWD_LATER = 0.15, 0.3
-# Where no host blurs that edge, knots and turns need these shares of their steps for the same.
-_BARE_KNOTS, _BARE_TURNS = 0.8, 0.6
-# The errors of a ridge's two sides cancel, unless `redshift.max` cuts one off. So within this many
-# of its widths from there, steps shrink to this share.
-_END_WIDTHS, _END_SHARE = 4.0, 0.4
+# The errors of a ridge's two sides cancel, except within this many of its widths from
+# `redshift.max`, which cuts one off.
+_END_WIDTHS = 4.0
 # In standard deviations of the ridge. At a feedback of 0.05, these leave ln f right to 0.004.
 _KNOT_STEP, _TURN_STEP = 1.2, 1.4
+
+
+class Fineness(NamedTuple):
+    """How closely a shared rule follows p(DM | z).
+
+    Attributes:
+        crowd_from: The z at which the cosmic DM rivals a host's, as ln(z/5).
+        knot_share: A factor on the steps between knots from there on; `turn_share` is on nodes'.
+        end_share: A further one on a ridge that `redshift.max` cuts. Under 1, weights are corrected
+            for that cut too.
+        least_feedback: No narrower ridge is planned for than this makes.
+    """
+
+    crowd_from: float
+    knot_share: float
+    turn_share: float
+    end_share: float
+    least_feedback: float
+
+
+USUAL_HOST = Fineness(-4.0, knot_share=1, turn_share=1, end_share=1, least_feedback=0.01)
+"""For a host of about 100 pc cm⁻³, which blurs the sharp lower edge of the scatter."""
+
+ANY_HOST = Fineness(-6.0, knot_share=0.8, turn_share=0.6, end_share=0.4, least_feedback=0.015)
+"""For one as thin as 15 pc cm⁻³. Its steps are shorter, so it too resolves a feedback of 0.01."""
 
 
 class RedshiftNodes(NamedTuple):
@@ -104,8 +127,7 @@ class SharedRedshifts:
         resolution: A factor on the number of knots.
         ridge: The least width in ln z of the ridge of p(DM | z), at each of `RIDGE_AT`; or None
             if it is broad.
-        crowd_from: The ln(z/redshift.max) at which the cosmic DM rivals a host's.
-        bare: Whether to serve a host that blurs nothing, and a ridge that the last redshift cuts.
+        beyond: ln(redshift.max/5), if that is positive. Nodes crowd this much sooner.
     """
 
     span: float
@@ -113,8 +135,8 @@ class SharedRedshifts:
     turn: int
     resolution: float
     ridge: tuple[float, ...] | None
-    crowd_from: float
-    bare: bool
+    fineness: Fineness
+    beyond: float
 
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
@@ -122,23 +144,24 @@ class SharedRedshifts:
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule. Its last knot lies just beyond its end."""
+        crowd_from, knot_share, turn_share, end_share, _ = self.fineness
+        crowd_from -= self.beyond
         # Several of these points lie within the narrowest ridge.
         x = np.linspace(-self.span - 6, 2, 100_000)
         ridge = np.full_like(x, np.inf)
         if self.ridge is not None:
             ridge = np.exp(np.interp(x, RIDGE_AT, np.log(self.ridge))) / self.resolution
-            near_end = self.bare * np.exp(-((x / (_END_WIDTHS * self.ridge[-1])) ** 2))
-            ridge *= 1 - (1 - _END_SHARE) * near_end
-        knot_share, turn_share = (_BARE_KNOTS, _BARE_TURNS) if self.bare else (1, 1)
+            near_end = np.exp(-((x / (_END_WIDTHS * self.ridge[-1])) ** 2))
+            ridge *= 1 - (1 - end_share) * near_end
         fine = min(self.step, turn_share * _TURN / self.resolution / max(self.turn, 6))
-        step = graded_step(x, self.step, fine, self.crowd_from + _TURNS_CROWD_LATER)
+        step = graded_step(x, self.step, fine, crowd_from + _TURNS_CROWD_LATER)
         on_ridge = turn_share * _TURN_STEP * ridge / max(self.turn, 2)
         nodes = Spacing(x, smooth_minimum(step, on_ridge))
-        step = graded_step(x, _COARSE_KNOTS, knot_share * _FINE_KNOTS, self.crowd_from)
+        step = graded_step(x, _COARSE_KNOTS, knot_share * _FINE_KNOTS, crowd_from)
         knots = Spacing(x, smooth_minimum(step / self.resolution, knot_share * _KNOT_STEP * ridge))
 
         log_z, step = nodes.midpoints(-self.span, 0.0, self.turn)
-        if self.bare:
+        if end_share < 1:
             step *= end_corrections(len(step), self.turn)
         count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
         first = knots.index(0.0) - count + 2

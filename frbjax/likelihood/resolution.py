@@ -17,8 +17,10 @@ from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys
 from frbjax.likelihood.luminosity_grid import LatticeSizes
 from frbjax.likelihood.redshift_nodes import (
+    ANY_HOST,
     NEARBY_Z,
     RIDGE_AT,
+    USUAL_HOST,
     OwnRedshifts,
     SharedRedshifts,
     nearest_redshift,
@@ -50,15 +52,11 @@ _SHALLOW_BEAM = 0.25
 _DM_NODES, _DM_NODES_WITH_SOURCE = 20, 96
 # A ridge this wide in ln z is resolved by the usual nodes, so wider ones share compiled code.
 _BROAD_RIDGE = 0.11
-# No plan is for a narrower ridge than this feedback makes, which is a thirtieth of the default. A
-# bare rule's steps are shorter, so that from the second it resolves the same ridge.
-_LEAST_FEEDBACK, _LEAST_BARE_FEEDBACK = 0.01, 0.015
 # A prior's narrowest end is seldom visited, and every call pays for it. So nodes are this much
-# further apart, which leaves ln f right to 0.007 at that very end.
+# further apart, which leaves ln f right to 0.004 at that very end, for a usual host.
 _EASED_AT_PRIOR_END = 1.25
-# Knots crowd from where the cosmic DM rivals a host's, in ln z under a `redshift.max` of 5: for a
-# usual host, and for one of 15 pc cm⁻³, which hides none of the sharp lower edge of the scatter.
-_USUAL_HOST_AT, _THIN_HOST_AT, _USUAL_MAX = -4.0, -6.0, 5.0
+# The `redshift.max` for which a `Fineness` is stated.
+_USUAL_MAX = 5.0
 # The mean cosmic DM per unit redshift, within 10% out to z = 3 for the paper's cosmology.
 _DM_PER_REDSHIFT = 850.0
 # In dex: room on the lattice for a threshold or a spectrum that is not known beforehand.
@@ -121,14 +119,14 @@ def choose_resolution(
         nearest = nearest_redshift(near.min(initial=min(z_max, 1.0)))
         span = math.ceil(2 * math.log(z_max / nearest)) / 2
         # A prior's corner of thin, narrow hosts is seldom visited, and every call would pay for it.
-        bare = not (free_parameters(model.host) or free_parameters(model.igm))
-        ridge = _ridge(model, z_max, smooth=blurred and finer == 1, bare=bare)
+        has_priors = free_parameters(model.host) or free_parameters(model.igm)
+        fineness = USUAL_HOST if has_priors else ANY_HOST
+        ridge = _ridge(model, z_max, fineness.least_feedback, smooth=blurred and finer == 1)
         beyond = math.ceil(2 * math.log(max(z_max / _USUAL_MAX, 1))) / 2
-        usual, thin = _USUAL_HOST_AT - beyond, _THIN_HOST_AT - beyond
         rules = [
-            SharedRedshifts(span, steps[0], turns[0], factor, ridge, thin if bare else usual, bare),
+            SharedRedshifts(span, steps[0], turns[0], factor, ridge, fineness, beyond),
             # A normalisation averages over DM, which leaves no ridge and no edge.
-            SharedRedshifts(span, steps[1], turns[1], factor, None, usual, bare=False),
+            SharedRedshifts(span, steps[1], turns[1], factor, None, USUAL_HOST, beyond),
         ]
         ends = (nearest, z_max, nearest)
     else:
@@ -180,7 +178,9 @@ def _localised_widths(model: Model, width_nodes: int, factor: float) -> Localise
     return LocalisedWidths(math.ceil(factor * _EVEN_WIDTHS), even=True)
 
 
-def _ridge(model: Model, z_max: float, *, smooth: bool, bare: bool) -> tuple[float, ...] | None:
+def _ridge(
+    model: Model, z_max: float, least_feedback: float, *, smooth: bool
+) -> tuple[float, ...] | None:
     """The ridge's width, rounded down in steps of 9% so that like models share compiled code."""
     z = z_max * np.exp(RIDGE_AT)
     # Unless widths and beam smooth it, an edge of φ can cut through the ridge, whose shape must
@@ -188,7 +188,7 @@ def _ridge(model: Model, z_max: float, *, smooth: bool, bare: bool) -> tuple[flo
     widths = model.igm.least_width(z) / (1 if smooth else 2.4)
     widths *= _EASED_AT_PRIOR_END if free_parameters(model.igm) else 1
     # The upper limit only keeps it finite.
-    widths = np.clip(widths, (_LEAST_BARE_FEEDBACK if bare else _LEAST_FEEDBACK) / np.sqrt(z), 10.0)
+    widths = np.clip(widths, least_feedback / np.sqrt(z), 10.0)
     if widths.min() > _BROAD_RIDGE:
         return None
     return tuple((2 ** (np.floor(8 * np.log2(widths)) / 8)).tolist())
