@@ -8,7 +8,7 @@ from jax.test_util import check_grads
 
 from frbjax.numerics.lattice import deposit, interpolate_2d
 from frbjax.numerics.quadrature import end_corrections
-from frbjax.numerics.special import quick_log, smooth_step
+from frbjax.numerics.special import quick_log, quick_sum, smooth_step
 
 
 def test_the_quick_logarithm_is_the_logarithm():
@@ -18,11 +18,23 @@ def test_the_quick_logarithm_is_the_logarithm():
 
 @pytest.mark.parametrize(
     "function",
-    [quick_log, lambda x: smooth_step(x - 1), lambda x: deposit(x, jnp.sin(x), 6)],
-    ids=["quick_log", "smooth_step", "deposit"],
+    [quick_log, quick_sum, lambda x: smooth_step(x - 1), lambda x: deposit(x, jnp.sin(x), 6)],
+    ids=["quick_log", "quick_sum", "smooth_step", "deposit"],
 )
 def test_written_out_derivatives_match_differences(function):
     check_grads(jax.jit(function), (jnp.array([0.3, 1.2, 1.9, 4.6]),), order=2, modes=["rev"])
+
+
+@pytest.mark.parametrize("count", [1, 20, 96])
+def test_the_quick_sum_is_the_sum(count):
+    x = np.random.default_rng(0).uniform(size=(count, 3))
+    np.testing.assert_allclose(jax.jit(quick_sum)(x), x.sum(axis=0), rtol=1e-14)
+
+
+def test_a_deposit_keeps_the_sum_of_any_quadratic():
+    position, weight = np.array([1.0, 2.4, 4.999, 6.5]), np.array([0.5, 2.0, 1.0, 3.0])
+    row = jax.jit(deposit, static_argnums=2)(position, weight, 9)
+    np.testing.assert_allclose(row @ np.vander(np.arange(9), 3), weight @ np.vander(position, 3))
 
 
 def test_a_table_gives_any_quadratic_between_its_cells():
