@@ -271,6 +271,9 @@ def own(base, **members):
         (parts.Cosmology, {"expansion": lambda self, z: self.h0 * (1 + z)}, "67.8 there"),
         (parts.Redshift, {"evolution": lambda _, z: 2 - z}, "negative"),
         (parts.Redshift, {"evolution": lambda _, z: 1 if z < 1 else 0}, "test_own_parts.py, line"),
+        (parts.Redshift, {"evolution": lambda _, z: z / z.max()}, "Make it elementwise"),
+        (parts.Cosmology, {"expansion": lambda _, z: (1 + z) / (1 + z.min())}, "elementwise"),
+        (parts.Host, {"density": lambda _, dm, z: jnp.exp(-dm) * z / z.mean()}, "elementwise"),
     ],
 )
 def test_a_part_that_cannot_be_right_is_refused(bursts, base, members, message):
@@ -310,6 +313,8 @@ def test_what_the_nodes_cannot_follow_is_reported():
         (own(parts.Redshift, evolution=lambda _, z: jnp.where(z < 1, 1.0, 5.0)), "has a step"),
         (own(parts.Host, density=peaks).replace(igm=parts.MacquartIGM()), "peaks far apart"),
         (own(parts.LuminosityFunction, log_density=lambda _, x: 0.5 * x), "may not converge"),
+        (own(parts.LuminosityFunction, log_density=lambda _, x: x.min() - x), "elementwise"),
+        (own(parts.LuminosityFunction, log_density=lambda _, x: -x - (x > 45)), "step at 45.00"),
     ):
         (reported,) = check_own_parts(model)
         assert warning in reported

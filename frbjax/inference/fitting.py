@@ -1,5 +1,6 @@
 """One call from a catalogue and a model to a result."""
 
+import dataclasses
 import os
 import time
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from frbjax.output import strict
 from frbjax.parts.model import Model
 from frbjax.parts.parameters import with_parameters
 from frbjax.progress import Progress, silent
-from frbjax.results.record import FORMAT
+from frbjax.results.record import FORMAT, own_parts_now
 from frbjax.samplers import evaluation
 from frbjax.samplers.best_fit import best_fit
 from frbjax.samplers.checkpoint import Checkpoints
@@ -122,7 +123,7 @@ def fit(
         "pointwise_stride": stride,
         "versions": summary.versions(),
     }
-    return Result(
+    result = Result(
         draws={name: run.points[..., i] for i, name in enumerate(target.names)},
         pointwise=pointwise,
         sample_stats=run.sample_stats,
@@ -130,6 +131,7 @@ def fit(
         model=model,
         bursts=bursts,
     )
+    return dataclasses.replace(result, _own_parts=own_parts_now(result))
 
 
 def _estimates(target: Target, run: Run, warnings: list[str]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from frbjax.results.record import Record
+from frbjax.results.record import Record, changed_part
 from frbjax.samplers.diagnostics import import_arviz
 
 
@@ -39,7 +39,8 @@ class Result(Record):
 
             return result_figures(self)
 
-        write_folder(self, path, overwrite, draw if figures and self.model is not None else dict)
+        can_draw = self.model is not None and not changed_part(self)
+        write_folder(self, path, overwrite, draw if figures and can_draw else dict)
 
 
 def load(path: str | Path) -> Result:

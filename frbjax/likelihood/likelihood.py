@@ -16,7 +16,9 @@ from frbjax.likelihood import totals
 from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
 from frbjax.likelihood.plan import make_plan
 from frbjax.parts import LuminosityFunction, Model
+from frbjax.parts.kinds import is_built_in
 from frbjax.parts.parameters import free_parameters
+from frbjax.validation.own_parts import check_part
 from frbjax.validation.usable_bursts import prepare
 
 
@@ -78,6 +80,7 @@ class Likelihood:
             expects_rate=model.luminosity.log10_rate is not None,
         )
         self._kernels = build_kernels(model, plan)
+        self._tried: dict[type, list[str]] = {}
 
     @property
     def names(self) -> list[str]:
@@ -86,26 +89,34 @@ class Likelihood:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a user should know about these bursts under this model."""
-        return self._labels.warnings
+        """What a user should know about these bursts under this model, and the parts in use."""
+        later = (warning for warnings in self._tried.values() for warning in warnings)
+        return self._labels.warnings + tuple(x for x in later if x not in self._labels.warnings)
 
     def __call__(self, luminosity: LuminosityFunction) -> Array:
         """The log likelihood; −inf if these parameters cannot produce some burst."""
-        if _with_values(luminosity).log10_rate is not None:
+        if self._checked(luminosity).log10_rate is not None:
             self._require_counts()
         return totals.total(self._kernels, luminosity)
 
     def pointwise(self, luminosity: LuminosityFunction) -> Array:
         """ln f for each burst: a density per dex and per pc cm⁻³. It holds no count terms."""
-        return totals.pointwise(self._kernels, _with_values(luminosity))
+        return totals.pointwise(self._kernels, self._checked(luminosity))
 
     def expected_counts(self, luminosity: LuminosityFunction) -> dict[str, Array]:
         """Λ for each survey that has an exposure. It needs a `log10_rate`."""
-        if _with_values(luminosity).log10_rate is None:
+        if self._checked(luminosity).log10_rate is None:
             raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
         self._require_counts()
         counts = totals.expected_counts(self._kernels, luminosity)
         return {name: counts[i] for i, name in enumerate(self._labels.counted)}
+
+    def _checked(self, luminosity: LuminosityFunction) -> LuminosityFunction:
+        """A user's class is tried when it first comes, as a model's parts were."""
+        kind = type(_with_values(luminosity))
+        if kind not in self._tried and not is_built_in(kind):
+            self._tried[kind] = check_part(luminosity, Model())
+        return luminosity
 
     def _require_counts(self) -> None:
         if not self._labels.counted and not self._labels.expects_rate:
@@ -120,6 +131,7 @@ class Likelihood:
     def tree_unflatten(cls, labels: _Labels, children: Any) -> "Likelihood":
         likelihood = object.__new__(cls)
         likelihood._labels, (likelihood._kernels,) = labels, children
+        likelihood._tried = {}
         return likelihood
 
 

@@ -15,6 +15,17 @@ from frbjax.parts.fields import checked, known_or
 T = TypeVar("T")
 
 
+class FrozenPart(InputError, dataclasses.FrozenInstanceError):
+    """A part was assigned to, most often in an `__init__` of its own."""
+
+
+def _refuse_change(part: "Part", name: str, value: Any) -> None:
+    raise FrozenPart(
+        f"{type(part).__name__} cannot assign to {name}, since a part never changes. Declare each "
+        "parameter as an annotated field, with no __init__, and use replace() for a changed copy."
+    )
+
+
 class Part(Tree):
     """A piece of the model. Its parameters are its leaves.
 
@@ -37,6 +48,7 @@ class Part(Tree):
                 f"{cls.__name__} cannot have a field called kind. To name the part, write "
                 f'class {cls.__name__}(..., kind="NAME").'
             )
+        cls.__setattr__ = _refuse_change  # type: ignore[method-assign, assignment]
         cls._table, cls._kind = table or cls._table, kind
         if kind is not None:
             kinds.register(cls._table, kind, cls)

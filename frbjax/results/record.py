@@ -9,11 +9,14 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
 from frbjax.parts import Model
 from frbjax.parts.parameters import with_parameters
+from frbjax.validation.own_parts import fingerprints
 
 # The version of a saved result's layout.
 FORMAT = 1
 # How every warning starts that says why a result has no model.
 NO_MODEL = "model.toml is"
+# Other machines and versions of JAX repeat what a part gives far within this.
+_SAME_PART = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,6 +29,8 @@ class Record:
     model: Model | None
     bursts: Catalogue
     sample_stats: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    # A class may be edited, so what a user's parts gave at the first draw is kept.
+    _own_parts: dict[str, list[float]] = dataclasses.field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -39,7 +44,8 @@ class Record:
 
     def models(self, count: int) -> list[Model]:
         """The model at `count` evenly spaced draws, with a value for every parameter."""
-        return [with_parameters(model_of(self), point) for point in points_of(self, count)]
+        model = model_of(self)
+        return [with_parameters(model, point) for point in points_of(self, count)]
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -56,7 +62,28 @@ def model_of(result: Record) -> Model:
     if result.model is None:
         reasons = [warning for warning in result.warnings if warning.startswith(NO_MODEL)]
         raise InputError(" ".join(["This needs the result's model.", *reasons[-1:]]))
+    if changed := changed_part(result):
+        raise InputError(
+            f"The {changed} part, {type(getattr(result.model, changed)).__name__}, gives other "
+            "numbers than when this result was fitted. Restore its class, or fit again."
+        )
     return result.model
+
+
+def own_parts_now(result: Record) -> dict[str, list[float]]:
+    """What the user's parts in a result's model give at its first draw."""
+    assert result.model is not None
+    return fingerprints(with_parameters(result.model, points_of(result, 1)[0]))
+
+
+def changed_part(result: Record) -> str | None:
+    """The table of a user's part that no longer gives what it did in the fit."""
+    present = own_parts_now(result) if result._own_parts else {}
+    for table, then in result._own_parts.items():
+        now = present.get(table, [])
+        if len(now) != len(then) or not np.allclose(now, then, rtol=_SAME_PART, atol=1e-300):
+            return table
+    return None
 
 
 def points_of(result: Record, count: int) -> list[dict[str, float]]:

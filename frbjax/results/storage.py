@@ -14,20 +14,15 @@ from frbjax.errors import InputError
 from frbjax.inputs.model_file import model_to_toml, read_model
 from frbjax.inputs.reading import read_catalogue
 from frbjax.output import FILES_KEY, atomic_folder
-from frbjax.parts import Model
 from frbjax.parts.kinds import UnknownKind
-from frbjax.results.record import FORMAT, NO_MODEL, Record
-from frbjax.validation.own_parts import fingerprints
+from frbjax.results.record import FORMAT, NO_MODEL, Record, model_of
 
 _POSTERIOR = "posterior.nc"
 _SUMMARY = "summary.json"
 _MODEL = "model.toml"
 _CATALOGUE = "catalogue.ecsv"
 _ABSENT = f"{NO_MODEL} absent, so this folder alone cannot repeat the run."
-# A kind is only a name, and its class may be edited. So what a user's parts give at the first draw
-# is saved too. Other machines and versions of JAX repeat those numbers far within the tolerance.
 _OWN_PARTS_KEY = "own_parts"
-_SAME_PART = 1e-6
 # A model file or a catalogue that is cut short can still parse, and would repeat another run.
 _CHECKSUMS_KEY = "sha256"
 _NEEDED_KEYS = (
@@ -83,8 +78,8 @@ def write_folder(
             FILES_KEY: files,
             _CHECKSUMS_KEY: checksums,
         }
-        if _MODEL in files and (own := fingerprints(result.models(1)[0])):
-            summary[_OWN_PARTS_KEY] = own
+        if _MODEL in files and result._own_parts:
+            summary[_OWN_PARTS_KEY] = result._own_parts
         text = json.dumps(summary, indent=2, allow_nan=False)
         (folder / _SUMMARY).write_text(text + "\n", encoding="utf-8")
 
@@ -115,26 +110,14 @@ def read_folder(folder: Path) -> Record:
     if _MODEL not in files:
         return result
     try:
-        return dataclasses.replace(result, model=_same_model(folder, result, own))
+        whole = dataclasses.replace(result, model=read_model(folder / _MODEL), _own_parts=own)
+        model_of(whole)
+        return whole
     except InputError as error:
         if not own and not isinstance(error, UnknownKind):
             raise
         summary["warnings"].append(f"{NO_MODEL} not used, so this result has no model. {error}")
         return result
-
-
-def _same_model(folder: Path, result: Record, saved: dict[str, list[float]]) -> Model:
-    """The model of a result, or InputError if a user's class no longer gives what it did."""
-    model = read_model(folder / _MODEL)
-    present = fingerprints(dataclasses.replace(result, model=model).models(1)[0]) if saved else {}
-    for table, values in saved.items():
-        now = present.get(table, [])
-        if len(now) != len(values) or not np.allclose(now, values, rtol=_SAME_PART, atol=1e-300):
-            raise InputError(
-                f"The {table} part, {type(getattr(model, table)).__name__}, gives other numbers "
-                "than when this result was saved. Restore its class, or fit again."
-            )
-    return model
 
 
 def _data_files(files: list[str]) -> list[str]:

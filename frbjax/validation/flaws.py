@@ -29,10 +29,33 @@ _STEP = 0.1
 _VALLEY = 0.2
 # The slope of log10 φ at which the 10 dex that are integrated leave out 0.1%.
 _LEAST_FALL = 0.3
+# Above any difference in rounding between two compilations, even of a table in float32.
+_ROUNDING = 1e-5
+# In ln φ, between points 0.001 dex apart, beyond the change on either side. A corner gives none.
+_LOG_STEP = 0.1
+# Any luminosity or energy that bears on a burst, in steps of 0.001 dex.
+_LOG10_L = np.linspace(34, 49, 15_001)
 _SMOOTH_IT = (
     "has a step, which the nodes cannot follow: ln f can be off by 0.1, and the gradient is wrong "
     "in a parameter that moves it. Smooth it, as with jax.nn.sigmoid."
 )
+_NOT_ELEMENTWISE = (
+    "gives a point another value when other points come with it. Make it elementwise: take no "
+    "max, sum or other reduction of its arguments."
+)
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def _is_elementwise(part: Any, method: str, arrays: tuple[Any, ...], *before: Any) -> jax.Array:
+    """Whether a method gives the same for these points together and one at a time."""
+    call = functools.partial(getattr(part, method), *before)
+    apart = jax.vmap(lambda *point: jnp.ravel(call(*(x[None] for x in point)))[0])(*arrays)
+    return jnp.allclose(call(*arrays), apart, rtol=_ROUNDING, atol=1e-30, equal_nan=True)
+
+
+def _require_elementwise(part: Any, method: str, arrays: tuple[Any, ...], *before: Any) -> None:
+    if not _is_elementwise(part, method, arrays, *before):
+        raise InputError(f"{type(part).__name__}.{part._physics} {_NOT_ELEMENTWISE}")
 
 
 @functools.partial(jax.jit, static_argnames="logs")
@@ -57,7 +80,7 @@ def _density_flaws(
     if abs(total[worst := np.argmax(abs(total - 1))] - 1) > _MOST_ERROR:
         raise InputError(
             f"{method} must integrate to 1, but at z = {z[worst]:.2g} it gives {total[worst]:.3g}. "
-            f"Make it a density per {unit}."
+            f"Make it a density per {unit}, normalised over positive values."
         )
     warnings = [f"{method} {_SMOOTH_IT}"] * _has_step(masses)
     before, after = np.maximum.accumulate(masses, 1), np.maximum.accumulate(masses[:, ::-1], 1)
@@ -76,12 +99,14 @@ def _has_step(values: np.ndarray) -> bool:
 
 
 def _host(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    _require_elementwise(part, "density", (np.array([30.0, 100.0, 300.0]), z))
     return _density_flaws(part, model, z, LOG_DM_RANGE, "pc cm⁻³")[0]
 
 
 def _igm(part: Any, model: Model, z: np.ndarray) -> list[str]:
     if not part.scatters:
         return []
+    _require_elementwise(part, "scatter", (np.array([0.8, 0.9, 1.0]), z))
     warnings, mean = _density_flaws(part, model, z, LOG_DELTA_RANGE, "unit of Δ")
     return warnings + [
         f"The mean of Δ in {type(part).__name__} is not 1, so igm.fraction is not the share of the "
@@ -94,6 +119,7 @@ def _every_redshift(model: Model) -> np.ndarray:
 
 
 def _cosmology(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    _require_elementwise(part, "expansion", (z,))
     z = _every_redshift(model)
     values = np.broadcast_to(jax.jit(type(part).expansion)(part, z), z.shape)
     if not (abs(values[0] - 1) < _MOST_ERROR and (values > 0).all()):
@@ -105,6 +131,7 @@ def _cosmology(part: Any, model: Model, z: np.ndarray) -> list[str]:
 
 
 def _redshift(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    _require_elementwise(part, "evolution_in", (z,), Cosmology())
     z, name = _every_redshift(model)[1:], f"The evolution of {type(part).__name__}"
     values = np.broadcast_to(jax.jit(type(part).evolution_in)(part, Cosmology(), z), z.shape)
     if (bad := ~(np.isfinite(values) & (values >= 0))).any():
@@ -115,14 +142,35 @@ def _redshift(part: Any, model: Model, z: np.ndarray) -> list[str]:
 
 
 def _luminosity(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    name, log_density = type(part).__name__, jax.jit(type(part).log_density)
+    warnings = []
+    # No error, since a factor that all points share does no harm while no burst is localised.
+    if not _is_elementwise(part, "log_density", (_LOG10_L[::2500],)):
+        warnings.append(f"{name}.log_density {_NOT_ELEMENTWISE}")
+    if (at := _unlisted_step(part, np.asarray(log_density(part, _LOG10_L)))) is not None:
+        warnings.append(
+            f"{name} has a step at {at:.2f}, where none of its pieces ends. ln L can be off by "
+            "0.2, and the gradient is wrong in a parameter that moves it. Write pieces."
+        )
     if all(piece.high is not None for piece in part.pieces()):
-        return []
+        return warnings
     # Far above any burst, as a luminosity or as an energy.
-    low, high = np.asarray(jax.jit(type(part).log_density)(part, np.array([54.0, 55.0])))
-    return [
-        f"{type(part).__name__} hardly falls at high luminosities, so its integral may not "
+    low, high = np.asarray(log_density(part, np.array([54.0, 55.0])))
+    return warnings + [
+        f"{name} hardly falls at high luminosities, so its integral may not "
         "converge, and ln L then depends on where that ends. Give it a cut-off."
     ] * bool(high > low - _LEAST_FALL * LN10)
+
+
+def _unlisted_step(part: Any, logs: np.ndarray) -> float | None:
+    """Where ln φ first jumps, above L0 and away from the ends of its pieces."""
+    # The floor is a density that no burst has. Without it, a cut-off's underflow would be a step.
+    rises = np.diff(np.maximum(logs, np.max(logs) - 100))
+    excess = abs(rises[1:-1]) - abs(rises[:-2]) - abs(rises[2:])
+    at = _LOG10_L[1:-2][excess > _LOG_STEP]
+    ends = np.array([end for piece in part.pieces() for end in piece[:2] if end is not None], float)
+    at = at[(at > ends.min()) & (abs(at[:, None] - ends).min(axis=1) > 0.002)]
+    return float(at[0]) if len(at) else None
 
 
 FLAWS: dict[str, Callable[[Any, Model, np.ndarray], list[str]]] = {
