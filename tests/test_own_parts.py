@@ -314,7 +314,7 @@ def test_what_the_nodes_cannot_follow_is_reported():
         (own(parts.Host, density=peaks).replace(igm=parts.MacquartIGM()), "peaks far apart"),
         (own(parts.LuminosityFunction, log_density=lambda _, x: 0.5 * x), "may not converge"),
         (own(parts.LuminosityFunction, log_density=lambda _, x: x.min() - x), "elementwise"),
-        (own(parts.LuminosityFunction, log_density=lambda _, x: -x - (x > 45)), "step at 45.00"),
+        (own(parts.LuminosityFunction, log_density=lambda _, x: -x - (x > 45)), "Write pieces"),
     ):
         (reported,) = check_own_parts(model)
         assert warning in reported

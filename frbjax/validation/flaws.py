@@ -147,10 +147,10 @@ def _luminosity(part: Any, model: Model, z: np.ndarray) -> list[str]:
     # No error, since a factor that all points share does no harm while no burst is localised.
     if not _is_elementwise(part, "log_density", (_LOG10_L[::2500],)):
         warnings.append(f"{name}.log_density {_NOT_ELEMENTWISE}")
-    if (at := _unlisted_step(part, np.asarray(log_density(part, _LOG10_L)))) is not None:
+    if _has_unlisted_step(part, np.asarray(log_density(part, _LOG10_L))):
         warnings.append(
-            f"{name} has a step at {at:.2f}, where none of its pieces ends. ln L can be off by "
-            "0.2, and the gradient is wrong in a parameter that moves it. Write pieces."
+            f"{name} has a step where none of its pieces ends: ln L can be off by 0.2, and the "
+            "gradient is wrong in a parameter that moves it. Write pieces."
         )
     if all(piece.high is not None for piece in part.pieces()):
         return warnings
@@ -162,15 +162,15 @@ def _luminosity(part: Any, model: Model, z: np.ndarray) -> list[str]:
     ] * bool(high > low - _LEAST_FALL * LN10)
 
 
-def _unlisted_step(part: Any, logs: np.ndarray) -> float | None:
-    """Where ln φ first jumps, above L0 and away from the ends of its pieces."""
+def _has_unlisted_step(part: Any, logs: np.ndarray) -> bool:
+    """Whether ln φ jumps, above L0 and away from the ends of its pieces."""
     # The floor is a density that no burst has. Without it, a cut-off's underflow would be a step.
-    rises = np.diff(np.maximum(logs, np.max(logs) - 100))
+    with np.errstate(invalid="ignore"):
+        rises = np.diff(np.maximum(logs, np.max(logs) - 100))
     excess = abs(rises[1:-1]) - abs(rises[:-2]) - abs(rises[2:])
     at = _LOG10_L[1:-2][excess > _LOG_STEP]
     ends = np.array([end for piece in part.pieces() for end in piece[:2] if end is not None], float)
-    at = at[(at > ends.min()) & (abs(at[:, None] - ends).min(axis=1) > 0.002)]
-    return float(at[0]) if len(at) else None
+    return bool(((at > ends.min()) & (abs(at[:, None] - ends).min(axis=1) > 0.002)).any())
 
 
 FLAWS: dict[str, Callable[[Any, Model, np.ndarray], list[str]]] = {
