@@ -314,7 +314,9 @@ def test_a_survey_without_a_beam_or_field_of_view_says_so(public):
 @pytest.mark.slow
 def test_eight_parameters_are_recovered(snr_model):
     mock = frbjax.simulate(snr_model, 200, localised=0.5)
-    result = frbjax.fit(mock, frbjax.read_model(EXAMPLES / "eight_parameters.toml"), sampler="nuts")
+    model = frbjax.read_model(EXAMPLES / "eight_parameters.toml")
+    # The default 600 draws give an ESS of about 400, which is the least that passes.
+    result = frbjax.fit(mock, model, sampler="nuts", draws=1200)
     assert result.converged
     for name, draws in result.draws.items():
         assert abs(draws.mean() - mock.provenance["truth"][name]) < 3 * draws.std(), name
