@@ -37,13 +37,20 @@ def _shares(t: Array, total: Array) -> Array:
 @_shares.defjvp
 def _shares_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """Here a stack is quicker, since reverse mode turns it into slices and not into sums."""
-    (t, total), (dt, d_total) = primals, tangents
-    moved = total * dt
-    changes = [
-        d_total * _polynomial(cubic, t) + moved * _polynomial(slope, t)
-        for cubic, slope in zip(_CUBICS.T, _SLOPES.T, strict=True)
-    ]
-    return _shares(t, total), jnp.stack(changes, axis=-1)
+
+    def stacked(t: Array, total: Array) -> Array:
+        return jnp.stack([total * each for each in _cubics(t)], axis=-1)
+
+    return _shares(*primals), jax.jvp(stacked, primals, tangents)[1]
+
+
+@jax.custom_jvp
+def _cubics(t: Array) -> list[Array]:
+    return [_polynomial(cubic, t) for cubic in _CUBICS.T]
+
+
+# Written out, since reverse mode would store an array for each product.
+_cubics.defjvps(lambda dt, _, t: [dt * _polynomial(slope, t) for slope in _SLOPES.T])
 
 
 def _polynomial(coefficients: np.ndarray, t: Array) -> Array:
@@ -62,7 +69,7 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
     height, width = values.shape
     # Just short of the end, so that the four cells about a position exist.
     row, column = jnp.clip(row, 1, height - 2.001), jnp.clip(column, 1, width - 2.001)
-    down, across = (jnp.unstack(cubic_weights(each)[1], axis=-1) for each in (row, column))
+    down, across = (_cubics(each - jnp.floor(each)) for each in (row, column))
     # With four rows interleaved, the 16 cells about a position lie together. Their gradient is then
     # one scatter, and takes half the time that square patches or short rows do.
     interleaved = jnp.stack([values[k : height - 3 + k] for k in range(4)], axis=-1).ravel()
