@@ -84,7 +84,10 @@ class RedshiftNodes(NamedTuple):
     def values_of(self, function: Callable[[Array], Array]) -> Array:
         """A function's values at `z`, along the first axis."""
         values = function(self.knots)
-        return values if self.matrix is None else jnp.matmul(self.matrix, values, precision=HIGHEST)
+        if self.matrix is None:
+            return values
+        # With the matrix first, XLA would transpose a batch of values, and find them one by one.
+        return jnp.matmul(values.T, self.matrix.T, precision=HIGHEST).T
 
     def in_turn(self, widths: Widths) -> Widths:
         """One of a rule's widths for each redshift, in turn, as [1, redshift].
