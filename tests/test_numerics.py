@@ -47,6 +47,12 @@ def test_a_table_gives_any_quadratic_between_its_cells():
     np.testing.assert_allclose(found, surface(row, column), rtol=1e-12)
 
 
+def test_a_tables_derivatives_in_its_cells_and_both_positions_match_differences():
+    table = jnp.asarray(np.random.default_rng(0).normal(size=(7, 9)))
+    row, column = jnp.array([[1.3], [2.4], [4.8]]), jnp.array([[1.2, 3.5, 6.7]])
+    check_grads(jax.jit(interpolate_2d), (table, row, column), order=2, eps=1e-5)
+
+
 @pytest.mark.parametrize("turn", [1, 6])
 def test_each_series_integrates_a_function_that_is_cut_off(turn):
     count = 100 * turn

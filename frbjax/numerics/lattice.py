@@ -69,7 +69,6 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
     height, width = values.shape
     # Just short of the end, so that the four cells about a position exist.
     row, column = jnp.clip(row, 1, height - 2.001), jnp.clip(column, 1, width - 2.001)
-    down, across = (_cubics(each - jnp.floor(each)) for each in (row, column))
     # With four rows interleaved, the 16 cells about a position lie together. Their gradient is then
     # one scatter, and takes half the time that square patches or short rows do.
     interleaved = jnp.stack([values[k : height - 3 + k] for k in range(4)], axis=-1).ravel()
@@ -77,9 +76,29 @@ def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
     patches = jax.vmap(
         lambda at: jax.lax.dynamic_slice(interleaved, (at,), (16,), allow_negative_indices=False)
     )(starts.ravel())
-    cells = jnp.unstack(patches.reshape(*starts.shape, 16), axis=-1)
-    rows = (sum(across[j] * cells[4 * j + k] for j in range(4)) for k in range(4))
-    return functools.reduce(jnp.add, map(jnp.multiply, down, rows))
+    down, across = (each - jnp.floor(each) for each in (row, column))
+    return _bicubic(patches.reshape(*starts.shape, 16), down, across)
+
+
+def _patch_value(patches: Array, down: Array, across: Array) -> Array:
+    """The value at these shares of the way down and across the middle cell of each patch."""
+    cells, weights = jnp.unstack(patches, axis=-1), _cubics(across)
+    rows = (sum(weights[j] * cells[4 * j + k] for j in range(4)) for k in range(4))
+    return functools.reduce(jnp.add, map(jnp.multiply, _cubics(down), rows))
+
+
+_bicubic = jax.custom_jvp(_patch_value)
+
+
+@_bicubic.defjvp
+def _bicubic_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """A patch's 16 weights are one array here, which reverse mode fills in one pass and not 16."""
+    patches, down, across = primals
+    value, slope = jax.jvp(functools.partial(_patch_value, patches), (down, across), tangents[1:])
+    cubics, cell = _CUBICS.reshape(4, *(1,) * value.ndim, 4), np.arange(16)
+    down, across = (jnp.broadcast_to(t, value.shape)[..., None] for t in (down, across))
+    weights = _polynomial(cubics[..., cell % 4], down) * _polynomial(cubics[..., cell // 4], across)
+    return value, slope + jnp.sum(weights * tangents[0], axis=-1)
 
 
 def deposit(position: Array, weight: Array, size: int) -> Array:

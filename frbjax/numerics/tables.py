@@ -113,12 +113,12 @@ class Tabulated(NamedTuple):
         along = along._replace(start=-along.step)
         across = Axis.spanning(*logs, *core, _BINS)
         nodes, weights = gauss_legendre(2)
-        position = (np.arange(_BINS)[:, None] + nodes).ravel()
+        position = (nodes[:, None] + np.arange(_BINS)).ravel()
         x = jnp.exp(across.value(position))
         z = along.value(np.arange(1, _REDSHIFTS)) + 1e-6 * redshifts[0]
-        masses = density(x[None, :], z[:, None]) * (x * across.slope(position))[None, :]
-        masses = jnp.broadcast_to(masses, (len(z), len(x))).reshape(len(z), _BINS, 2)
-        masses = jnp.sum(masses * weights[None, None, :], axis=2) + smallest(masses) ** 0.5
+        dx = x * across.slope(position) * np.repeat(weights, _BINS)
+        masses = jnp.broadcast_to(density(x[None, :], z[:, None]) * dx[None, :], (len(z), len(x)))
+        masses = masses[:, :_BINS] + masses[:, _BINS:] + smallest(masses) ** 0.5
         below, above = jnp.cumsum(masses, axis=1), jax.lax.cumsum(masses, axis=1, reverse=True)
         logits = jnp.log(below[:, :-1]) - jnp.log(above[:, 1:])
         # The first row is extrapolated. As a product of matrices, the table is made only once.
