@@ -39,8 +39,8 @@ class Result(Record):
 
             return result_figures(self)
 
-        can_draw = self.model is not None and not changed_part(self)
-        write_folder(self, path, overwrite, draw if figures and can_draw else dict)
+        drawn = figures and self.model is not None and not changed_part(self)
+        write_folder(self, path, overwrite, draw if drawn else dict)
 
 
 def load(path: str | Path) -> Result:
