@@ -60,6 +60,8 @@ def main(
     jax.config.update("jax_enable_x64", True)
     report = {"environment": environment()}
     for name in split_names(only) or sections:
+        # Code left by an earlier section would hide this one's compiling.
+        jax.clear_caches()
         report[name] = sections[name]()
         print(to_json({name: report[name]}), flush=True)
     write_study(out, report, figures.draw(report))

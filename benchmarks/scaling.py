@@ -18,8 +18,10 @@ SIZES = (33, 1_000, 10_000, 100_000, 1_000_000)
 
 def run(repeats: int) -> list[dict[str, Any]]:
     """Each size in a process of its own, so that its peak memory is its own."""
-    spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+    # Not "spawn", whose processes start with this one's peak on Linux.
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([])
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         return list(pool.map(_one, SIZES, [repeats] * len(SIZES)))
 
 
