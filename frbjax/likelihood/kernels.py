@@ -44,11 +44,12 @@ _UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
 
 
 class Counts(Tree):
-    """For each survey with an exposure: its normalisation, ln(steradian years), and its count."""
+    """For each survey with an exposure: its normalisation, ln(steradian years), n and ln n!."""
 
     row: Array
     log_exposure: Array
     n_detected: Array
+    log_factorial: Array
 
 
 class Kernels(Tree):
@@ -264,7 +265,12 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         order=plan.order,
         blocks=blocks,
         localised=localise(forward, plan) if len(plan.localised.dm) else None,
-        counts=Counts(row=first + plan.count_rows, log_exposure=exposures, n_detected=plan.counts),
+        counts=Counts(
+            row=first + plan.count_rows,
+            log_exposure=exposures,
+            n_detected=plan.counts,
+            log_factorial=plan.log_factorials,
+        ),
         taps=None if fold else taps,
         beam_of=None if fold else table[4],
         convention=forward.convention,

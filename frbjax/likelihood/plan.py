@@ -47,6 +47,7 @@ class Plan(Tree):
         groups: For each group, a survey of it; `group_of` gives each survey's group.
         beams: For each distinct beam, a survey that has it; `beam_of` gives each survey's beam.
         counted: The surveys with an exposure. Their rows are `count_rows`, and they found `counts`.
+        log_factorials: Of those counts, found here since XLA's lgamma is long to compile.
         cuts_dm: Whether any survey misses bursts by their DM.
     """
 
@@ -61,6 +62,7 @@ class Plan(Tree):
     dm_galactic: Any
     count_rows: Any
     counts: Any
+    log_factorials: Any
     resolution: Resolution = static()
     table_rows: int = static()
     blocks: int = static()
@@ -87,9 +89,10 @@ def make_plan(
     depth = max(seen_through(model.beam_of(surveys[i])).greatest_depth for i in beams)
 
     n_bursts = np.bincount(measured.survey, minlength=len(surveys))
-    counts = [
-        n_bursts[i] if surveys[i].n_detected is None else surveys[i].n_detected for i in counted
-    ]
+    counts = np.array(
+        [n_bursts[i] if surveys[i].n_detected is None else surveys[i].n_detected for i in counted],
+        float,
+    )
     dm_galactic = mean_galactic_dms(bursts, measured, model)
     mesh = None if devices is None else _mesh(devices)
     taken, n_unlocalised, blocks = _arrange(measured, model, mesh)
@@ -113,7 +116,8 @@ def make_plan(
         beam_of=beam_of,
         dm_galactic=dm_galactic,
         count_rows=np.arange(len(counted)) if tabulate else row_of[: len(counted)],
-        counts=np.array(counts, float),
+        counts=counts,
+        log_factorials=np.array([math.lgamma(n + 1) for n in counts]),
         resolution=choose_resolution(measured, model, depth, resolution),
         table_rows=table_rows if tabulate else 0,
         blocks=blocks,

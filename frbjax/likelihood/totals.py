@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
 from frbjax.likelihood.blocks import shard
 from frbjax.likelihood.kernels import Kernels
@@ -38,8 +37,9 @@ def total(kernels: Kernels, luminosity: LuminosityFunction) -> Array:
     for logs, is_original in sums.others:
         value += jnp.sum(jnp.where(is_original, logs, 0.0))
     if luminosity.log10_rate is not None:
-        log_expected, n = _log_counts(kernels, luminosity, sums), kernels.counts.n_detected
-        value += jnp.sum(n * log_expected - jnp.exp(log_expected) - gammaln(n + 1))
+        log_expected, counts = _log_counts(kernels, luminosity, sums), kernels.counts
+        expected = jnp.exp(log_expected)
+        value += jnp.sum(counts.n_detected * log_expected - expected - counts.log_factorial)
     return value
 
 

@@ -34,22 +34,29 @@ _DRAW_LOGITS = (-TAIL_LOGIT, TAIL_LOGIT, 513)
 
 
 class RedshiftTable(NamedTuple):
-    """A smooth function of redshift: a value and its three forward differences at each knot."""
+    """A smooth function of redshift: the cubic through each four knots.
 
-    differences: Array
+    Attributes:
+        cubics: The coefficients of t³, t², t and 1, with t in cells from the second of those knots.
+    """
+
+    cubics: Array
 
     @classmethod
     def of(cls, function: Callable[[Array], Array]) -> "RedshiftTable":
         values = function(jnp.asarray(np.expm1(_STEP * np.arange(_CELLS + 1)) + _NEARLY_ZERO))
-        return cls(jnp.stack([jnp.diff(values, n)[: _CELLS - 2] for n in range(4)], axis=1))
+        # From differences, which lose less to rounding than sums of the values would.
+        value, slope = values[1:-2], jnp.diff(values)[1:-1]
+        second, third = jnp.diff(values, 2)[:-1] / 2, jnp.diff(values, 3) / 6
+        return cls(jnp.stack([third, second, slope - second - third, value], axis=1))
 
     def __call__(self, z: Any) -> Array:
         position = jnp.log(1 + z) / _STEP
-        knot = jnp.clip(position.astype(jnp.int32) - 1, 0, _CELLS - 3)
-        row, t = self.differences.at[knot].get(mode="promise_in_bounds"), position - knot
-        return row[..., 0] + t * (
-            row[..., 1] + (t - 1) * (row[..., 2] + (t - 2) * row[..., 3] / 3) / 2
-        )
+        knot = jnp.clip(jnp.floor(position), 1, len(self.cubics))
+        # Unsigned, so that no code is compiled to wrap a negative index around.
+        row = self.cubics.at[(knot - 1).astype(jnp.uint32)].get(mode="promise_in_bounds")
+        t = position - knot
+        return ((row[..., 0] * t + row[..., 1]) * t + row[..., 2]) * t + row[..., 3]
 
 
 class Axis(NamedTuple):

@@ -77,7 +77,7 @@ class Redshift(Part, table="redshift", kind=PLAIN):
         delay = (self.delay + _LEAST_DELAY) / cosmology.hubble_time
         delayed = RedshiftTable.of(lambda knots: _delayed_over_prompt(cosmology, delay, knots))
         # Nothing has formed yet at the first stars' redshift, and a power of zero has no gradient.
-        ratio = jnp.maximum(delayed(z) / delayed.differences[0, 0], 1e-12)
+        ratio = jnp.maximum(delayed(z) / delayed(0.0), 1e-12)
         return self.evolution(z) * jnp.exp(self.sfr_index * jnp.log(ratio))
 
 
