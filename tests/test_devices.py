@@ -14,7 +14,8 @@ import pytest
 import frbjax
 from frbjax import InputError, Likelihood, Model, Schechter, parts
 from frbjax.likelihood import kernels
-from frbjax.samplers import checkpoint, hamiltonian, mcmc
+from frbjax.numerics import device
+from frbjax.samplers import checkpoint, hamiltonian
 from tests import sharded
 
 ROOT = Path(__file__).parents[1]
@@ -77,7 +78,7 @@ def test_an_absent_gpu_is_an_error(command):
     assert status == 2
     assert "no gpu" in err
     with pytest.raises(InputError, match="nss"):
-        frbjax.fit(frbjax.luo2018(), precision="float32")
+        frbjax.fit(frbjax.luo2018(), sampler="nested", precision="float32")
 
 
 @pytest.mark.parametrize("stage_1", ["fixed", "free"])
@@ -160,7 +161,7 @@ def test_the_distributed_example(bursts, tmp_path):
 
 @pytest.mark.slow
 def test_chains_in_one_batch(bursts, monkeypatch):
-    monkeypatch.setattr(mcmc, "in_one_batch", lambda: True)
+    monkeypatch.setattr(device, "batch_bytes", lambda: 2**28)
     result = frbjax.fit(bursts, sampler="nuts")
     assert result.converged
     assert np.median(result.draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
@@ -170,6 +171,7 @@ def test_chains_in_one_batch(bursts, monkeypatch):
 def test_a_killed_run_resumes_to_the_same_draws(bursts, tmp_path):
     program = f"""
 import os, signal, frbjax
+from frbjax.numerics import device
 from frbjax.samplers import checkpoint
 checkpoint.SECONDS_APART = 0
 def report(stage, done, total):

@@ -15,7 +15,7 @@ from benchmarks import numpy_grid
 from frbjax import InputError, Likelihood, Model, Schechter, parts
 from frbjax.factors.surveys import complete_model
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
-from frbjax.samplers.evaluation import value_and_gradient
+from frbjax.samplers.evaluation import Evaluator
 from frbjax.validation.usable_bursts import prepare
 from tests import direct
 
@@ -339,11 +339,11 @@ def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
             plan.resolution, lattice=plan.resolution.lattice._replace(cells=416)
         )
         likelihood = problem.likelihood.replace(stage_1=plan.replace(resolution=sizes))
-        problem = replace(problem, likelihood=likelihood).placed()
+        evaluator = Evaluator(likelihood, 8)
         truth = np.array([mock.provenance["truth"][name] for name in problem.names])
 
-        def slope(shift, problem=problem, truth=truth):
-            return np.array(value_and_gradient(problem, truth + shift)[1])
+        def slope(shift, evaluator=evaluator, truth=truth):
+            return evaluator.gradients((truth + shift)[None])[1][0]
 
         slopes.append(slope(0.0))
         if seed <= 40:

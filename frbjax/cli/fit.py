@@ -23,8 +23,8 @@ def fit(
     reading: flags.CatalogueFlags,
     hardware: flags.HardwareFlags,
     sampler: Annotated[
-        str, typer.Option(metavar="NAME", help="nested, nss, nuts, hmc or grid.")
-    ] = "nested",
+        str, typer.Option(metavar="NAME", help="auto, importance, nested, nss, nuts, hmc or grid.")
+    ] = "auto",
     options: flags.SamplerFlags,
     seed: flags.Seed = 0,
     resolution: Annotated[
@@ -75,7 +75,8 @@ def fit(
 
 
 def _show(summary: Mapping[str, Any]) -> None:
-    terminal.say(f"{summary['n_bursts']} bursts, {summary['sampler']} sampler\n")
+    reason = f" ({summary['sampler_reason']})" if summary["sampler_reason"] else ""
+    terminal.say(f"{summary['n_bursts']} bursts, {summary['sampler']} sampler{reason}\n")
     rows = [
         [
             name,

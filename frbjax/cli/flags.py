@@ -167,6 +167,7 @@ def _pair(text: str) -> tuple[str, str]:
 class SamplerFlags:
     """Settings of the samplers. One that is not given keeps its sampler's default."""
 
+    ess: Annotated[int | None, _sampler_flag("Effective sample size to reach (importance).")] = None
     live_points: Annotated[int | None, _sampler_flag("Live points (nested, nss).")] = None
     draws: Annotated[int | None, _sampler_flag("Draws kept from each chain (nuts, hmc).")] = None
     warmup: Annotated[int | None, _sampler_flag("Warm-up steps of each chain (nuts, hmc).")] = None

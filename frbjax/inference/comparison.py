@@ -11,12 +11,13 @@ from frbjax.inference.fitting import fit
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.progress import Progress
-from frbjax.samplers.choice import DEFAULT_OPTIONS, complete_options
+from frbjax.samplers.choice import DEFAULT_OPTIONS, complete_options, option_names
 
 # A quantile's Monte Carlo error is near 1.5 standard deviations over √ESS. Five times that
 # rarely comes by chance.
 _SHIFT_LIMIT = 5 * 1.5
 _COPIED = (
+    "sampler",
     "parameters",
     "log_evidence",
     "log_evidence_error",
@@ -76,7 +77,7 @@ def compare_samplers(
 def _plans(samplers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     plans = {}
     for name in samplers:
-        own = {key: value for key, value in options.items() if key in complete_options(name, {})}
+        own = {key: value for key, value in options.items() if key in option_names(name)}
         complete_options(name, own)
         plans[name] = own
     for key in options:

@@ -11,7 +11,7 @@ import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
-from frbjax.inference import lower_cut, summary
+from frbjax.inference import automatic, lower_cut, summary
 from frbjax.inference.posterior import Posterior
 from frbjax.inference.result import Result
 from frbjax.likelihood import totals
@@ -23,13 +23,12 @@ from frbjax.parts.model import Model
 from frbjax.parts.parameters import with_parameters
 from frbjax.progress import Progress, silent
 from frbjax.results.record import FORMAT, own_parts_now
-from frbjax.samplers import evaluation
 from frbjax.samplers.best_fit import best_fit
 from frbjax.samplers.checkpoint import Checkpoints
-from frbjax.samplers.choice import check_seed, complete_options, run_sampler
+from frbjax.samplers.choice import check_seed, complete_options
 from frbjax.samplers.hardware import describe, hardware
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import Run
-from frbjax.samplers.target import Target
 
 # 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
 _MOST_POINTWISE_VALUES = 20_000_000
@@ -37,16 +36,13 @@ _MOST_POINTWISE_VALUES = 20_000_000
 _MOST_CHECKED_BURSTS = 20_000
 # In one burst's ln f: twice the accuracy to which the likelihood is tested.
 _MOST_CHANGE = 0.02
-# From here a call takes some tenths of a millisecond even with stage 1 fixed, so runs are shorter.
-_MANY_BURSTS = 1000
-_IMPOSSIBLE = "`frbjax loglike` shows which bursts. Often log10_l0 is too high."
 
 
 def fit(
     bursts: Catalogue,
     model: Model | None = None,
     *,
-    sampler: str = "nested",
+    sampler: str = "auto",
     seed: int = 0,
     skip_unusable: bool = False,
     resolution: float = 1.0,
@@ -62,7 +58,8 @@ def fit(
     Args:
         bursts: The catalogue.
         model: By default, the model and priors of Luo et al. (2018).
-        sampler: "nested", "nss" or "grid", which also give the evidence, or "nuts" or "hmc".
+        sampler: "importance", "nested", "nss" or "grid", which also give the evidence, or "nuts"
+            or "hmc". "auto" takes the fastest that suits, and a sturdier one if that fails.
         seed: One seed gives one result, on one machine with one set of packages.
         skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
         resolution: A factor on the number of every kind of node in the likelihood.
@@ -72,8 +69,9 @@ def fit(
         checkpoints: A folder in which nuts and hmc save their chains every 10 s. The same call
             resumes a killed run from there.
         progress: Called with a stage's name, the work done, and the total if it is known.
-        **sampler_options: `live_points` for nested and nss; `cells` to an axis for grid; `chains`,
-            and each chain's `warmup` and `draws`, for nuts and hmc.
+        **sampler_options: `ess` for importance; `live_points` for nested and nss; `cells` to an
+            axis for grid; `chains`, and each chain's `warmup` and `draws`, for nuts and hmc. With
+            "auto", `ess` selects importance and `live_points` selects nested.
 
     A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
     """
@@ -82,8 +80,8 @@ def fit(
     progress = progress or silent
     if sampler == "nested" and (devices is not None or precision == "float32"):
         cause = "run in float32" if precision == "float32" else "split the bursts among devices"
-        raise InputError(f"The default sampler, nested, cannot {cause}. Use --sampler nss or nuts.")
-    saved = Checkpoints(None if checkpoints is None else Path(checkpoints))
+        raise InputError(f"The nested sampler cannot {cause}. Use --sampler auto, nss or nuts.")
+    folder = None if checkpoints is None else Path(checkpoints)
     with hardware(device, precision):
         progress("Building the likelihood", 0, None)
         posterior = Posterior(
@@ -93,24 +91,30 @@ def fit(
         warnings = list(posterior.warnings)
         if devices is not None and len(devices) == 1:
             warnings.append("There is only one device, so the bursts are not split.")
-        costly = target.likelihood.costly or len(bursts) > _MANY_BURSTS
-        options = complete_options(sampler, sampler_options, costly=costly)
-        likeliest = evaluation.good_prior_draws(target, seed, _IMPOSSIBLE)[:8]
-        target = lower_cut.stop_at_wall(target, likeliest)
+        columns = [bursts[name] for name in bursts.columns]
+        saved = Checkpoints(
+            folder, (columns, model, seed, resolution, precision, summary.versions())
+        )
+        problem = Problem(target, seed, saved)
         began = time.perf_counter()
-        run = run_sampler(sampler, target, seed, progress, options, saved)
-        seconds = time.perf_counter() - began
+        progress("Compiling", 0, None)
+        problem.evaluator.compile(gradient=True)
+        problem.check_possible()
+        lower_cut.stop_at_wall(problem)
+        outcome = automatic.sample(posterior, problem, sampler, sampler_options, progress)
+        run, seconds = outcome.run, time.perf_counter() - began
         progress("Summarising", 0, None)
-        estimates = _estimates(target, run, warnings)
-        estimates["warnings"] += _unresolved(posterior, estimates, resolution)
-        stride, pointwise = _thinned_pointwise(target, run.points)
+        estimates = _estimates(problem, run, [*warnings, *outcome.warnings])
+        estimates["warnings"] += _unresolved(posterior, problem, estimates, resolution)
+        stride, pointwise = _thinned_pointwise(problem, run.points)
         used = describe()
     saved.discard()
     contents = {
         "format": FORMAT,
         "n_bursts": len(bursts),
-        "sampler": sampler,
-        "sampler_options": options,
+        "sampler": outcome.sampler,
+        "sampler_reason": outcome.reason,
+        "sampler_options": outcome.options,
         "seed": seed,
         "resolution": resolution,
         "device": used,
@@ -134,10 +138,11 @@ def fit(
     return dataclasses.replace(result, _own_parts=own_parts_now(result))
 
 
-def _estimates(target: Target, run: Run, warnings: list[str]) -> dict[str, Any]:
+def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any]:
+    target = problem.target
     points = run.points.reshape(-1, len(target.names))
-    best, best_log_like = best_fit(target, points, flat_in=lower_cut.NAME)
-    limit = lower_cut.upper_limit(target, points)
+    best, best_log_like = best_fit(problem, points, flat_in=lower_cut.NAME)
+    limit = lower_cut.upper_limit(problem, points)
     return {
         "parameters": summary.parameter_table(target.names, run, best),
         "log_evidence": run.log_evidence,
@@ -155,13 +160,15 @@ def _estimates(target: Target, run: Run, warnings: list[str]) -> dict[str, Any]:
     }
 
 
-def _unresolved(posterior: Posterior, estimates: dict[str, Any], resolution: float) -> list[str]:
-    """Warn if finer nodes change the likelihood at the medians, where scatter or widths may."""
-    bursts, model, target = posterior.bursts, posterior.model, posterior._target
+def _unresolved(
+    posterior: Posterior, problem: Problem, estimates: dict[str, Any], resolution: float
+) -> list[str]:
+    """Warn if finer nodes change the likelihood at the best point, where scatter or widths may."""
+    bursts, model = posterior.bursts, posterior.model
     if not may_be_unresolved(model) or len(bursts) > _MOST_CHECKED_BURSTS:
         return []
-    point = {name: row["median"] for name, row in estimates["parameters"].items()}
-    used = evaluation.pointwise(target, np.array([list(point.values())]))[0]
+    point = {name: row["best"] for name, row in estimates["parameters"].items()}
+    used = problem.evaluator.pointwise(np.array([list(point.values())]))[0]
     model = with_parameters(model, point)
     plan = make_plan(bursts, model, min(2 * resolution, 16))
     finer = totals.pointwise(build_kernels(model, plan), model.luminosity)
@@ -174,8 +181,9 @@ def _unresolved(posterior: Posterior, estimates: dict[str, Any], resolution: flo
     ]
 
 
-def _thinned_pointwise(target: Target, points: np.ndarray) -> tuple[int, np.ndarray]:
+def _thinned_pointwise(problem: Problem, points: np.ndarray) -> tuple[int, np.ndarray]:
     chains, draws, size = points.shape
-    stride = -(-chains * draws * target.likelihood.n_terms // _MOST_POINTWISE_VALUES)
-    values = evaluation.pointwise(target, points[:, ::stride].reshape(-1, size))
-    return stride, values.reshape(chains, -1, target.likelihood.n_terms)
+    terms = problem.target.likelihood.n_terms
+    stride = -(-chains * draws * terms // _MOST_POINTWISE_VALUES)
+    values = problem.evaluator.pointwise(points[:, ::stride].reshape(-1, size))
+    return stride, values.reshape(chains, -1, terms)

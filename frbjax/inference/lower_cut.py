@@ -1,6 +1,6 @@
 """The lower cut L0: the wall that the faintest burst sets, and the 95% upper limit."""
 
-import dataclasses
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from frbjax.parts.priors import support
 from frbjax.samplers.evaluation import batch_size
-from frbjax.samplers.target import Target
+from frbjax.samplers.problem import Problem
 
 NAME = "log10_l0"
 # A prior uniform in L0 weighs anything further below the highest draw by less than 1/1000.
@@ -18,6 +18,8 @@ _WINDOW_DEX = 3.0
 _EDGE_DEX = 0.1
 # Every call along L0 has this many nodes, so that all share one compilation.
 _NODES = 128
+# So many draws of the prior must agree on a wall.
+_WITNESSES = 8
 
 
 class Limit(NamedTuple):
@@ -28,27 +30,24 @@ class Limit(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def stop_at_wall(target: Target, points: np.ndarray) -> Target:
-    """Lower `high` to the L0 above which the likelihood is zero, if all `points` agree on it.
+def stop_at_wall(problem: Problem) -> None:
+    """Lower `high` to the L0 above which the likelihood is zero, if good points agree on it.
 
     The posterior is unchanged, but the map to unbounded space then sends the wall to infinity,
     where no Hamiltonian trajectory can hit it. With stage 1 free the wall moves, and is left.
     """
+    target = problem.target
     if NAME not in target.names or target.likelihood.costly:
-        return target
+        return
     index = target.names.index(NAME)
     if not math.isfinite(target.high[index]):
-        return target
-    placed = target.placed()
-    walls = [_wall(placed, point, index) for point in points]
-    if np.ptp(walls) > 1e-6:
-        return target
-    high = target.high.copy()
-    high[index] = max(walls)
-    return dataclasses.replace(target, high=high)
+        return
+    walls = [_wall(problem, point, index) for point in problem.prior_draws[:_WITNESSES]]
+    if np.ptp(walls) <= 1e-6:
+        problem.end_at(index, max(walls))
 
 
-def upper_limit(target: Target, points: np.ndarray) -> Limit:
+def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     """The limit under a prior uniform in L0 over the same range (Luo et al. 2018, Table 3).
 
         p'(x) ∝ 10^x / π(x) · mean over draws θ of p(x | θ, data),     x = log10 L0
@@ -56,6 +55,7 @@ def upper_limit(target: Target, points: np.ndarray) -> Limit:
     π is the prior that was sampled, and θ the other parameters. Reweighting the draws of x
     themselves would rest on the few highest; each conditional density informs the whole range.
     """
+    target = problem.target
     if NAME not in target.names:
         return Limit()
     index = target.names.index(NAME)
@@ -70,8 +70,11 @@ def upper_limit(target: Target, points: np.ndarray) -> Limit:
     count = 128 if target.likelihood.costly else 512
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
-    target = target.placed()
-    density = np.sum([_reweighted_conditional(target, point, nodes) for point in chosen], axis=0)
+    prior = np.exp(np.asarray(_log_density(target.priors[index], nodes)))
+    likes = np.array([_along(problem, point, index, nodes) for point in chosen])
+    likes = np.exp(likes - likes.max(axis=1, keepdims=True))
+    density = np.sum(likes / np.trapezoid(likes * prior, nodes)[:, None], axis=0)
+    density *= 10 ** (nodes - nodes[-1])
     cumulative = np.concatenate([[0], np.cumsum(np.diff(nodes) * (density[1:] + density[:-1]))])
     value = float(np.interp(0.95 * cumulative[-1], cumulative, nodes))
     if value < edge - _EDGE_DEX:
@@ -83,20 +86,32 @@ def upper_limit(target: Target, points: np.ndarray) -> Limit:
     return Limit(value, True, (warning,))
 
 
+def _along(problem: Problem, point: np.ndarray, index: int, nodes: np.ndarray) -> np.ndarray:
+    """ln L as L0 runs over `nodes`. Stage 1 does not depend on L0, so it runs once."""
+    points = np.tile(point, (len(nodes), 1))
+    points[:, index] = nodes
+    if not problem.target.likelihood.costly:
+        return problem.evaluator.log_likes(points)
+    prepared = problem.evaluator.prepared_at(point)
+    return np.asarray(_log_likes(prepared, points, min(_NODES, batch_size(prepared))), float)
+
+
+@functools.partial(jax.jit, static_argnames="batch")
+def _log_likes(likelihood: Any, points: jax.Array, batch: int) -> jax.Array:
+    return jax.lax.map(likelihood.__call__, points, batch_size=batch)
+
+
 @jax.jit
-def _profile(target: Any, point: jax.Array, nodes: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """ln L and ln prior as L0 runs over `nodes`."""
-    log_like = target.likelihood.along(point, NAME)
-    values = jax.lax.map(log_like, nodes, batch_size=min(_NODES, batch_size(target)))
-    return values, target.priors[target.names.index(NAME)].log_prob(nodes)
+def _log_density(prior: Any, values: jax.Array) -> jax.Array:
+    return prior.log_prob(values)
 
 
-def _wall(target: Target, point: np.ndarray, index: int) -> float:
-    below, above = point[index], target.high[index]
+def _wall(problem: Problem, point: np.ndarray, index: int) -> float:
+    below, above = point[index], problem.target.high[index]
     # Each pass narrows the gap by the number of nodes, so four leave 1e-8 of the prior.
     for _ in range(4):
         nodes = np.linspace(below, above, _NODES)
-        possible = np.flatnonzero(np.isfinite(np.asarray(_profile(target, point, nodes)[0])))
+        possible = np.flatnonzero(np.isfinite(_along(problem, point, index, nodes)))
         last = possible[-1] if len(possible) else 0
         if last == _NODES - 1:
             break
@@ -115,9 +130,3 @@ def _nodes(draws: np.ndarray, bottom: float, top: float) -> np.ndarray:
     nodes = np.concatenate([np.linspace(bottom, top, 2 * quarter), bulk, upper, lower])
     # A prior's density may be zero at the very ends.
     return np.sort(np.clip(nodes, bottom + 1e-9, top - 1e-9))
-
-
-def _reweighted_conditional(target: Target, point: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    log_like, log_prior = map(np.asarray, _profile(target, point, nodes))
-    like = np.exp(log_like - log_like.max())
-    return like * 10 ** (nodes - nodes[-1]) / np.trapezoid(like * np.exp(log_prior), nodes)

@@ -1,6 +1,6 @@
 """The likelihood as a function of a model's free parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from frbjax.likelihood.plan import Plan, make_plan
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model
 from frbjax.parts.base import without_idle_effects
-from frbjax.parts.parameters import free_parameters, with_parameters
+from frbjax.parts.parameters import free_parameters, parameters, with_parameters
 
 
 class FreeLikelihood(Tree):
@@ -38,8 +38,7 @@ class FreeLikelihood(Tree):
         stage_1: Kernels | Plan = plan
         if not free_parameters(without_luminosity(model)):
             stage_1 = build_kernels(model, plan)
-            # Without the parts that stage 1 has used up, more models share compiled code.
-            model = Model(luminosity=model.luminosity, width=model.width)
+            model = _only_luminosity(model)
         # A prior cannot be an argument of a jitted function. An empty array holds its place.
         model = with_parameters(model, dict.fromkeys(names, np.zeros(0)))
         return cls(
@@ -64,13 +63,21 @@ class FreeLikelihood(Tree):
         both = self._at(point)
         return totals.total(*both), totals.pointwise(*both)
 
-    def along(self, point: Array, name: str) -> Callable[[Array], Array]:
-        """ln L as a function of one parameter of φ, with stage 1 run once."""
-        kernels, luminosity = self._at(point)
-        return lambda value: totals.total(kernels, with_parameters(luminosity, {name: value}))
+    def prepared_at(self, point: Array) -> "FreeLikelihood":
+        """With stage 1 run at this point, so that only φ's parameters still matter."""
+        if not self.costly:
+            return self
+        return self.replace(model=_only_luminosity(self.model), stage_1=self._at(point)[0])
 
     def _at(self, point: Array) -> tuple[Kernels, Any]:
-        model = with_parameters(self.model, {name: point[i] for i, name in enumerate(self.names)})
+        left = parameters(self.model)
+        values = {name: point[i] for i, name in enumerate(self.names) if name in left}
+        model = with_parameters(self.model, values)
         if isinstance(self.stage_1, Plan):
             return build_kernels(model, self.stage_1), model.luminosity
         return self.stage_1, model.luminosity
+
+
+def _only_luminosity(model: Model) -> Model:
+    """Without the parts that stage 1 has used up, more models share compiled code."""
+    return Model(luminosity=model.luminosity, width=model.width)

@@ -102,23 +102,7 @@ class Model(Part, table="model", kind=PLAIN):
             raise InputError(f"log10_rate needs modelled widths. {_MODEL_WIDTHS}")
         if _differs(self.rate_spectral_index, 0) and self.reference_frequency is None:
             raise InputError("rate_spectral_index needs a reference_frequency. Give one, in MHz.")
-        if not self.as_published:
-            return
-        beyond = {
-            "observable": self.observable != "flux",
-            "spectral_index": _differs(self.spectral_index, -1),
-            "reference_frequency": self.reference_frequency is not None,
-            "use_redshifts": bool(self.use_redshifts),
-            "luminosity": not isinstance(self.luminosity, Schechter),
-            "redshift": type(self.redshift) is not Redshift
-            or self.redshift.time_dilation
-            or any(_differs(x, 0) for x in (self.redshift.sfr_index, self.redshift.index)),
-            "igm": self.igm.scatters,
-            "host": not isinstance(self.host, DoubleGaussianHost),
-            "width": self.width.modelled,
-            "surveys' beam": any(each.beam is not None for each in self.surveys.values()),
-        }
-        if changed := [name for name, differs in beyond.items() if differs]:
+        if self.as_published and (changed := beyond_the_paper(self)):
             raise InputError(
                 f"as_published is defined only for the paper's model, and this one has another "
                 f"{', '.join(changed)}. Leave as_published out."
@@ -137,6 +121,25 @@ class Model(Part, table="model", kind=PLAIN):
     def beam_of(self, survey: Survey) -> Beam:
         """A survey's own beam, or else the model's."""
         return self.beam if survey.beam is None else survey.beam
+
+
+def beyond_the_paper(model: Model) -> list[str]:
+    """The settings and parts for which Luo et al. (2018) have no counterpart."""
+    beyond = {
+        "observable": model.observable != "flux",
+        "spectral_index": _differs(model.spectral_index, -1),
+        "reference_frequency": model.reference_frequency is not None,
+        "use_redshifts": bool(model.use_redshifts),
+        "luminosity": not isinstance(model.luminosity, Schechter),
+        "redshift": type(model.redshift) is not Redshift
+        or model.redshift.time_dilation
+        or any(_differs(x, 0) for x in (model.redshift.sfr_index, model.redshift.index)),
+        "igm": model.igm.scatters,
+        "host": not isinstance(model.host, DoubleGaussianHost),
+        "width": model.width.modelled,
+        "surveys' beam": any(each.beam is not None for each in model.surveys.values()),
+    }
+    return [name for name, differs in beyond.items() if differs]
 
 
 def _differs(value: Value, default: float) -> bool:

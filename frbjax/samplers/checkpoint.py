@@ -1,6 +1,7 @@
 """Saving chains as they run, so that a killed run can go on."""
 
 import hashlib
+import re
 import time
 import zipfile
 from pathlib import Path
@@ -12,30 +13,40 @@ import numpy as np
 from frbjax.errors import InputError
 from frbjax.output import atomic_file
 
-FORMAT = 1
+FORMAT = 2
 # Little is lost to a kill, and saving takes a negligible share of a run.
 SECONDS_APART = 10.0
+
+
+def fingerprint(inputs: Any) -> bytes:
+    """A hash of a pytree of arrays, numbers and text, which is the same in every process."""
+    leaves, structure = jax.tree.flatten(inputs)
+    digest = hashlib.sha256()
+    for each in (structure, *leaves):
+        if isinstance(each, np.ndarray | jax.Array) and each.dtype != object:
+            digest.update(np.asarray(each).tobytes())
+        else:
+            digest.update(re.sub(r"0x[0-9a-fA-F]+", "", repr(each)).encode())
+    return digest.digest()
 
 
 class Checkpoints:
     """One run's file in a folder.
 
-    Its name is a hash of the chains' starts, which hold the likelihood and its gradient there, and
-    of the settings. Other data, another model or another seed therefore never resume it.
+    Its name is a hash of the run's inputs, so other data, another model or another seed never
+    resume it. Nothing computed goes into it, since a GPU's arithmetic does not repeat bit for bit.
     """
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder, self._path = folder, Path()
+    def __init__(self, folder: Path | None = None, inputs: Any = None) -> None:
+        self._folder, self._inputs, self._path = folder, inputs, Path()
         self._saved = time.monotonic()
 
-    def resume(self, identity: Any, like: Any) -> Any | None:
+    def resume(self, settings: Any, like: Any) -> Any | None:
         """Name the run. Return what it last saved, in the structure of `like`, if anything."""
         if self._folder is None:
             return None
-        digest = hashlib.sha256(f"format {FORMAT}".encode())
-        for leaf in jax.tree.leaves(identity):
-            digest.update(np.asarray(leaf).tobytes())
-        self._path = self._folder / f"frbjax-{digest.hexdigest()[:12]}.checkpoint.npz"
+        name = fingerprint((FORMAT, self._inputs, settings)).hex()[:12]
+        self._path = self._folder / f"frbjax-{name}.checkpoint.npz"
         self._saved = time.monotonic()
         if not self._path.is_file():
             return None

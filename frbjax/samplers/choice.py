@@ -10,12 +10,13 @@ from frbjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from frbjax.progress import Progress
-    from frbjax.samplers.checkpoint import Checkpoints
+    from frbjax.samplers.problem import Problem
     from frbjax.samplers.run import Run
-    from frbjax.samplers.target import Target
 
+AUTO = "auto"
 DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
     {
+        "importance": {"ess": 4000},
         "nested": {"live_points": 1000},
         "nss": {"live_points": 2000},
         "nuts": {"draws": 2000, "warmup": 400, "chains": 4},
@@ -24,33 +25,54 @@ DEFAULT_OPTIONS: Mapping[str, Mapping[str, int]] = MappingProxyType(
     }
 )
 _MODULES = MappingProxyType(
-    {"nested": "nested", "nss": "nested_slice", "nuts": "mcmc", "hmc": "mcmc", "grid": "grid"}
+    {
+        "importance": "importance",
+        "nested": "nested",
+        "nss": "nested_slice",
+        "nuts": "mcmc",
+        "hmc": "mcmc",
+        "grid": "grid",
+    }
 )
 # For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
-_COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250})
+_COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250, "ess": 1000})
 # Under these, a sampler or its diagnostics cannot run at all.
-_LEAST = MappingProxyType({"live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8})
+_LEAST = MappingProxyType(
+    {"ess": 100, "live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8}
+)
+# Given to auto, each of these selects its own sampler.
+_SELECTING = ("live_points", "ess")
 
 
 def complete_options(
     sampler: str, options: Mapping[str, Any], *, costly: bool = False
 ) -> dict[str, int]:
-    """A sampler's options with every default filled in, or InputError."""
-    if sampler not in DEFAULT_OPTIONS:
-        raise InputError(f"Unknown sampler '{sampler}'. {suggest(str(sampler), DEFAULT_OPTIONS)}")
-    defaults = DEFAULT_OPTIONS[sampler]
+    """A sampler's options with every default filled in, or InputError. Auto has no defaults."""
+    if sampler != AUTO and sampler not in DEFAULT_OPTIONS:
+        known = [AUTO, *DEFAULT_OPTIONS]
+        raise InputError(f"Unknown sampler '{sampler}'. {suggest(str(sampler), known)}")
+    defaults = DEFAULT_OPTIONS.get(sampler, {})
     for name, value in options.items():
-        if name not in defaults:
+        if name not in (known := option_names(sampler)):
+            owners = " or ".join(each for each, own in DEFAULT_OPTIONS.items() if name in own)
+            remedy = f"Leave it out, or name the sampler {owners}." * bool(owners)
             raise InputError(
-                f"The {sampler} sampler has no option '{name}'. {suggest(name, defaults)}"
+                f"The {sampler} sampler has no option '{name}'. {remedy or suggest(name, known)}"
             )
         if not _is_whole(value) or value < _LEAST[name]:
             raise InputError(
                 f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
             )
+    if sampler == AUTO and len(options) > 1:
+        raise InputError("live_points and ess belong to different samplers. Leave one out.")
     if costly:
         defaults = {name: _COSTLY_OPTIONS.get(name, value) for name, value in defaults.items()}
     return {name: int(value) for name, value in {**defaults, **options}.items()}
+
+
+def option_names(sampler: str) -> list[str]:
+    """The options that a sampler takes."""
+    return list(DEFAULT_OPTIONS.get(sampler, _SELECTING))
 
 
 def check_seed(seed: Any) -> int:
@@ -61,18 +83,12 @@ def check_seed(seed: Any) -> int:
 
 
 def run_sampler(
-    sampler: str,
-    target: "Target",
-    seed: int,
-    progress: "Progress",
-    options: Mapping[str, int],
-    checkpoints: "Checkpoints",
+    sampler: str, problem: "Problem", progress: "Progress", options: Mapping[str, int]
 ) -> "Run":
     """Run a sampler, given the options that `complete_options` returned."""
     module = importlib.import_module(f"frbjax.samplers.{_MODULES[sampler]}")
-    if _MODULES[sampler] == "mcmc":
-        return module.sample(target, seed, progress, checkpoints, method=sampler, **options)
-    return module.sample(target, seed, progress, **options)
+    method = {"method": sampler} if _MODULES[sampler] == "mcmc" else {}
+    return module.sample(problem, progress, **method, **options)
 
 
 def _is_whole(value: Any) -> bool:

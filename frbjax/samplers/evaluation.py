@@ -1,96 +1,147 @@
-"""A target's functions over many points, each compiled once and run in bounded memory."""
+"""A likelihood at many points: compiled once for all callers, and run in bounded memory."""
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import jax
 import numpy as np
 
-from frbjax.errors import InputError
-from frbjax.samplers.target import Target
+from frbjax.numerics import device
+from frbjax.samplers.target import LogLikelihood, Target
 
-# Values in one batch, which then takes some tens of MB; and points, beyond which nothing is gained.
+# On a CPU: values in one batch, which then takes some tens of MB; and points, beyond which nothing
+# is gained.
 _MOST_VALUES, _MOST_POINTS = 2**19, 256
+# On an accelerator, a larger batch would mostly be padding: a round of draws is about this long.
+_MOST_ACCELERATED, _MOST_ACCELERATED_COSTLY = 4096, 512
+# Gradients are wanted for a few climbs at a time.
+_MOST_GRADIENTS, _MOST_ACCELERATED_GRADIENTS = 8, 64
+# 400 MB of terms, which spare a costly likelihood a second call at each draw.
+_MOST_REMEMBERED = 50_000_000
 
 
-def log_likes(target: Target, points: np.ndarray) -> np.ndarray:
-    """ln L at each row of `points`."""
-    if target.likelihood.costly:
-        return _one_by_one(target, points)[0]
-    return _in_batches(functools.partial(_log_likes, target.placed()), points, batch_size(target))
+class Evaluator:
+    """Each method takes points as rows, and returns NumPy arrays.
+
+    Attributes:
+        calls: At how many points the likelihood has been found so far.
+    """
+
+    def __init__(self, likelihood: LogLikelihood, dimensions: int) -> None:
+        self.calls = 0
+        self._likelihood, self._dimensions = likelihood, dimensions
+        placed = likelihood if likelihood.is_split else jax.device_put(likelihood)
+        # Flattening it once saves 100 µs a call.
+        self._leaves, self._structure = jax.tree.flatten(placed)
+        self._dtype = jax.dtypes.canonicalize_dtype(float)
+        self._compiled: dict[Callable, Future] = {}
+        self._remembered: dict[bytes, tuple[Any, np.ndarray]] = {}
+        self.batch = batch_size(likelihood)
+        most = _MOST_GRADIENTS if device.on_cpu() else _MOST_ACCELERATED_GRADIENTS
+        self._sizes = {_gradients: min(self.batch, most)}
+
+    def compile(self, *, gradient: bool) -> None:
+        """Start compiling what will be called, so that XLA works while Python traces."""
+        self._function(_everything if self._likelihood.costly else _totals)
+        if gradient:
+            self._function(_gradients)
+
+    def log_likes(self, points: np.ndarray) -> np.ndarray:
+        """ln L."""
+        if self._likelihood.costly:
+            return np.array([total for total, _ in self._recalled(points)], float)
+        return self._map(_totals, points)[0].astype(float)
+
+    def pointwise(self, points: np.ndarray) -> np.ndarray:
+        """Each term of ln L, as [point, term]."""
+        if self._likelihood.costly:
+            return np.array([terms for _, terms in self._recalled(points)])
+        return self._map(_terms, points)[0]
+
+    def gradients(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ln L, and its gradient."""
+        values, gradients = self._map(_gradients, points)
+        return values.astype(float), gradients.astype(float)
+
+    def prepared_at(self, point: np.ndarray) -> LogLikelihood:
+        """The likelihood, with the work that makes it costly done at this point."""
+        if not self._likelihood.costly:
+            return jax.tree.unflatten(self._structure, self._leaves)
+        batch = np.tile(point.astype(self._dtype), (self.batch, 1))
+        prepared = self._function(_everything).result()(self._leaves, batch)[2]
+        return prepared if self.batch == 1 else jax.tree.map(lambda x: x[0], prepared)
+
+    def _recalled(self, points: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+        keys = [point.tobytes() for point in np.asarray(points, float)]
+        known = self._remembered
+        new = {key: point for key, point in zip(keys, points, strict=True) if key not in known}
+        if new:
+            found = self._map(_everything, np.array(list(new.values())))
+            known.update(zip(new, zip(*found, strict=True), strict=True))
+        recalled = [known[key] for key in keys]
+        for key in list(known)[: max(len(known) - _MOST_REMEMBERED // self._likelihood.n_terms, 0)]:
+            del known[key]
+        return recalled
+
+    def _map(self, function: Callable, points: np.ndarray) -> list[np.ndarray]:
+        compiled, size = self._function(function).result(), self._sizes.get(function, self.batch)
+        # Padding keeps one shape, and looping in Python lets Ctrl-C through.
+        padded = np.pad(points, ((0, -len(points) % size), (0, 0)), mode="edge")
+        batches = np.split(padded.astype(self._dtype), len(padded) // size)
+
+        def run(batch: np.ndarray) -> list[np.ndarray]:
+            return [np.asarray(each) for each in compiled(self._leaves, batch)[:2]]
+
+        # Processes that share a likelihood must make their calls in one order.
+        if len(batches) == 1 or self._likelihood.is_split or not device.on_cpu():
+            results = list(map(run, batches))
+        else:
+            # One more than the cores, since each thread waits a part of its time for Python.
+            pool = ThreadPoolExecutor(device.cores() + 1)
+            try:
+                results = list(pool.map(device.with_present_settings(run), batches))
+            finally:
+                pool.shutdown(cancel_futures=True)
+        self.calls += len(points)
+        return [np.concatenate(column)[: len(points)] for column in zip(*results, strict=True)]
+
+    def _function(self, function: Any) -> Future:
+        if function not in self._compiled:
+            batch = np.zeros((self._sizes.get(function, self.batch), self._dimensions), self._dtype)
+            lowered = function.lower(self._structure, self._leaves, batch)
+            pool = ThreadPoolExecutor(1)
+            self._compiled[function] = pool.submit(device.with_present_settings(lowered.compile))
+            pool.shutdown(wait=False)
+            if self._likelihood.is_split:
+                self._compiled[function].result()
+        return self._compiled[function]
 
 
-def pointwise(target: Target, points: np.ndarray) -> np.ndarray:
-    """Each term of ln L at each row of `points`, as [point, term]."""
-    if target.likelihood.costly:
-        return _one_by_one(target, points)[1]
-    return _in_batches(functools.partial(_pointwise, target.placed()), points, batch_size(target))
+def batch_size(likelihood: LogLikelihood) -> int:
+    """How many points to evaluate at a time."""
+    room = device.batch_bytes()
+    if room is None:
+        most = 1 if likelihood.costly else min(_MOST_POINTS, _MOST_VALUES // likelihood.n_terms)
+    else:
+        most = _MOST_ACCELERATED_COSTLY if likelihood.costly else _MOST_ACCELERATED
+        most = min(most, room // likelihood.bytes_per_point)
+    return 1 << (max(1, most).bit_length() - 1)
 
 
 def from_unit(target: Target, unit: np.ndarray) -> np.ndarray:
     """The points that rows of the unit cube stand for."""
-    return _in_batches(functools.partial(_from_unit, target), unit, 4096)
+    points = in_batches(functools.partial(_from_unit, target.without_likelihood()), unit, 4096)[0]
+    # Rounding must not put a draw outside its prior.
+    return np.clip(points.astype(float), target.low, target.high)
 
 
-def good_prior_draws(target: Target, seed: int, remedy: str = "") -> np.ndarray:
-    """Draws from the prior at which the likelihood is not zero, the likeliest first."""
-    # About a second's worth.
-    count = 256 if target.likelihood.costly or target.likelihood.n_terms > 1000 else 2048
-    points = np.asarray(_prior_draws(target, seed, count))
-    values = log_likes(target, points)
-    possible = np.isfinite(values)
-    if not possible.any():
-        raise InputError(
-            f"The likelihood is zero at all of {count} draws from the prior. A fixed value or a "
-            f"prior rules out some of the data. {remedy}"
-        )
-    return points[possible][np.argsort(-values[possible], kind="stable")]
-
-
-def _one_by_one(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A costly likelihood gains nothing from a batch, and compiles slowly, so do both at once."""
-    target = target.placed()
-    totals, each = zip(*(jax.device_get(_both(target, point)) for point in points), strict=True)
-    return np.array(totals), np.array(each)
-
-
-@jax.jit
-def _both(target: Target, point: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return target.likelihood.with_terms(point)
-
-
-@jax.jit
-def value_and_gradient(target: Target, point: np.ndarray) -> tuple[jax.Array, jax.Array]:
-    """ln L and its gradient."""
-    return jax.value_and_grad(target.log_like)(point)
-
-
-def batch_size(target: Target) -> int:
-    """How many points to evaluate at a time."""
-    return _power_of_two(min(_MOST_POINTS, _MOST_VALUES // target.likelihood.n_terms))
-
-
-def _power_of_two(most: int) -> int:
-    return 1 << (max(1, most).bit_length() - 1)
-
-
-def _in_batches(
-    function: Callable[[np.ndarray], jax.Array], rows: np.ndarray, size: int
-) -> np.ndarray:
-    # Padding keeps one shape, and looping in Python lets Ctrl-C through.
+def in_batches(function: Callable, rows: np.ndarray, size: int) -> list[np.ndarray]:
+    """Each output of a compiled function of `size` rows, for any number of rows."""
     padded = np.pad(rows, ((0, -len(rows) % size), (0, 0)), mode="edge")
-    batches = [np.asarray(function(batch)) for batch in np.split(padded, len(padded) // size)]
-    return np.concatenate(batches)[: len(rows)]
-
-
-@jax.jit
-def _log_likes(target: Target, points: jax.Array) -> jax.Array:
-    return jax.vmap(target.log_like)(points)
-
-
-@jax.jit
-def _pointwise(target: Target, points: jax.Array) -> jax.Array:
-    return jax.vmap(target.pointwise)(points)
+    batches = [jax.tree.leaves(function(batch)) for batch in np.split(padded, len(padded) // size)]
+    return [np.concatenate(column)[: len(rows)] for column in zip(*batches, strict=True)]
 
 
 @jax.jit
@@ -98,8 +149,35 @@ def _from_unit(target: Target, unit: jax.Array) -> jax.Array:
     return target.from_unit(unit)
 
 
-@functools.partial(jax.jit, static_argnames="count")
-def _prior_draws(target: Target, seed: jax.Array, count: int) -> jax.Array:
-    keys = jax.random.split(jax.random.key(seed), len(target.priors))
-    columns = [prior.sample(keys[i], (count,)) for i, prior in enumerate(target.priors)]
-    return jax.numpy.stack(columns, axis=-1)
+def _over(points: jax.Array, function: Callable[[jax.Array], tuple]) -> tuple:
+    """`vmap`, but for one point, which would be traced twice for nothing."""
+    if len(points) > 1:
+        return jax.vmap(function)(points)
+    first, second, *rest = function(points[0])
+    return first[None], second[None], *rest
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _totals(structure: Any, leaves: list, points: jax.Array) -> tuple:
+    return (jax.vmap(jax.tree.unflatten(structure, leaves).__call__)(points),)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _terms(structure: Any, leaves: list, points: jax.Array) -> tuple:
+    return (jax.vmap(jax.tree.unflatten(structure, leaves).with_terms)(points)[1],)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _everything(structure: Any, leaves: list, points: jax.Array) -> tuple:
+    """A costly likelihood compiles slowly, so one function serves for all but the gradient."""
+
+    def at(point: jax.Array) -> tuple:
+        prepared = jax.tree.unflatten(structure, leaves).prepared_at(point)
+        return *prepared.with_terms(point), prepared
+
+    return _over(points, at)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _gradients(structure: Any, leaves: list, points: jax.Array) -> tuple:
+    return _over(points, jax.value_and_grad(jax.tree.unflatten(structure, leaves).__call__))

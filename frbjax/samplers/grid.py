@@ -13,6 +13,7 @@ from frbjax.errors import InputError
 from frbjax.progress import Progress, silent
 from frbjax.samplers import evaluation
 from frbjax.samplers.priors import require_quantiles
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
 from frbjax.samplers.target import Target
 
@@ -44,27 +45,27 @@ class Grid:
         return max(float(self.marginal(axis).max()) for axis in range(self.mass.ndim))
 
 
-def integrate(target: Target, cells: int, progress: Progress = silent) -> list[Grid]:
+def integrate(problem: Problem, cells: int, progress: Progress = silent) -> list[Grid]:
     """Every pass of the integration. The last has `cells` to an axis, and the others half that.
 
     This alone gives the evidence and the marginal CDFs, which is all that calibration needs.
     """
-    _check(target, cells)
+    _check(problem.target, cells)
     coarse = cells // 2
-    passes = [_evaluate(target, (np.linspace(0, 1, coarse + 1),) * len(target.names))]
+    passes = [_evaluate(problem, (np.linspace(0, 1, coarse + 1),) * len(problem.target.names))]
     while len(passes) < _MOST_PASSES:
         progress("Zooming the grid", len(passes), None)
-        passes.append(_evaluate(target, _adapted_edges(passes[-1], coarse)))
+        passes.append(_evaluate(problem, _adapted_edges(passes[-1], coarse)))
         settled = abs(passes[-1].log_evidence - passes[-2].log_evidence) < 0.05
         if settled and passes[-1].largest_slice() < 4 / coarse:
             break
     progress("Integrating", 0, None)
-    return [*passes, _evaluate(target, _adapted_edges(passes[-1], cells))]
+    return [*passes, _evaluate(problem, _adapted_edges(passes[-1], cells))]
 
 
-def sample(target: Target, seed: int, progress: Progress, *, cells: int) -> Run:
+def sample(problem: Problem, progress: Progress, *, cells: int) -> Run:
     """Integrate, and draw. The evidence's error is its change when the cells were halved."""
-    passes = integrate(target, cells, progress)
+    passes = integrate(problem, cells, progress)
     grid = passes[-1]
     error = abs(grid.log_evidence - passes[-2].log_evidence)
     failures = []
@@ -75,9 +76,8 @@ def sample(target: Target, seed: int, progress: Progress, *, cells: int) -> Run:
             "use the nested sampler."
         )
     return Run(
-        points=_draw(target, grid, np.random.default_rng(seed))[None],
-        ess=np.full(len(target.names), float(EQUAL_WEIGHT_DRAWS)),
-        likelihood_calls=sum(each.mass.size for each in passes),
+        points=_draw(problem, grid, np.random.default_rng(problem.seed))[None],
+        ess=np.full(len(grid.edges), float(EQUAL_WEIGHT_DRAWS)),
         log_evidence=grid.log_evidence,
         log_evidence_error=error,
         failures=tuple(failures),
@@ -90,7 +90,7 @@ def _check(target: Target, cells: int) -> None:
     if count > 3:
         raise InputError(
             f"The grid sampler takes up to 3 free parameters, and this model has {count} "
-            f"({', '.join(target.names)}). Fix some, or use the nuts or nested sampler."
+            f"({', '.join(target.names)}). Fix some, or use another sampler."
         )
     if cells**count > _MOST_CELLS:
         most = int(_MOST_CELLS ** (1 / count))
@@ -99,10 +99,10 @@ def _check(target: Target, cells: int) -> None:
         require_quantiles(name, prior)
 
 
-def _evaluate(target: Target, edges: tuple[np.ndarray, ...]) -> Grid:
-    axes = evaluation.from_unit(target, _midpoints(edges)).T
+def _evaluate(problem: Problem, edges: tuple[np.ndarray, ...]) -> Grid:
+    axes = evaluation.from_unit(problem.target, _midpoints(edges)).T
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    log_like = evaluation.log_likes(target, points.reshape(-1, len(edges)))
+    log_like = problem.evaluator.log_likes(points.reshape(-1, len(edges)))
     peak = log_like.max()
     if not np.isfinite(peak):
         raise InputError(
@@ -132,9 +132,9 @@ def _adapted_edges(grid: Grid, cells: int) -> tuple[np.ndarray, ...]:
     return tuple(adapted)
 
 
-def _draw(target: Target, grid: Grid, rng: np.random.Generator) -> np.ndarray:
+def _draw(problem: Problem, grid: Grid, rng: np.random.Generator) -> np.ndarray:
     """Draws that are stratified on every axis, so their quantiles are the grid's own."""
-    count = EQUAL_WEIGHT_DRAWS
+    target, count = problem.target, EQUAL_WEIGHT_DRAWS
     cells = np.unravel_index(resample(grid.mass.ravel(), count, rng), grid.mass.shape)
     levels = (np.arange(count) + 0.5) / count
     unit = np.empty((count, len(cells)))
@@ -143,6 +143,6 @@ def _draw(target: Target, grid: Grid, rng: np.random.Generator) -> np.ndarray:
         unit[order, axis] = np.interp(levels, grid.cumulative(axis), grid.edges[axis])
     points = evaluation.from_unit(target, unit)
     # A cell may straddle a wall of the likelihood, but its midpoint is on the right side.
-    impossible = ~np.isfinite(evaluation.log_likes(target, points))
+    impossible = ~np.isfinite(problem.evaluator.log_likes(points))
     midpoints = np.take_along_axis(_midpoints(grid.edges), np.stack(cells, axis=-1), axis=0)
     return np.where(impossible[:, None], evaluation.from_unit(target, midpoints), points)

@@ -2,7 +2,6 @@
 
 import contextlib
 import operator
-import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,12 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 
+from frbjax.numerics import device
 from frbjax.numerics.batching import stack_trees
 from frbjax.progress import Progress
 from frbjax.samplers import hamiltonian, starting
-from frbjax.samplers.checkpoint import Checkpoints
 from frbjax.samplers.diagnostics import ess_and_rhat
 from frbjax.samplers.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import MIN_ESS, Run
 from frbjax.samplers.target import Target
 
@@ -24,35 +24,30 @@ _MOST_RHAT = 1.01
 # So that progress and Ctrl-C feel prompt. Several processes take a fixed number of steps instead.
 _CHUNK_SECONDS = 1.0
 _SHARED_CHUNK_STEPS = 25
+# By how many roundings two sums of one ln density may differ, as they do on a GPU.
+_ROUNDINGS = 1000
 
 
 def sample(
-    target: Target,
-    seed: int,
-    progress: Progress,
-    checkpoints: Checkpoints,
-    *,
-    method: str,
-    draws: int,
-    warmup: int,
-    chains: int,
+    problem: Problem, progress: Progress, *, method: str, draws: int, warmup: int, chains: int
 ) -> Run:
     """Run `chains` chains of `method`."""
-    progress("Finding the peak", 0, None)
-    starts, covariance = starting.starts(target, seed, chains)
+    progress("Finding the peaks", 0, None)
+    starts = starting.starts(problem, chains)
     progress("Compiling", 0, None)
-    states = [hamiltonian.start(each, covariance, seed, i) for i, each in enumerate(starts)]
-    record = _run_chains(target, states, method, (warmup, draws), progress, checkpoints)
+    states = [hamiltonian.start(*each, problem.seed, i) for i, each in enumerate(starts)]
+    record = _run_chains(problem, states, method, (warmup, draws), progress)
     kept = Draw(*(column[:, warmup:] for column in record))
     progress("Diagnostics", 0, None)
     ess, tail_ess, rhat = ess_and_rhat(kept.point)
     divergences = int(kept.diverging.sum())
+    failures = _failures(problem.target.names, np.minimum(ess, tail_ess), rhat, divergences)
     return Run(
         points=kept.point,
         ess=ess,
         rhat=rhat,
         likelihood_calls=int(record.n_steps.sum()),
-        failures=_failures(target.names, np.minimum(ess, tail_ess), rhat, divergences),
+        failures=failures + _missed_peaks(problem, kept.point),
         diagnostics={
             "divergences": divergences,
             "wall_hits": int(kept.at_wall.sum()),
@@ -63,19 +58,32 @@ def sample(
     )
 
 
+def _missed_peaks(problem: Problem, points: np.ndarray) -> tuple[str, ...]:
+    """Chains that agree may still all have left a peak, or be stuck on each in the wrong number."""
+    landscape = problem.landscape
+    positions = problem.unbounded.positions(points.reshape(-1, points.shape[-1]))
+    for peak, share in zip(landscape.peaks, landscape.shares, strict=True):
+        if share > starting.SLIGHT_SHARE and not peak.holds(positions).any():
+            values = problem.unbounded.points(peak.position[None])[0]
+            place = zip(problem.target.names, values, strict=True)
+            return (
+                f"No chain visited the peak at {', '.join(f'{x} = {y:.3g}' for x, y in place)}, "
+                f"which holds roughly {share:.0%} of the posterior. Use the importance or nss "
+                "sampler.",
+            )
+    return ()
+
+
 def _run_chains(
-    target: Target,
-    chains: list[Chain],
-    method: str,
-    steps: tuple[int, int],
-    progress: Progress,
-    checkpoints: Checkpoints,
+    problem: Problem, chains: list[Chain], method: str, steps: tuple[int, int], progress: Progress
 ) -> Draw:
     """Every step's record, as [chain, step]. Short chunks let progress and Ctrl-C through."""
     warmup, draws = steps
-    target, chains = target.placed(), jax.device_get(chains)
+    target, checkpoints = problem.target.placed(), problem.checkpoints
+    chains = jax.device_get(chains)
     chunks: list[Draw] = []
-    if saved := checkpoints.resume((chains, method, steps), (chains, Draw(*range(6)))):
+    saved = checkpoints.resume((method, steps, len(chains)), (chains, Draw(*range(6))))
+    if saved and all(_still_holds(problem, chain) for chain in saved[0]):
         chains, chunks = saved[0], [saved[1]]
     done = chunks[0].energy.shape[1] if chunks else 0
     resumed = f" (resumed at step {done})" if done else ""
@@ -105,10 +113,11 @@ def _joined(chunks: list[Draw]) -> Draw:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *chunks)
 
 
-def in_one_batch() -> bool:
-    """Whether chains run as one batch, which suits a GPU. On a CPU each has a thread."""
-    device = jax.config.values["jax_default_device"] or jax.devices()[0]
-    return getattr(device, "platform", device) != "cpu"
+def _still_holds(problem: Problem, chain: Chain) -> bool:
+    """Whether a saved chain's density is this problem's: the code of a user's part may change."""
+    saved = chain.state.logdensity
+    now = starting.state_at(problem, chain.state.position)[1]
+    return bool(abs(now - saved) <= _ROUNDINGS * np.finfo(saved.dtype).eps * (1 + abs(saved)))
 
 
 @contextlib.contextmanager
@@ -116,26 +125,24 @@ def _stepper(
     target: Target, chains: list[Chain], method: str, flags: np.ndarray
 ) -> Iterator[Callable[[list[Chain], int, int], tuple[list[Chain], Draw]]]:
     """Yield a function that takes every chain some steps further."""
-    # The caller's settings do not reach other threads.
-    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
 
+    @device.with_present_settings
     def run(function: Callable, chain: Chain, first: int, count: int) -> tuple[Chain, Draw]:
         window = flags[first : first + MOST_CHUNK_STEPS]
-        with jax.enable_x64(x64), jax.default_device(device):
-            return jax.device_get(function(target, chain, first, count, window, method=method))
+        return jax.device_get(function(target, chain, first, count, window, method=method))
 
     def batched(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
         whole, record = run(hamiltonian.advance_together, stack_trees(chains), first, count)
         return [jax.tree.map(operator.itemgetter(i), whole) for i in range(len(chains))], record
 
-    if in_one_batch():
+    if not device.on_cpu():
         yield batched
         return
     # Compile here, or each thread would.
     run(hamiltonian.advance, chains[0], 0, 0)
     # Compiled code releases the GIL, and in threads no chain waits on another's long trajectory.
     with ThreadPoolExecutor(
-        1 if target.likelihood.is_split else min(len(chains), os.cpu_count() or 1)
+        1 if target.likelihood.is_split else min(len(chains), device.cores())
     ) as pool:
 
         def threaded(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:

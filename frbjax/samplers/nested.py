@@ -14,6 +14,7 @@ import numpyro
 from frbjax.progress import Progress
 from frbjax.samplers import evaluation
 from frbjax.samplers.priors import require_quantiles
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
 from frbjax.samplers.target import Target
 
@@ -34,11 +35,12 @@ _RESULTS = (
 )
 
 
-def sample(target: Target, seed: int, progress: Progress, *, live_points: int) -> Run:
+def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     """The evidence, and draws resampled to equal weight."""
+    target, seed = problem.target, problem.seed
     for name, prior in zip(target.names, target.priors, strict=True):
         require_quantiles(name, prior)
-    slow = " (this model may take hours: nuts is much faster)" * (target.likelihood.costly)
+    slow = " (this model may take hours: importance is much faster)" * (target.likelihood.costly)
     progress(f"Nested sampling{slow}", 0, None)
     with warnings.catch_warnings():
         # jaxns and TensorFlow Probability warn of their own use of deprecated JAX features.

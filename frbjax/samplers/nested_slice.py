@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 from frbjax.progress import Progress
 from frbjax.samplers import evaluation
 from frbjax.samplers.priors import require_quantiles
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
 from frbjax.samplers.target import Target
 
@@ -25,8 +26,9 @@ _LOG_REMAINDER = -3.0
 _MOST_STEPS = 4000
 
 
-def sample(target: Target, seed: int, progress: Progress, *, live_points: int) -> Run:
+def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     """The evidence, and draws resampled to equal weight."""
+    target, seed = problem.target, problem.seed
     for name, prior in zip(target.names, target.priors, strict=True):
         require_quantiles(name, prior)
     target, replaced = target.placed(), max(1, int(_REPLACED_SHARE * live_points))

@@ -22,15 +22,22 @@ def to_distribution(name: str, prior: Any) -> distributions.Distribution:
     return jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float), prior)
 
 
-def require_quantiles(name: str, prior: distributions.Distribution) -> None:
-    """Refuse a prior that cannot be mapped from the unit interval."""
+def has_quantiles(prior: distributions.Distribution) -> bool:
+    """Whether a prior can be mapped from the unit interval."""
     try:
         jax.eval_shape(prior.icdf, 0.5)
-    except (NotImplementedError, ImportError) as error:
+    except (NotImplementedError, ImportError):
+        return False
+    return True
+
+
+def require_quantiles(name: str, prior: distributions.Distribution) -> None:
+    """Refuse a prior that cannot."""
+    if not has_quantiles(prior):
         raise InputError(
             f"The {type(prior).__name__} prior on {name} has no inverse CDF in NumPyro, and this "
-            "sampler needs one. Use the nuts sampler, or another prior."
-        ) from error
+            "sampler needs one. Use the importance or nuts sampler, or another prior."
+        )
 
 
 def _from_specification(prior: Prior) -> distributions.Distribution:

@@ -18,7 +18,7 @@ class Run:
 
     points: np.ndarray  # [chain, draw, parameter], of equal weight
     ess: np.ndarray  # [parameter]
-    likelihood_calls: int
+    likelihood_calls: int = 0  # besides those that the problem's evaluator counts
     rhat: np.ndarray | None = None
     log_evidence: float | None = None
     log_evidence_error: float | None = None

@@ -1,91 +1,44 @@
-"""Where chains start: around the posterior's peak, with the metric that its curvature gives.
+"""Where chains start: around the posterior's peaks, with the metric that the curvature gives.
 
 From a draw of the prior, warm-up would spend most of a costly run in long, badly scaled steps.
 """
 
 import jax
 import numpy as np
-from scipy import optimize
 
-from frbjax.samplers import evaluation
-from frbjax.samplers.target import Target
+from frbjax.samplers.problem import Problem
 
-# One for each of the default chains.
-_CLIMBS = 4
-# A peak this much lower than the highest holds none of the posterior.
-_NEGLIGIBLE = 10.0
-# The variance of a uniform prior in unbounded space. No direction is taken to be wider.
-_WIDEST = 3.3
+# A peak with less of the posterior than this moves no interval by much.
+SLIGHT_SHARE = 0.005
 
 
-def starts(target: Target, seed: int, chains: int) -> tuple[list[tuple], np.ndarray]:
-    """Each chain's position, ln density and gradient; and a covariance. All in unbounded space.
+def starts(problem: Problem, chains: int) -> list[tuple[tuple, np.ndarray]]:
+    """Each chain's state and covariance, in the space that `Target.constrain` maps from.
 
-    Each of several climbs begins at another draw of the prior. If they find different peaks of
-    similar height, the chains are shared among them, and R-hat will tell.
+    The chains are shared among the peaks, so if they cannot cross between them R-hat will tell.
     """
-    draws = evaluation.good_prior_draws(target, seed)[:_CLIMBS]
-    positions = [target.unconstrain(draw) for draw in draws]
-    target = target.placed()
-    peaks = sorted((_climb(target, each) for each in positions), key=lambda peak: -peak[0])
-    kept = [position for value, position in peaks if value > peaks[0][0] - _NEGLIGIBLE]
-    covariance = _covariance(target, kept[0])
-    rng, chosen = np.random.default_rng(seed), []
+    density, landscape = problem.unbounded, problem.landscape
+    peaks = landscape.peaks[: np.sum(landscape.shares > SLIGHT_SHARE)]
+    rng, found = np.random.default_rng(problem.seed), []
     for chain in range(chains):
-        peak, offset = kept[chain % len(kept)], rng.multivariate_normal(0 * kept[0], covariance)
+        peak = peaks[chain % len(peaks)]
+        offset = rng.multivariate_normal(0 * peak.position, peak.covariance)
         # Dispersed more widely than the posterior, but not beyond a wall.
-        tries = (peak + scale * offset for scale in (1.5, 0.5, 0.1))
-        least = peaks[0][0] - _NEGLIGIBLE - 10 * len(peak)
-        chosen.append(next((x for x in tries if _log_posterior(target, x)[0] > least), peak))
-    return [(x, *_log_posterior(target, x)) for x in chosen], covariance
+        tries = peak.position + np.array([1.5, 0.5, 0.1, 0])[:, None] * offset
+        usable = density.with_gradient(tries)[0] > peak.value - 10 * (1 + len(offset))
+        position = density.centre + density.scale * tries[usable.argmax() if usable.any() else -1]
+        covariance = peak.covariance * np.outer(density.scale, density.scale)
+        found.append((state_at(problem, position), _typed(covariance)))
+    return found
 
 
-def _log_posterior(target: Target, position: np.ndarray) -> tuple[float, np.ndarray]:
-    """By the chain rule, so that the best fit and this share one compiled likelihood."""
-    point = np.asarray(_constrain(target, position))
-    value, gradient = _pull_back(target, position, *evaluation.value_and_gradient(target, point))
-    return float(value), np.asarray(gradient)
+def state_at(problem: Problem, position: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The position, its ln density and its gradient."""
+    density = problem.unbounded
+    value, gradient = density.with_gradient((position[None] - density.centre) / density.scale)
+    state = position, value[0] - np.log(density.scale).sum(), gradient[0] / density.scale
+    return tuple(map(_typed, state))
 
 
-@jax.jit
-def _constrain(target: Target, position: jax.Array) -> jax.Array:
-    return target.constrain(position)[0]
-
-
-@jax.jit
-def _pull_back(
-    target: Target, position: jax.Array, log_like: jax.Array, slope: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    def linearised(position: jax.Array) -> jax.Array:
-        point, log_jacobian = target.constrain(position)
-        change = slope @ (point - jax.lax.stop_gradient(point))
-        return log_like + change + target.log_prior(point) + log_jacobian
-
-    return jax.value_and_grad(linearised)(position)
-
-
-def _climb(target: Target, position: np.ndarray) -> tuple[float, np.ndarray]:
-    visited = [(_log_posterior(target, position)[0], position)]
-
-    def objective(position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = _log_posterior(target, position)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            # The line search gives up at infinity, but backs away from a finite step.
-            return 10.0 - visited[0][0], np.zeros_like(position)
-        visited.append((value, position.copy()))
-        return -value, -gradient
-
-    options = {"maxfun": 300, "maxcor": 20}
-    optimize.minimize(objective, position, jac=True, method="L-BFGS-B", options=options)
-    return max(visited, key=lambda visit: visit[0])
-
-
-def _covariance(target: Target, peak: np.ndarray) -> np.ndarray:
-    """The inverse curvature, from differences of the gradient."""
-    step = 1e-3 * np.eye(len(peak))
-    rows = [
-        _log_posterior(target, peak - dx)[1] - _log_posterior(target, peak + dx)[1] for dx in step
-    ]
-    curvature = np.nan_to_num(np.array(rows) / 2e-3, posinf=0, neginf=0)
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    return (vectors / np.maximum(abs(values), 1 / _WIDEST)) @ vectors.T
+def _typed(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values, jax.dtypes.canonicalize_dtype(float))

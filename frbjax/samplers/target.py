@@ -1,19 +1,23 @@
 """What a sampler sees: the priors and the likelihood as functions of one vector."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtr
+from jax.scipy.stats import norm
+from scipy.special import ndtri
 
 from frbjax.parts.priors import support
 from frbjax.samplers.priors import to_distribution
 
 # Under any ln L that a possible point has, and finite in float32.
 _FLOOR = -1e30
+# The share of its range that a point is taken to lie from an end, at the least.
+_NEAREST = 1e-15
 _STATIC = {"static": True}
 
 
@@ -32,7 +36,14 @@ class LogLikelihood(Protocol):
     def is_split(self) -> bool:
         """Whether its data are split among devices."""
 
+    @property
+    def bytes_per_point(self) -> int:
+        """An upper estimate of the memory that each point in a batch takes, with its gradient."""
+
     def __call__(self, point: jax.Array) -> jax.Array: ...
+
+    def prepared_at(self, point: jax.Array) -> "LogLikelihood":
+        """The same, with the work that makes it costly done at this point."""
 
     def with_terms(self, point: jax.Array) -> tuple[jax.Array, jax.Array]:
         """ln L, and each datum's term."""
@@ -70,6 +81,10 @@ class Target:
         """With its arrays on the device, so that no call copies them there again."""
         return self if self.likelihood.is_split else jax.device_put(self)
 
+    def without_likelihood(self) -> "Target":
+        """For compiled functions of the priors alone, which all likelihoods then share."""
+        return dataclasses.replace(self, likelihood=cast(LogLikelihood, None))
+
     def log_like(self, point: jax.Array) -> jax.Array:
         return self.likelihood(point)
 
@@ -99,13 +114,18 @@ class Target:
         return jnp.stack([prior.icdf(unit[..., i]) for i, prior in enumerate(self.priors)], -1)
 
     def constrain(self, position: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """Map an unbounded position to a point between `low` and `high`, with ln |Jacobian|."""
+        """Map an unbounded position to a point between `low` and `high`, with ln |Jacobian|.
+
+        A uniform prior becomes a standard normal one, so no posterior has heavier tails than that.
+        """
         values, log_jacobian = [], jnp.zeros(())
         for i, (below, above) in enumerate(self.bounded):
             x, low, high = position[i], self.low[i], self.high[i]
             if below and above:
-                values.append(low + (high - low) * jax.nn.sigmoid(x))
-                log_jacobian += jnp.log(high - low) - jnp.abs(x) - 2 * jnp.log1p(jnp.exp(-abs(x)))
+                # From the nearer end, so that rounding never passes it.
+                inward = (high - low) * ndtr(jnp.where(x < 0, x, -x))
+                values.append(jnp.where(x < 0, low + inward, high - inward))
+                log_jacobian += jnp.log(high - low) + norm.logpdf(x)
             elif below or above:
                 values.append(low + jnp.exp(x) if below else high - jnp.exp(x))
                 log_jacobian += x
@@ -113,11 +133,13 @@ class Target:
                 values.append(x)
         return jnp.stack(values), log_jacobian
 
-    def unconstrain(self, point: np.ndarray) -> np.ndarray:
-        """The inverse of `constrain`, in NumPy."""
-        position = np.array(point, dtype=float)
+    def unconstrain(self, points: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`, in NumPy and for rows of points. It is finite at the ends."""
+        positions = np.array(points, dtype=float)
         for i, (below, above) in enumerate(self.bounded):
-            if below or above:
-                position[i] = math.log(point[i] - self.low[i]) if below else 0.0
-                position[i] -= math.log(self.high[i] - point[i]) if above else 0.0
-        return position
+            x, low, high = positions[:, i], self.low[i], self.high[i]
+            if below and above:
+                positions[:, i] = ndtri(np.clip((x - low) / (high - low), _NEAREST, 1 - _NEAREST))
+            elif below or above:
+                positions[:, i] = np.log(np.maximum(x - low if below else high - x, 1e-300))
+        return positions

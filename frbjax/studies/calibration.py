@@ -22,6 +22,7 @@ from frbjax.parts.quantity import QUANTITY_OF
 from frbjax.plots import style
 from frbjax.progress import Progress, silent
 from frbjax.samplers import evaluation, grid
+from frbjax.samplers.problem import Problem
 from frbjax.samplers.target import Target
 from frbjax.simulation.mock import simulate
 
@@ -123,7 +124,7 @@ def calibrate(
             mock = simulate(source, n, threshold=threshold, seed=int(rng.integers(2**62)))
             columns = {name: mock[name] for name in ("dm_extragalactic", model.observable)}
             target = _target(Catalogue({**columns, "threshold": fitted}), model)
-            posterior = grid.integrate(target, _CELLS)[-1]
+            posterior = grid.integrate(Problem(target, seed), _CELLS)[-1]
             ranks[i] = [
                 np.interp(value, posterior.edges[axis], posterior.cumulative(axis))
                 for axis, value in enumerate(unit[i])

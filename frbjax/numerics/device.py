@@ -1,0 +1,53 @@
+"""The device in use, and how much work it should be given at a time."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+import jax
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Of an accelerator's memory. The rest is for data, for XLA, and for a size that was underestimated.
+_SHARE = 0.25
+# For an accelerator that does not say.
+_ASSUMED_BYTES = 2**32
+
+
+def current_device() -> jax.Device:
+    """The device on which JAX would put a new array."""
+    chosen = jax.config.values["jax_default_device"]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def batch_bytes() -> int | None:
+    """The memory that one batch may take on an accelerator; None on a CPU, where caches decide."""
+    device = current_device()
+    if device.platform == "cpu":
+        return None
+    return int(_SHARE * (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_BYTES))
+
+
+def on_cpu() -> bool:
+    """Whether work is better shared among threads than gathered in large batches."""
+    return batch_bytes() is None
+
+
+def cores() -> int:
+    """How many this process may use."""
+    with contextlib.suppress(AttributeError):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def with_present_settings(function: Callable[P, T]) -> Callable[P, T]:
+    """For another thread, which would not otherwise have this one's precision and device."""
+    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+
+    def bound(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return function(*arguments, **keywords)
+
+    return bound
