@@ -1,8 +1,7 @@
 """Adaptive importance sampling, from the peaks that the gradient leads to.
 
 Each round draws a batch from a mixture, which is then refitted to all the values so far. A draw is
-weighed against the proposal that it came from, which it had no part in fitting, so the evidence is
-unbiased.
+weighed against the proposal that it came from, which it had no part in fitting.
 """
 
 from typing import NamedTuple
@@ -13,7 +12,8 @@ from scipy.special import logsumexp, softmax
 from frbjax.numerics import device
 from frbjax.progress import Progress
 from frbjax.samplers.diagnostics import clustered_ess, kish_ess, pareto_k
-from frbjax.samplers.mixture import Mixture
+from frbjax.samplers.flow import Flow
+from frbjax.samplers.mixture import Mixture, Values
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.proposal import Proposal
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
@@ -21,17 +21,24 @@ from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
 # The first round's draws for each parameter, and each later round's as a share of all before it:
 # for a slow likelihood on a CPU, and for one whose draws cost less than the refitting.
 _FIRST, _QUICK_FIRST = 24, 256
-_GROWTH, _QUICK_GROWTH = 0.25, 0.5
-# The tails' share of the first round, which falls by half a round towards the last.
+_GROWTH, _QUICK_GROWTH = 0.4, 0.6
+# The tails' share of the first round, which falls each round towards the last.
 _FIRST_TAILS, _LAST_TAILS = 0.6, 0.15
-_MOST_COMPONENTS, _MOST_BIRTHS = 16, 3
+# In effective draws for each draw: the mixture is left as it is above one, and grows below the other.
+_AMPLE, _POOR = 0.8, 0.4
+_ROUNDS_BEFORE_GROWTH, _MOST_BIRTHS = 3, 4
 # A fit takes time in proportion to its draws, and gains little from more.
-_MOST_FITTED = 4000
+_MOST_FITTED = 3000
 # It gives up after so many draws for each effective one that is wanted.
 _PATIENCE, _QUICK_PATIENCE = 20, 50
 # Beyond this shape, the weights' tail is too heavy for their mean (Vehtari et al. 2024).
 _MOST_PARETO_K = 0.7
-# In standard errors: how far the earlier and the later draws may differ in ln Z or a mean.
+# Unless the heaviest has under this share of their root sum of squares. They are then nearly equal.
+_HARMLESS = 0.25
+# A proposal is taken to be at least this share of all of them together. At 0 an early draw in a tail
+# could outweigh all later ones, and at 1 fitting to a draw would lower its own weight.
+_FLOOR = 0.1
+# In standard errors: how far the earlier and the later draws may differ in a mean.
 _MOST_DRIFT = 4.5
 
 
@@ -58,18 +65,25 @@ class _Draws:
         # The density of all the draws together, times their number.
         self.crowding = logsumexp(self._densities, b=np.bincount(self.rounds)[:, None], axis=0)
 
+    def efficiency(self) -> float:
+        """The effective draws that the latest proposal gives for each, as all the draws estimate."""
+        log_weights = self.values - self.crowding
+        squares = logsumexp(log_weights + self.values - self._densities[-1])
+        return float(np.exp(2 * logsumexp(log_weights) - squares))
+
     def log_weights(self) -> np.ndarray:
         """Their sum is the evidence.
 
-        A round counts in proportion to its efficiency, as all the draws estimate that. So one that
-        missed a tail, which a later round found, counts for little.
+        A round counts in proportion to its efficiency, as all the draws estimate that. Where its
+        proposal is far under the others, as in a tail that was found later, they stand in for it.
         """
-        squares = logsumexp(2 * self.values - self.crowding - self._densities, axis=1)
-        shares = squares.min() - squares
-        shares -= logsumexp(shares, b=np.bincount(self.rounds))
-        return (
-            self.values - self._densities[self.rounds, np.arange(len(self))] + shares[self.rounds]
-        )
+        sizes = np.bincount(self.rounds)[:, None]
+        floor = self.crowding + np.log(_FLOOR / len(self))
+        raised = np.logaddexp(self._densities, floor)
+        shares = -logsumexp(2 * self.values - self.crowding - raised, axis=1, keepdims=True)
+        parts = shares - raised
+        total = logsumexp(parts + self._densities, b=sizes, axis=0)
+        return self.values + parts[self.rounds, np.arange(len(self))] - total
 
 
 class _Estimate(NamedTuple):
@@ -78,6 +92,7 @@ class _Estimate(NamedTuple):
     log_evidence: float
     log_evidence_error: float
     pareto_k: float
+    heaviest: float
     drift: float
 
 
@@ -86,17 +101,16 @@ def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
     progress("Finding the peaks", 0, None)
     peaks, density = problem.landscape.peaks, problem.unbounded
     rng, size = np.random.default_rng(problem.seed), density.dimensions
-    mixture = Mixture.of(
+    mixture = start = Mixture(
         np.array([peak.log_mass + size / 2 * np.log(2 * np.pi) for peak in peaks]),
-        np.array([peak.position for peak in peaks]),
-        np.array([peak.covariance for peak in peaks]),
+        tuple(Flow.gaussian(peak.position, peak.covariance) for peak in peaks),
     )
     slow = problem.is_slow and device.on_cpu()
     first = size * (_FIRST if slow else _QUICK_FIRST)
     most = max(ess, 1000) * (_PATIENCE if problem.is_slow else _QUICK_PATIENCE)
     draws, count, tails = _Draws(size), first, _FIRST_TAILS
     while True:
-        proposal = Proposal(mixture, tails)
+        proposal = Proposal(mixture, start, tails)
         positions = proposal.draw(count + -count % problem.evaluator.batch, rng)
         draws.add(proposal, positions, density.log_density(positions))
         if not np.isfinite(draws.values).any():
@@ -106,16 +120,26 @@ def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
         progress("Importance sampling", min(int(found.ess.min()), ess), ess)
         if (found.ess.min() >= ess and not failures) or len(draws) >= most:
             break
-        mixture, tails = _refitted(mixture, draws, rng), max(tails * 0.7, _LAST_TAILS)
-        wanted = 0.9 * (ess / found.ess.min() - 1) * len(draws)
-        count = max(first, int(min((_GROWTH if slow else _QUICK_GROWTH) * len(draws), wanted)))
+        efficiency = draws.efficiency()
+        if efficiency < _AMPLE or failures:
+            grow = efficiency < _POOR and draws.rounds[-1] >= _ROUNDS_BEFORE_GROWTH
+            grow &= len(mixture.flows) < len(peaks) + _MOST_BIRTHS
+            mixture = _refitted(mixture, draws, rng, grow=grow)
+        tails = max(tails * 0.7, _LAST_TAILS)
+        wanted = 1.05 * (ess - found.ess.min()) / efficiency
+        growth = (_GROWTH if slow else _QUICK_GROWTH) + 2 * efficiency**2
+        count = max(first, int(min(growth * len(draws), wanted)))
     return Run(
         points=found.points[None],
         ess=found.ess,
         log_evidence=found.log_evidence,
         log_evidence_error=found.log_evidence_error,
         failures=failures,
-        diagnostics={"pareto_k": found.pareto_k, "peaks": len(peaks), "components": len(mixture)},
+        diagnostics={
+            "pareto_k": found.pareto_k,
+            "peaks": len(peaks),
+            "components": len(mixture.flows),
+        },
     )
 
 
@@ -128,30 +152,16 @@ def _stranded(problem: Problem) -> Run:
     )
 
 
-def _refitted(mixture: Mixture, draws: _Draws, rng: np.random.Generator) -> Mixture:
-    """With new components where it falls most short, as far as the draws can fix them."""
-    size = draws.positions.shape[1]
-    data = (draws.positions, draws.values, draws.crowding)
-    own = logsumexp(mixture.log_terms(draws.positions), axis=0)
+def _refitted(mixture: Mixture, draws: _Draws, rng: np.random.Generator, *, grow: bool) -> Mixture:
     # A draw matters if the posterior is high there, or the mixture wrongly is.
-    worth = np.exp(
-        (np.maximum(draws.values, own) - draws.crowding - logsumexp(draws.values - draws.crowding))
-        / 2
-    )
-    chances = np.minimum(worth * _MOST_FITTED / worth.sum(), 1)
+    heights = np.fmax(draws.values, mixture.log_density(draws.positions))
+    worth = softmax((heights - draws.crowding) / 4)
+    chances = np.minimum(worth * _MOST_FITTED, 1)
     kept = rng.uniform(size=len(draws)) < chances
-    data = tuple(column[kept] for column in data)
-    room = min(kept.sum() // ((size + 1) * (size + 2)), _MOST_COMPONENTS)
-    slight = softmax(mixture.log_masses) < 1e-5
-    mixture = mixture.without(slight)
-    if len(draws.values) == np.sum(draws.rounds == 0):
-        mixture = mixture.fitted(*data, 1 / chances[kept])
-    for _ in range(min(room - len(mixture), _MOST_BIRTHS)):
-        shortfalls = mixture.shortfalls(*data)
-        if shortfalls.max() > 0:
-            at = shortfalls.argmax()
-            mixture = mixture.grown(data[0][at], data[1][at] - 1)
-    return mixture.fitted(*data, 1 / chances[kept])
+    data = Values(
+        draws.positions[kept], draws.values[kept], draws.crowding[kept], 1 / chances[kept]
+    )
+    return (mixture.grown(data) if grow else mixture).fitted(data)
 
 
 def _estimate(problem: Problem, draws: _Draws, count: int, rng: np.random.Generator) -> _Estimate:
@@ -169,6 +179,7 @@ def _estimate(problem: Problem, draws: _Draws, count: int, rng: np.random.Genera
         log_evidence=float(logsumexp(log_weights)),
         log_evidence_error=float(np.linalg.norm(spread)),
         pareto_k=pareto_k(weights),
+        heaviest=float(weights.max() / np.linalg.norm(weights)),
         drift=_drift(points, chosen),
     )
 
@@ -179,7 +190,7 @@ def _drift(points: np.ndarray, chosen: np.ndarray) -> float:
     if early.all():
         return np.inf
     halves = [(points[half], chosen[half]) for half in (early, ~early)]
-    error = points.std(axis=0) * np.sqrt(sum(1 / clustered_ess(*half) for half in halves))
+    error = points.std(axis=0) * np.sqrt(sum(1 / np.maximum(clustered_ess(*x), 1) for x in halves))
     return float(np.max(abs(points[early].mean(axis=0) - points[~early].mean(axis=0)) / error))
 
 
@@ -190,7 +201,7 @@ def _failures(names: tuple[str, ...], found: _Estimate, ess: int) -> tuple[str, 
         faults.append(
             f"the effective sample size for {name} is {found.ess.min():.0f}, under {least:.0f}"
         )
-    if not found.pareto_k <= _MOST_PARETO_K:
+    if found.heaviest > _HARMLESS and not found.pareto_k <= _MOST_PARETO_K:
         faults.append(
             f"a few draws outweigh the rest (Pareto k is {found.pareto_k:.2f}, over {_MOST_PARETO_K})"
         )

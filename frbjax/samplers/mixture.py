@@ -1,146 +1,155 @@
-"""A mixture of Gaussians, and its fit to a density's values.
+"""A mixture of flows, and its fit to a density's values.
 
 The values say far more than the weights of the same draws would: a Gaussian is fixed exactly by as
 many values as it has parameters, wherever they lie.
 """
 
 import dataclasses
-import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
+
+from frbjax.samplers.flow import MOST_WARP, Flow, Shape
 
 # The fit matches weights to this power. At 1 the few heaviest draws would decide it, and at 0 the
 # far tails would count as much as the bulk.
 _POWER = 0.55
-# In draws: how firmly each of a component's parameters holds to its value before the fit.
-_INERTIA = 0.1
-_ITERATIONS = 50
+# In draws: how firmly each of a flow's parameters is held to zero.
+_STIFFNESS = 0.3
+_ITERATIONS = 120
 # In ln weight. Beyond this the loss grows in proportion, so that no trial step overflows.
 _MOST_EXCESS = 5.0
+_SLIGHT = 1e-4
+
+
+class Values(NamedTuple):
+    """ln of a density at some draws, and of the draws' own. Each stands for `counts` of them."""
+
+    positions: np.ndarray
+    values: np.ndarray
+    crowding: np.ndarray
+    counts: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
 class Mixture:
-    """Each array's first axis is the component. The masses need not sum to 1.
-
-    Attributes:
-        whiteners: Matrices that turn an offset from the mean into standard normal deviates.
-    """
+    """Its masses need not sum to 1."""
 
     log_masses: np.ndarray
-    means: np.ndarray
-    whiteners: np.ndarray
+    flows: tuple[Flow, ...]
 
-    @classmethod
-    def of(cls, log_masses: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> "Mixture":
-        return cls(log_masses, means, np.linalg.inv(np.linalg.cholesky(covariances)))
+    def log_density(self, positions: np.ndarray) -> np.ndarray:
+        terms = [_log_normal(*flow.deviates(positions)[:2]) for flow in self.flows]
+        return logsumexp(self.log_masses[:, None] + terms, axis=0)
 
-    def __len__(self) -> int:
-        return len(self.means)
+    def fitted(self, data: Values) -> "Mixture":
+        """Closer to the density, by Poisson regression on the weights. Slight flows are dropped."""
+        loss = _Loss(self, data)
+        found = optimize.minimize(
+            loss,
+            loss.start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=loss.bounds,
+            options={"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-4, "maxcor": 20},
+        )
+        best = loss.mixture(found.x)
+        kept = np.flatnonzero(softmax(best.log_masses) > _SLIGHT)
+        return Mixture(best.log_masses[kept], tuple(best.flows[i] for i in kept))
 
-    @functools.cached_property
-    def log_heights(self) -> np.ndarray:
-        """Of each component, were its mass 1."""
-        size = self.means.shape[1]
-        return np.linalg.slogdet(self.whiteners)[1] - size / 2 * np.log(2 * np.pi)
-
-    def deviates(self, positions: np.ndarray) -> np.ndarray:
-        """As [component, axis, position]."""
-        return self.whiteners @ positions.T - self.whiteners @ self.means[:, :, None]
-
-    def log_terms(self, positions: np.ndarray) -> np.ndarray:
-        """ln of each component's density, as [component, position]."""
-        squares = np.sum(self.deviates(positions) ** 2, axis=1)
-        return (self.log_masses + self.log_heights)[:, None] - squares / 2
-
-    def grown(self, position: np.ndarray, log_density: float) -> "Mixture":
-        """With a new component of this height, and a little narrower than its neighbour."""
-        nearest = self.log_terms(position[None]).argmax()
-        narrowing = 1.3
-        log_mass = log_density - self.log_heights[nearest] - len(position) * np.log(narrowing)
+    def grown(self, data: Values) -> "Mixture":
+        """With a new flow, which starts as the Gaussian of where this one falls short."""
+        tempered = _POWER * (
+            np.array([data.values, self.log_density(data.positions)]) - data.crowding
+        )
+        wanted, present = np.exp(tempered - tempered.max())
+        weights = data.counts * (np.maximum(wanted - present, 0) + 0.01 * wanted)
+        weights /= weights.sum()
+        mean = weights @ data.positions
+        offsets = data.positions - mean
+        # A few heavy draws must not make it flat.
+        spread = weights + len(mean) * np.sum(weights**2) * softmax(tempered.max(axis=0))
+        covariance = _POWER * (offsets.T * spread @ offsets) / spread.sum()
+        covariance += 1e-6 * np.diag(np.diag(covariance)) + 1e-20 * np.eye(len(mean))
+        order = _best_foretold_last(offsets / np.sqrt(np.diag(covariance)), data.counts * wanted)
         return Mixture(
-            np.append(self.log_masses, log_mass),
-            np.vstack([self.means, position]),
-            np.concatenate([self.whiteners, narrowing * self.whiteners[nearest][None]]),
+            np.append(self.log_masses, logsumexp(self.log_masses) - 1.5),
+            (*self.flows, Flow.gaussian(mean, covariance, order)),
         )
-
-    def without(self, dropped: np.ndarray) -> "Mixture":
-        return Mixture(self.log_masses[~dropped], self.means[~dropped], self.whiteners[~dropped])
-
-    def fitted(
-        self, positions: np.ndarray, values: np.ndarray, crowding: np.ndarray, counts: np.ndarray
-    ) -> "Mixture":
-        """Closer to a density whose logs are `values`, by Poisson regression on the weights.
-
-        `crowding` is ln of the density of the draws, and each position stands for `counts` of them.
-        """
-        log_weights = _POWER * (values - crowding)
-        unit = logsumexp(log_weights, b=counts) - np.log(counts.sum())
-        size, count = positions.shape[1], len(self)
-        # A constant last row lets one matrix product both stretch and shift.
-        deviates = np.concatenate([self.deviates(positions), np.ones((count, 1, len(values)))], 1)
-        offsets = (self.log_masses + self.log_heights)[:, None] - crowding - unit / _POWER
-        loss = _Loss(
-            deviates, offsets + np.log(counts) / _POWER, counts * np.exp(log_weights - unit)
-        )
-        start = np.zeros(count * (size * (size + 1) + 1))
-        options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-5}
-        found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
-        rises, maps = loss.unpacked(found)
-        whiteners = maps[..., :-1] @ self.whiteners
-        means = self.means - np.linalg.solve(whiteners, maps[..., -1:])[..., 0]
-        whiteners = _no_wider_than_prior(whiteners)
-        log_masses = self.log_masses + rises - np.linalg.slogdet(maps[..., :-1])[1]
-        return Mixture(log_masses, means, whiteners)
-
-    def shortfalls(
-        self, positions: np.ndarray, values: np.ndarray, crowding: np.ndarray
-    ) -> np.ndarray:
-        """How much the mixture's lack of density at each position adds to the weights' variance."""
-        lack = np.maximum(values - logsumexp(self.log_terms(positions), axis=0), 0)
-        return np.exp(values - crowding - np.max(values - crowding)) * lack
 
 
 class _Loss:
-    """The deviance and its gradient, for changes to each component's height, shape and place."""
+    """The deviance and its gradient. Its vector has a row for each flow: ln mass, then shape."""
 
-    def __init__(self, deviates: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> None:
-        self._deviates, self._offsets, self._weights = deviates, offsets, weights
-        self._size = deviates.shape[1] - 1
-        self._unchanged = np.eye(self._size, self._size + 1)
-        logs = offsets - np.sum(deviates[:, :-1] ** 2, axis=1) / 2
-        owned = np.exp(logs - logsumexp(logs, axis=0)) @ weights
-        # In these units the loss is about equally curved along every parameter.
-        self._units = 1 / np.sqrt(_POWER**2 * owned + 1)[:, None]
-        self._least = weights.sum() - weights @ np.log(np.maximum(weights, 1e-300))
+    def __init__(self, mixture: Mixture, data: Values) -> None:
+        self._flows, self._data, self._log_masses = mixture.flows, data, mixture.log_masses
+        log_weights = _POWER * (data.values - data.crowding)
+        self._unit = logsumexp(log_weights, b=data.counts) - np.log(data.counts.sum())
+        self._weights = np.exp(log_weights - self._unit)
+        self._least = data.counts @ (self._weights * (1 - np.log(self._weights + 1e-300)))
+        rows = np.array([[0.0, *flow.shape.vector()] for flow in self._flows])
+        # In these units the loss is about equally curved for every flow.
+        self._units = 1 / np.sqrt(softmax(mixture.log_masses) * data.counts.sum() + 10)[:, None]
+        limits = np.full_like(rows, 100.0)
+        limits[:, 1:][:, : 4 * data.positions.shape[1]] = MOST_WARP
+        self.start, limits = (rows / self._units).ravel(), (limits / self._units).ravel()
+        self.bounds = optimize.Bounds(-limits, limits)
 
-    def unpacked(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each component's rise in ln height, and the affine map of its deviates."""
-        changes = vector.reshape(len(self._units), -1) * self._units
-        return changes[:, 0], self._unchanged + changes[:, 1:].reshape(-1, *self._unchanged.shape)
+    def mixture(self, vector: np.ndarray) -> Mixture:
+        rows, size = self._rows(vector), self._data.positions.shape[1]
+        pairs = zip(self._flows, rows, strict=True)
+        flows = (dataclasses.replace(flow, shape=Shape.of(row[1:], size)) for flow, row in pairs)
+        return Mixture(self._log_masses + rows[:, 0], tuple(flows))
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        rises, maps = self.unpacked(vector)
-        moved = maps @ self._deviates
-        logs = self._offsets + rises[:, None] - np.einsum("kin,kin->kn", moved, moved) / 2
-        top = logs.max(axis=0)
-        terms = np.exp(logs - top)
-        totals = terms.sum(axis=0)
-        model = _POWER * (top + np.log(totals))
-        tempered = np.exp(np.minimum(model, _MOST_EXCESS))
-        loss = tempered @ (1 + np.maximum(model - _MOST_EXCESS, 0)) - self._weights @ model
-        pulls = terms * (_POWER * (tempered - self._weights) / totals)
-        moved *= pulls[:, None]
-        slopes = -(moved @ self._deviates.transpose(0, 2, 1)).reshape(len(rises), -1)
-        changes = vector.reshape(len(rises), -1) * self._units
-        gradient = np.column_stack([pulls.sum(axis=1), slopes]) + _INERTIA * changes
-        loss += _INERTIA / 2 * np.sum(changes**2) - self._least
-        return loss, (gradient * self._units).ravel()
+        mixture, data, rows = self.mixture(vector), self._data, self._rows(vector)
+        with np.errstate(over="ignore", invalid="ignore"):
+            passes = [flow.deviates(data.positions) for flow in mixture.flows]
+            logs = mixture.log_masses[:, None] + [_log_normal(*each[:2]) for each in passes]
+            top = logs.max(axis=0)
+            terms = np.exp(logs - top)
+            totals = terms.sum(axis=0)
+            model = _POWER * (top + np.log(totals) - data.crowding) - self._unit
+            tempered = np.exp(np.minimum(model, _MOST_EXCESS))
+            losses = tempered * (1 + np.maximum(model - _MOST_EXCESS, 0)) - self._weights * model
+            pulls = terms * (_POWER * data.counts * (tempered - self._weights) / totals)
+            slopes = [
+                [x.sum(), *each[2](x).vector()] for each, x in zip(passes, pulls, strict=True)
+            ]
+        loss = data.counts @ losses - self._least + _STIFFNESS / 2 * np.sum(rows**2)
+        gradient = (np.array(slopes) + _STIFFNESS * rows) * self._units
+        if not (np.isfinite(loss) and np.isfinite(gradient).all()):
+            return 1e30, np.zeros_like(vector)
+        return loss, gradient.ravel()
+
+    def _rows(self, vector: np.ndarray) -> np.ndarray:
+        return vector.reshape(len(self._flows), -1) * self._units
 
 
-def _no_wider_than_prior(whiteners: np.ndarray) -> np.ndarray:
-    """Where there are no draws, nothing else would stop a component from spreading for ever."""
-    _, precisions, axes = np.linalg.svd(whiteners)
-    return np.maximum(precisions, 0.5)[..., None] * axes
+def _log_normal(deviates: np.ndarray, log_jacobians: np.ndarray) -> np.ndarray:
+    squares = np.einsum("in,in->n", deviates, deviates)
+    return log_jacobians - (squares + len(deviates) * np.log(2 * np.pi)) / 2
+
+
+def _best_foretold_last(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """An order in which each coordinate is the one that a quadratic in the earlier best foretells."""
+    size = offsets.shape[1]
+    first, second = np.tril_indices(size + 1)
+    padded = np.column_stack([np.ones(len(offsets)), offsets])
+    terms = padded[:, first] * padded[:, second]
+    gram = terms.T * (weights / weights.sum()) @ terms + 1e-6 * np.eye(len(first))
+    left, order = list(range(1, size + 1)), []
+
+    def residual(own: int, others: list[int]) -> float:
+        used = np.flatnonzero(np.isin(first, [0, *others]) & np.isin(second, [0, *others]))
+        at = own * (own + 1) // 2
+        return gram[at, at] - gram[at, used] @ np.linalg.solve(
+            gram[np.ix_(used, used)], gram[used, at]
+        )
+
+    while left:
+        shares = [residual(i, [j for j in left if j != i]) / residual(i, []) for i in left]
+        order.append(left.pop(int(np.argmin(shares))) - 1)
+    return np.array(order[::-1])

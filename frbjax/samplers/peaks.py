@@ -13,6 +13,8 @@ _CLIMBS, _THOROUGH_CLIMBS = 8, 64
 _SCAN, _THOROUGH_SCAN = 12, 256
 # In the prior's standard deviations.
 _SCAN_REACH = 2.5
+# The shares of the way from a draw to a summit at which the density is tried.
+_WAY = np.array([0.0, 0.15, 0.35, 0.55, 0.75])
 # In ln density: a dip this deep between two summits makes them two peaks.
 _VALLEY = 1.0
 # A peak whose Gaussian has e to this power less mass than another's holds none of the posterior.
@@ -101,10 +103,14 @@ def _scan(density: Unbounded, top: Climb, count: int) -> tuple[np.ndarray, np.nd
 
 
 def _strays(density: Unbounded, draws: np.ndarray, summits: list[Climb]) -> np.ndarray:
-    """The draws from which the way to the nearest summit starts downhill, the likeliest first."""
+    """Where the way from a draw to its nearest summit turns downhill, the highest first."""
+    draws = draws[: max(len(draws) // 3, _CLIMBS)]
     ways = np.array([each.position for each in summits])[:, None] - draws
     way = ways[np.linalg.norm(ways, axis=2).argmin(axis=0), np.arange(len(draws))]
-    return draws[density.log_density(draws + 0.1 * way) < density.log_density(draws)]
+    paths = draws[:, None] + _WAY[:, None] * way[:, None]
+    values = density.log_density(paths.reshape(-1, density.dimensions)).reshape(len(draws), -1)
+    turns = values[:, :-1] > values[:, 1:]
+    return paths[:, :-1][turns][np.argsort(-values[:, :-1][turns], kind="stable")]
 
 
 def _distinct(density: Unbounded, summits: list[Climb]) -> list[Climb]:

@@ -4,70 +4,79 @@ import dataclasses
 import functools
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, ndtri, softmax
+from scipy.special import gammaincinv, gammaln, logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
+from frbjax.samplers.flow import Flow
 from frbjax.samplers.mixture import Mixture
 
 # The tails are Student's, with so many degrees of freedom, and so much wider than their Gaussians.
 _DEGREES, _TAIL_WIDTH = 4.0, 1.35
 # The Gaussians are widened by this share over the root of the dimensions, which costs few draws.
 _MARGIN = 0.12
-# Of the tails' draws, this share is from the whole prior, where they may find a missed peak.
-_PRIOR_SHARE = 0.08
+# Of the tails' draws, these shares are from the whole prior, where they may find a missed peak, and
+# from around the known peaks, where a bad fit cannot move them.
+_PRIOR_SHARE, _PEAKS_SHARE = 0.08, 0.12
 
 
 @dataclasses.dataclass(frozen=True)
 class Proposal:
-    """A normalised density. `tail_share` of its draws find what the Gaussians miss."""
+    """A normalised density. `tail_share` of its draws find what the mixture misses."""
 
     mixture: Mixture
+    peaks: Mixture
     tail_share: float
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """From a scrambled Sobol sequence, which covers the density more evenly than chance."""
-        parts, size = self._parts, self.mixture.means.shape[1]
+        flows, size = self._flows, self._size
         unit = qmc.Sobol(size + 2, rng=rng).random_base2((count - 1).bit_length())[:count]
         # From the middle of its cell, so that none is 0.
         unit += 2.0**-31
         edges = np.cumsum(self._shares)
-        in_tail, part = np.divmod(np.searchsorted(edges, unit[:, 0] * edges[-1]), len(parts))
+        in_tail, part = np.divmod(np.searchsorted(edges, unit[:, 0] * edges[-1]), len(flows))
         chi_squared = 2 * gammaincinv(_DEGREES / 2, unit[:, 1])
         widths = np.where(in_tail, _TAIL_WIDTH * np.sqrt(_DEGREES / chi_squared), self._margin)
-        offsets = np.einsum("nij,nj->ni", np.linalg.inv(parts.whiteners)[part], ndtri(unit[:, 2:]))
-        return parts.means[part] + widths[:, None] * offsets
+        positions = widths[:, None] * ndtri(unit[:, 2:])
+        for i in np.unique(part):
+            positions[part == i] = flows[i].positions(positions[part == i].T)
+        return positions
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
-        size = positions.shape[1]
-        squares = np.sum(self._parts.deviates(positions) ** 2, axis=1)
-        core = -squares[:-1] / (2 * self._margin**2) - size * np.log(self._margin)
-        tail = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
-        tail -= size * np.log(_TAIL_WIDTH * np.sqrt(_DEGREES / 2))
-        tail = tail - (_DEGREES + size) / 2 * np.log1p(squares / (_DEGREES * _TAIL_WIDTH**2))
-        heights = self._shares * np.exp(self._parts.log_heights - self._parts.log_heights.max())
-        # No Gaussian is far above its own tail, so the highest tail can serve as the unit.
-        unit = tail.max(axis=0)
-        total = heights[0, :-1] @ np.exp(core - unit) + heights[1] @ np.exp(tail - unit)
-        return np.log(total) + unit + self._parts.log_heights.max()
+        size = self._size
+        height = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
+        height -= size * np.log(_TAIL_WIDTH * np.sqrt(_DEGREES / 2))
+        terms = []
+        for flow, (core_share, tail_share) in zip(self._flows, self._shares.T, strict=True):
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                deviates, logs, _ = flow.deviates(positions)
+                squares = np.einsum("in,in->n", deviates, deviates)
+                core = -squares / (2 * self._margin**2) - size * np.log(self._margin)
+                tail = height - (_DEGREES + size) / 2 * np.log1p(
+                    squares / _DEGREES / _TAIL_WIDTH**2
+                )
+                # No Gaussian is far above its own tail.
+                terms.append(logs + tail + np.log(tail_share + core_share * np.exp(core - tail)))
+        terms = np.where(np.isfinite(terms), terms, -1e300)
+        return logsumexp(terms, axis=0) - size / 2 * np.log(2 * np.pi)
 
     @functools.cached_property
-    def _parts(self) -> Mixture:
-        """The mixture, and then the prior."""
-        mixture, size = self.mixture, self.mixture.means.shape[1]
-        return Mixture(
-            np.append(mixture.log_masses, -np.inf),
-            np.vstack([mixture.means, np.zeros(size)]),
-            np.concatenate([mixture.whiteners, _TAIL_WIDTH * np.eye(size)[None]]),
-        )
+    def _flows(self) -> tuple[Flow, ...]:
+        prior = Flow.gaussian(np.zeros(self._size), np.eye(self._size) / _TAIL_WIDTH**2)
+        return *self.mixture.flows, *self.peaks.flows, prior
 
     @functools.cached_property
     def _shares(self) -> np.ndarray:
-        """As [Gaussian or tail, part]. A slight component marks a frontier, so its tail gets more."""
-        tails = (1 - _PRIOR_SHARE) * softmax(self._parts.log_masses / 2)
-        tails[-1] = _PRIOR_SHARE
-        cores = softmax(self._parts.log_masses)
-        return np.array([(1 - self.tail_share) * cores, self.tail_share * tails])
+        """As [Gaussian or tail, flow]. A slight flow marks a frontier, so its tail gets more."""
+        fitted, peaks = (softmax(each.log_masses / 2) for each in (self.mixture, self.peaks))
+        tails = [*(1 - _PRIOR_SHARE - _PEAKS_SHARE) * fitted, *_PEAKS_SHARE * peaks, _PRIOR_SHARE]
+        cores = np.pad(softmax(self.mixture.log_masses), (0, len(peaks) + 1))
+        return np.array([(1 - self.tail_share) * cores, self.tail_share * np.array(tails)])
+
+    @property
+    def _size(self) -> int:
+        return len(self.mixture.flows[0].order)
 
     @property
     def _margin(self) -> float:
-        return 1 + _MARGIN / np.sqrt(self.mixture.means.shape[1])
+        return 1 + _MARGIN / np.sqrt(self._size)
