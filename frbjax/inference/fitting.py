@@ -13,14 +13,10 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
 from frbjax.inference import automatic, lower_cut, summary
 from frbjax.inference.posterior import Posterior
+from frbjax.inference.resolution_check import ResolutionCheck
 from frbjax.inference.result import Result
-from frbjax.likelihood import totals
-from frbjax.likelihood.kernels import build_kernels
-from frbjax.likelihood.plan import make_plan
-from frbjax.likelihood.resolution import may_be_unresolved
 from frbjax.output import strict
 from frbjax.parts.model import Model
-from frbjax.parts.parameters import with_parameters
 from frbjax.progress import Progress, silent
 from frbjax.results.record import FORMAT, own_parts_now
 from frbjax.samplers.best_fit import best_fit
@@ -32,10 +28,6 @@ from frbjax.samplers.run import Run
 
 # 160 MB. Beyond this, pointwise likelihoods are kept for evenly spaced draws only.
 _MOST_POINTWISE_VALUES = 20_000_000
-# For more bursts, stage 1 at twice the resolution would take longer than the fit.
-_MOST_CHECKED_BURSTS = 20_000
-# In one burst's ln f: twice the accuracy to which the likelihood is tested.
-_MOST_CHANGE = 0.02
 
 
 def fit(
@@ -99,13 +91,15 @@ def fit(
         began = time.perf_counter()
         progress("Compiling", 0, None)
         problem.evaluator.compile(gradient=True)
+        finer = ResolutionCheck(posterior, resolution)
         problem.check_possible()
         lower_cut.stop_at_wall(problem)
         outcome = automatic.sample(posterior, problem, sampler, sampler_options, progress)
         run, seconds = outcome.run, time.perf_counter() - began
         progress("Summarising", 0, None)
         estimates = _estimates(problem, run, [*warnings, *outcome.warnings])
-        estimates["warnings"] += _unresolved(posterior, problem, estimates, resolution)
+        best = np.array([row["best"] for row in estimates["parameters"].values()])
+        estimates["warnings"] += finer.warnings(best, problem.evaluator.pointwise(best[None])[0])
         stride, pointwise = _thinned_pointwise(problem, run.points)
         used = describe()
     saved.discard()
@@ -158,27 +152,6 @@ def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any
             *run.failures,
         ],
     }
-
-
-def _unresolved(
-    posterior: Posterior, problem: Problem, estimates: dict[str, Any], resolution: float
-) -> list[str]:
-    """Warn if finer nodes change the likelihood at the best point, where scatter or widths may."""
-    bursts, model = posterior.bursts, posterior.model
-    if not may_be_unresolved(model) or len(bursts) > _MOST_CHECKED_BURSTS:
-        return []
-    point = {name: row["best"] for name, row in estimates["parameters"].items()}
-    used = problem.evaluator.pointwise(np.array([list(point.values())]))[0]
-    model = with_parameters(model, point)
-    plan = make_plan(bursts, model, min(2 * resolution, 16))
-    finer = totals.pointwise(build_kernels(model, plan), model.luminosity)
-    change = np.nan_to_num(abs(used - np.asarray(finer)))
-    if change.max() < _MOST_CHANGE:
-        return []
-    return [
-        f"Doubling the resolution changes ln f of {bursts['name'][change.argmax()]} by "
-        f"{change.max():.2f}. Fit again with a resolution of {2 * resolution:g}."
-    ]
 
 
 def _thinned_pointwise(problem: Problem, points: np.ndarray) -> tuple[int, np.ndarray]:

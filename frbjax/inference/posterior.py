@@ -61,7 +61,7 @@ class Posterior:
             )
         self.names = tuple(priors)
         likelihood = FreeLikelihood.of(self.bursts, self.model, resolution, devices)
-        self._target = Target.of(likelihood, priors)
+        self._target, self._has_tables = Target.of(likelihood, priors), likelihood.has_tables
         self._float64 = bool(jax.config.values["jax_enable_x64"])
 
     def log_like(self, values: Mapping[str, Any]) -> Array:

@@ -14,6 +14,7 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from frbjax.likelihood.luminosity_grid import EUCLIDEAN_SLOPE, Lattice
+from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.special import exp10, smallest
 from frbjax.numerics.tree import Tree
@@ -70,10 +71,12 @@ class Blocks(Tree):
         return jnp.concatenate([lumped[:, None], rest(self.offsets)], axis=1)
 
 
-def map_blocks(function: Callable[[Any], Any], blocks: Any, mesh: Mesh | None) -> Any:
-    """Apply a function to one block at a time on each device. Reverse mode recomputes each."""
+def map_blocks(function: Callable[[Any], Any], blocks: Any, mesh: Mesh | None, at_once: int) -> Any:
+    """Apply a function to some blocks at a time on each device. Reverse mode recomputes each."""
 
     def local(blocks: Any) -> Any:
+        if at_once > 1:
+            return map_in_batches(function, blocks, at_once)
         return jax.lax.map(jax.checkpoint(function), blocks)
 
     if mesh is None:

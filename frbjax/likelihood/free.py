@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.likelihood import totals
+from frbjax.likelihood import memory, totals
 from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
 from frbjax.likelihood.plan import Plan, make_plan
 from frbjax.numerics.tree import Tree, static
@@ -34,16 +34,23 @@ class FreeLikelihood(Tree):
         cls, bursts: Catalogue, model: Model, resolution: float, devices: Sequence[Any] | None
     ) -> "FreeLikelihood":
         """For a prepared catalogue and model, in JAX's present precision."""
-        names, plan = tuple(free_parameters(model)), make_plan(bursts, model, resolution, devices)
-        stage_1: Kernels | Plan = plan
-        if not free_parameters(without_luminosity(model)):
-            stage_1 = build_kernels(model, plan)
-            model = _only_luminosity(model)
+        repeated = bool(free_parameters(without_luminosity(model)))
+        plan = make_plan(bursts, model, resolution, devices, repeated=repeated)
+        if repeated:
+            return cls.with_stage_1(model, plan, len(bursts))
+        return cls.with_stage_1(_only_luminosity(model), build_kernels(model, plan), len(bursts))
+
+    @classmethod
+    def with_stage_1(cls, model: Model, stage_1: Kernels | Plan, n_terms: int) -> "FreeLikelihood":
+        names = tuple(free_parameters(model))
         # A prior cannot be an argument of a jitted function. An empty array holds its place.
         model = with_parameters(model, dict.fromkeys(names, np.zeros(0)))
-        return cls(
-            model=without_idle_effects(model), stage_1=stage_1, names=names, n_terms=len(bursts)
-        )
+        return cls(model=without_idle_effects(model), stage_1=stage_1, names=names, n_terms=n_terms)
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether some bursts are interpolated."""
+        return self.stage_1.tables is not None
 
     @property
     def costly(self) -> bool:
@@ -54,6 +61,29 @@ class FreeLikelihood(Tree):
     def is_split(self) -> bool:
         """Whether the bursts are split among devices."""
         return self.stage_1.mesh is not None
+
+    @property
+    def bytes_per_point(self) -> int:
+        """An upper estimate of the memory that each point in a batch takes, with its gradient."""
+        stage_1 = self.stage_1
+        if not isinstance(stage_1, Plan):
+            nodes = 0
+            if (localised := stage_1.localised) is not None:
+                nodes = localised.log10_l.size * localised.losses.shape[1]
+            return memory.stage_2_bytes(self.n_terms, stage_1.lattice.size, nodes)
+        sizes, tables, localised_count = (
+            stage_1.resolution,
+            stage_1.tables,
+            len(stage_1.localised.dm),
+        )
+        anchors, shifts = (0, 0) if tables is None else tables.totals.shape
+        rows = len(stage_1.unlocalised.dm) + anchors + len(stage_1.thresholds.survey)
+        rows += len(stage_1.groups) * (stage_1.table_rows + 1)
+        cells = sizes.lattice.cells * len(stage_1.beams) * (shifts + 1)
+        nodes = localised_count * sizes.localised_widths.nodes * max(sizes.beam_nodes, 64)
+        return memory.stage_1_bytes(
+            sizes, rows, localised_count, stage_1.rows_at_once
+        ) + memory.stage_2_bytes(self.n_terms, cells, nodes)
 
     def __call__(self, point: Array) -> Array:
         return totals.total(*self._at(point))

@@ -29,6 +29,7 @@ from frbjax.likelihood.luminosity_grid import (
 )
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.smearing import Smearings
+from frbjax.likelihood.tables import Tables
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import convolve, deposit
 from frbjax.numerics.tree import Tree, static
@@ -56,8 +57,8 @@ class Kernels(Tree):
     """With φ on the lattice, ln f = ln(numerator · φ) − ln(normalisation · φ).
 
     Attributes:
-        rows: The numerators of bursts with no redshift, unless they are in `blocks`, and then
-            the normalisations, each over its scale.
+        rows: The numerators of bursts with no redshift, unless they are in `blocks` or `tables`,
+            and then the normalisations, each over its scale.
         log_scales: The logs of those scales; −inf for a burst that is impossible.
         ceilings: The greatest log10 L in each row. Its cubic weights reach a cell or two further.
         times_in_total: How often each row's log is added to ln L: once for a numerator, and for a
@@ -76,6 +77,7 @@ class Kernels(Tree):
     order: Array | None
     blocks: Blocks | None
     localised: Localised | None
+    tables: Tables | None
     counts: Counts
     taps: Array | None
     beam_of: Array | None
@@ -99,7 +101,7 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((model, plan))):
         return _build(model, plan, fold=False, window=0)
     if not plan.blocks:
-        return _build(model, plan, fold=True, window=0)
+        return _build(model, plan, fold=plan.tables is None, window=0)
     with jax.core.eval_context():
         dex = float(_widest_block(model, plan))
     sizes = plan.resolution.lattice
@@ -127,6 +129,13 @@ class _Reach(NamedTuple):
     bright: Array
 
 
+def _with_rows(plan: Plan) -> Measurements:
+    """The unlocalised bursts, and then the tables' anchors."""
+    if plan.tables is None:
+        return plan.unlocalised
+    return jax.tree.map(lambda *pair: jnp.concatenate(pair), plan.unlocalised, plan.tables.anchors)
+
+
 def _reach(forward: ForwardModel, plan: Plan) -> _Reach:
     widths = forward.selection.observable.unmeasured_widths(plan.resolution.width_nodes)
 
@@ -141,9 +150,11 @@ def _reach(forward: ForwardModel, plan: Plan) -> _Reach:
         return _Reach(farthest, integral.log_share_found(seen, burst), log10_l[0], jnp.max(log10_l))
 
     if not plan.blocks:
-        return jax.vmap(one)(plan.unlocalised)
+        return jax.vmap(one)(_with_rows(plan))
     blocks = jax.tree.map(lambda values: values.reshape(plan.blocks, -1), plan.unlocalised)
-    return jax.tree.map(jnp.ravel, jax.lax.map(jax.vmap(one), blocks))
+    return jax.tree.map(
+        jnp.ravel, map_blocks(jax.vmap(one), blocks, None, plan.rows_at_once // BLOCK)
+    )
 
 
 @jax.jit
@@ -172,8 +183,8 @@ def _threshold_rows(selection: Selection, plan: Plan) -> tuple[Array, Array, Arr
     thresholds = selection.take(survey).log10_threshold(plan.thresholds)
     if not plan.table_rows:
         return thresholds, survey, plan.row_of.astype(float)
-    both = zip(plan.unlocalised.threshold, plan.localised.threshold, strict=True)
-    bursts = Thresholds(*map(jnp.concatenate, both))
+    columns = zip(*(each.threshold for each in plan.bursts), strict=True)
+    bursts = Thresholds(*map(jnp.concatenate, columns))
     own, size = selection.take(bursts.survey).log10_threshold(bursts), plan.table_rows
     low = jnp.min(own)
     step = jnp.maximum(jnp.max(own) - low, 0.01) / (size - 3)
@@ -239,19 +250,38 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
     maker = _RowMaker(forward, plan, lattice, taps if fold else None)
 
     rows, log_scales = map_in_batches(
-        lambda row: maker.normalisation(groups, *row), (thresholds, survey), BLOCK
+        lambda row: maker.normalisation(groups, *row), (thresholds, survey), plan.rows_at_once
     )
     uses = deposit(positions, plan.is_original.astype(float), len(thresholds))
     table = (rows, log_scales, jnp.full_like(thresholds, jnp.inf), -uses, plan.beam_of[survey])
-    count, blocks = len(plan.unlocalised.dm), None
-    own_beam = plan.beam_of[plan.unlocalised.survey]
+    bursts, count, blocks, tables = _with_rows(plan), len(plan.unlocalised.dm), None, None
+    own_beam = plan.beam_of[bursts.survey]
     ceilings = reach.bright + depths[own_beam]
     if plan.blocks:
         blocks = _blocks(maker, reach, ceilings, window)
-    elif count:
-        rows, log_scales = jax.vmap(maker.numerator)(plan.unlocalised, reach.farthest)
-        own = (rows, log_scales + reach.log_share_found, ceilings, jnp.ones(count), own_beam)
-        table = jax.tree.map(lambda *pair: jnp.concatenate(pair), own, table)
+    elif len(ceilings):
+        rows, log_scales = map_in_batches(
+            lambda each: maker.numerator(*each), (bursts, reach.farthest), 2 * plan.rows_at_once
+        )
+        own = (
+            rows,
+            log_scales + reach.log_share_found,
+            ceilings,
+            jnp.ones_like(ceilings),
+            own_beam,
+        )
+        table = jax.tree.map(lambda own, rest: jnp.concatenate([own[:count], rest]), own, table)
+        if plan.tables is not None:
+            share_found = jax.vmap(lambda x: integral.log_share_found(forward.through(x.survey), x))
+            tables = Tables(
+                plan=plan.tables,
+                rows=rows[count:],
+                log_scales=log_scales[count:],
+                ceilings=ceilings[count:],
+                beam_of=own_beam[count:],
+                taps=taps,
+                log_share_found=share_found(plan.tables.bursts),
+            )
 
     exposures = forward.selection.telescope.log_exposure[np.array(plan.counted, int)]
     first = len(table[0]) - len(thresholds)
@@ -265,6 +295,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         order=plan.order,
         blocks=blocks,
         localised=localise(forward, plan) if len(plan.localised.dm) else None,
+        tables=tables,
         counts=Counts(
             row=first + plan.count_rows,
             log_exposure=exposures,
@@ -300,7 +331,9 @@ def _blocks(maker: _RowMaker, reach: _Reach, ceilings: Array, window: int) -> Bl
         rows, log_scales = jax.vmap(local.numerator)(*item[:2])
         return rows[:, spare:].astype(jnp.float32 if compact else rows.dtype), log_scales
 
-    rows, log_scales = map_blocks(block, (bursts, reach.farthest, offsets), plan.mesh)
+    rows, log_scales = map_blocks(
+        block, (bursts, reach.farthest, offsets), plan.mesh, plan.rows_at_once // BLOCK
+    )
     return Blocks(
         rows=rows,
         offsets=offsets if window else None,

@@ -8,6 +8,7 @@ from frbjax.factors.forward import ForwardModel
 from frbjax.factors.measurement import Measurements
 from frbjax.likelihood import integral
 from frbjax.likelihood.blocks import shard
+from frbjax.likelihood.memory import BURSTS_FOR_A_ROW
 from frbjax.likelihood.plan import Plan
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.quadrature import even_normal, gauss_hermite
@@ -20,8 +21,6 @@ from frbjax.parts import LuminosityFunction
 _FINER_DM = 3
 # In dex. It keeps the width of a cell from being zero, where smearing hides a burst's own width.
 _THINNEST_CELL = 1e-5
-# Bursts at a time, which keeps the convolution's arrays under about 10 MB each.
-_BATCH = 4096
 
 
 class Localised(Tree):
@@ -76,7 +75,10 @@ def localise(forward: ForwardModel, plan: Plan) -> Localised:
     sizes, beams = plan.resolution, forward.selection.beams
     rule = even_normal if sizes.localised_widths.even else gauss_hermite
     widths = forward.selection.observable.unmeasured_widths(sizes.localised_widths.nodes, rule)
-    columns = (plan.localised, plan.is_original[len(plan.unlocalised.dm) :])
+    columns = (
+        plan.localised,
+        plan.is_original[len(plan.unlocalised.dm) :][: len(plan.localised.dm)],
+    )
     bursts, is_original = shard(columns, plan.mesh)
 
     def one(burst: Measurements) -> tuple[Array, Array]:
@@ -87,7 +89,7 @@ def localise(forward: ForwardModel, plan: Plan) -> Localised:
         return terms.log10_l, log_factor + integral.log_share_found(seen, burst)
 
     if plan.mesh is None:
-        log10_l, log_factor = map_in_batches(one, bursts, _BATCH)
+        log10_l, log_factor = map_in_batches(one, bursts, BURSTS_FOR_A_ROW * plan.rows_at_once)
     else:
         log10_l, log_factor = jax.vmap(one)(bursts)
 

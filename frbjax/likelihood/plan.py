@@ -20,10 +20,13 @@ from frbjax.factors.measurement import (
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure, ordered_surveys
 from frbjax.likelihood.blocks import AXIS, BLOCK
+from frbjax.likelihood.memory import rows_at_once
 from frbjax.likelihood.resolution import Resolution, choose_resolution, rough_starts
+from frbjax.likelihood.table_plan import TablePlan, plan_tables
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model, Survey
 
+MOST_RESOLUTION = 16
 # In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
 _THRESHOLD_STEP = 0.1
 # In dex: how far apart the thresholds of surveys may lie, when some are not known beforehand.
@@ -38,10 +41,11 @@ class Plan(Tree):
     a table in threshold for each group.
 
     Attributes:
-        unlocalised: The bursts whose redshift is integrated over; `localised` are the rest.
-        order: Where each of the catalogue's bursts is, in those two together. None if unchanged.
+        unlocalised: The bursts whose redshift is integrated over in a row of their own.
+        tables: For the others with no redshift, if there are any.
+        order: Where each of the catalogue's bursts is, in `bursts`. None if unchanged.
         is_original: False for the copies that fill the last block, or even out the devices' shares.
-        blocks: How many blocks hold the unlocalised bursts, or 0 if they are few and on one device.
+        blocks: How many blocks hold the unlocalised bursts, or 0 if they need none.
         thresholds: Those with rows of their own, before any tables.
         row_of: Each burst's row, or None if bursts use the tables, which have `table_rows` each.
         groups: For each group, a survey of it; `group_of` gives each survey's group.
@@ -53,6 +57,7 @@ class Plan(Tree):
 
     unlocalised: Measurements
     localised: Measurements
+    tables: TablePlan | None
     order: Any
     is_original: Any
     thresholds: Thresholds
@@ -66,19 +71,35 @@ class Plan(Tree):
     resolution: Resolution = static()
     table_rows: int = static()
     blocks: int = static()
+    rows_at_once: int = static()
     mesh: Any = static()
     groups: tuple[int, ...] = static()
     beams: tuple[int, ...] = static()
     counted: tuple[int, ...] = static()
     cuts_dm: bool = static()
 
+    @property
+    def bursts(self) -> list[Measurements]:
+        """The unlocalised, the localised, and any in tables."""
+        return [self.unlocalised, self.localised, *([self.tables.bursts] if self.tables else [])]
+
 
 def make_plan(
-    bursts: Catalogue, model: Model, resolution: float = 1.0, devices: Sequence[Any] | None = None
+    bursts: Catalogue,
+    model: Model,
+    resolution: float = 1.0,
+    devices: Sequence[Any] | None = None,
+    *,
+    repeated: bool = False,
 ) -> Plan:
-    """The plan for checked bursts and a completed model, whose parameters may be priors."""
-    if not 0.25 <= resolution <= 16:
-        raise InputError(f"resolution must be between 0.25 and 16, not {resolution}.")
+    """The plan for checked bursts and a completed model, whose parameters may be priors.
+
+    `repeated` says that stage 1 will run for every point, so that tables may be worth their while.
+    """
+    if not 0.25 <= resolution <= MOST_RESOLUTION:
+        raise InputError(
+            f"resolution must be between 0.25 and {MOST_RESOLUTION}, not {resolution}."
+        )
     measured, surveys = measure(bursts, model), ordered_surveys(model)
     counted = [i for i, survey in enumerate(surveys) if has_exposure(model, survey)]
     used = sorted({*np.unique(measured.survey).tolist(), *counted})
@@ -95,7 +116,8 @@ def make_plan(
     )
     dm_galactic = mean_galactic_dms(bursts, measured, model)
     mesh = None if devices is None else _mesh(devices)
-    taken, n_unlocalised, blocks = _arrange(measured, model, mesh)
+    tables, in_tables = plan_tables(measured, model, resolution) if repeated else (None, [])
+    taken, n_unlocalised, blocks = _arrange(measured, model, mesh, in_tables)
     order = np.unique(taken, return_index=True)[1]
     measured = measured.take(taken)
 
@@ -105,9 +127,11 @@ def make_plan(
     distinct, row_of = _distinct(exposures, measured.threshold, group_of, model)
     table_rows = _table_rows(measured.threshold, model, resolution)
     tabulate = len(distinct.survey) > table_rows * len(groups) + len(counted)
+    sizes = choose_resolution(measured, model, depth, resolution)
     return Plan(
         unlocalised=measured.take(slice(n_unlocalised)),
-        localised=measured.take(slice(n_unlocalised, None)),
+        localised=measured.take(slice(n_unlocalised, len(taken) - len(in_tables))),
+        tables=tables,
         order=None if np.array_equal(taken, np.arange(len(bursts))) else order,
         is_original=np.bincount(order, minlength=len(taken)) > 0,
         thresholds=exposures if tabulate else distinct,
@@ -118,9 +142,10 @@ def make_plan(
         count_rows=np.arange(len(counted)) if tabulate else row_of[: len(counted)],
         counts=counts,
         log_factorials=np.array([math.lgamma(n + 1) for n in counts]),
-        resolution=choose_resolution(measured, model, depth, resolution),
+        resolution=sizes,
         table_rows=table_rows if tabulate else 0,
         blocks=blocks,
+        rows_at_once=rows_at_once(sizes),
         mesh=mesh,
         groups=groups,
         beams=beams,
@@ -139,20 +164,24 @@ def _mesh(devices: Sequence[Any]) -> jax.sharding.Mesh:
     return jax.sharding.Mesh(np.array(devices), (AXIS,))
 
 
-def _arrange(measured: Measurements, model: Model, mesh: Any) -> tuple[np.ndarray, int, int]:
-    """The bursts' indices, unlocalised ones first; how many those are; and in how many blocks."""
+def _arrange(
+    measured: Measurements, model: Model, mesh: Any, in_tables: Any
+) -> tuple[np.ndarray, int, int]:
+    """The indices of `Plan.bursts`; how many are unlocalised; and in how many blocks."""
     unlocalised, localised = (
         np.flatnonzero(np.isnan(measured.redshift) == x) for x in (True, False)
     )
     shares, blocks = 1 if mesh is None else mesh.size, 0
-    if len(unlocalised) > 2 * BLOCK or (mesh is not None and len(unlocalised)):
+    if len(in_tables):
+        unlocalised = np.setdiff1d(unlocalised, in_tables)
+    elif len(unlocalised) > 2 * BLOCK or (mesh is not None and len(unlocalised)):
         starts = rough_starts(measured, model)[unlocalised]
         unlocalised = unlocalised[np.argsort(starts, kind="stable")]
         blocks = shares * math.ceil(len(unlocalised) / (shares * BLOCK))
         unlocalised = np.pad(unlocalised, (0, -len(unlocalised) % blocks), mode="edge")
     if len(localised):
         localised = np.pad(localised, (0, -len(localised) % shares), mode="edge")
-    return np.concatenate([unlocalised, localised]), len(unlocalised), blocks
+    return np.concatenate([unlocalised, localised, in_tables]).astype(int), len(unlocalised), blocks
 
 
 def _cuts_dm(survey: Survey) -> bool:

@@ -1,6 +1,7 @@
 """Quadrature in redshift: each burst's own nodes for the mean IGM, or shared ones for scatter."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -110,6 +111,11 @@ class OwnRedshifts:
 
     count: int
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Of nodes, and of knots."""
+        return self.count, self.count
+
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
         return nearest_redshift(farthest, jnp)
@@ -141,12 +147,22 @@ class SharedRedshifts:
     fineness: Fineness
     beyond: float
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Of nodes, and of knots."""
+        return len(self._unit_rule.z), len(self._unit_rule.knots)
+
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
         return jnp.full_like(farthest, max_redshift * math.exp(-self.span))
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule. Its last knot lies just beyond its end."""
+        z, dz, knots, matrix = self._unit_rule
+        return RedshiftNodes(max_redshift * z, max_redshift * dz, max_redshift * knots, matrix)
+
+    @functools.cached_property
+    def _unit_rule(self) -> Any:
         crowd_from, knot_share, turn_share, end_share, _ = self.fineness
         crowd_from -= self.beyond
         # Several of these points lie within the narrowest ridge.
@@ -169,8 +185,8 @@ class SharedRedshifts:
         count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
         first = knots.index(0.0) - count + 2
         return RedshiftNodes(
-            z=max_redshift * np.exp(log_z),
-            dz=max_redshift * (np.exp(log_z) * step),
-            knots=max_redshift * np.exp(knots.at(first + np.arange(count))[0]),
+            z=np.exp(log_z),
+            dz=np.exp(log_z) * step,
+            knots=np.exp(knots.at(first + np.arange(count))[0]),
             matrix=interpolation_matrix(knots.index(log_z) - first, count),
         )

@@ -167,6 +167,12 @@ def rough_starts(measured: Measurements, model: Model) -> np.ndarray:
     return _rough_brightness(measured, model)[1] + own_start
 
 
+def rough_luminosities(measured: Measurements, model: Model) -> np.ndarray:
+    """Roughly the greatest log10 X that each burst's DM allows, up to a constant."""
+    near = _rough_redshifts(measured, model)[0]
+    return _rough_brightness(measured, model)[1] + _rough_dimming(near)
+
+
 def _localised_widths(model: Model, width_nodes: int, factor: float) -> LocalisedWidths:
     """Hermite's few nodes serve a fit in which φ is smooth, but for an L0 that stays put."""
     luminosity, blurred = model.luminosity, observable_of(model).is_relative

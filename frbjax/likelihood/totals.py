@@ -20,7 +20,7 @@ _MOST_LOG_COUNT = 60.0
 class _Integrals(NamedTuple):
     """ln(row · φ) for the kernels' own rows, where that is defined, and for all other bursts.
 
-    Each lacks `log_unit`. Each of `others` is some bursts' values, and which of them are no copies.
+    Each lacks `log_unit`. Each of `others` is some bursts' values, and their sum without copies.
     """
 
     logs: Array
@@ -34,8 +34,7 @@ def total(kernels: Kernels, luminosity: LuminosityFunction) -> Array:
     """Σ ln f, and with a rate each survey's ln Poisson(n | Λ)."""
     sums = _integrate(kernels, luminosity)
     value = jnp.sum(jnp.where(sums.positive, kernels.times_in_total * sums.logs, -jnp.inf))
-    for logs, is_original in sums.others:
-        value += jnp.sum(jnp.where(is_original, logs, 0.0))
+    value += sum(subtotal for _, subtotal in sums.others)
     if luminosity.log10_rate is not None:
         log_expected, counts = _log_counts(kernels, luminosity, sums), kernels.counts
         expected = jnp.exp(log_expected)
@@ -71,7 +70,8 @@ def _log_counts(kernels: Kernels, luminosity: LuminosityFunction, sums: _Integra
 
 def _integrate(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
     low = luminosity.log10_l0
-    cells, log_unit = luminosity_cells(kernels.lattice, kernels.convention.pieces(luminosity))
+    pieces = kernels.convention.pieces(luminosity)
+    cells, log_unit = luminosity_cells(kernels.lattice, pieces)
     if kernels.taps is None:
         integrals = jnp.matmul(kernels.rows, cells, precision=HIGHEST)
     else:
@@ -81,7 +81,17 @@ def _integrate(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
     logs = jnp.log(jnp.where(positive, integrals, 1.0)) + kernels.log_scales
     others = []
     if (blocks := kernels.blocks) is not None:
-        others.append((blocks.log_numerators(kernels.lattice, cells, low), blocks.is_original))
+        others.append(
+            _summed(blocks.log_numerators(kernels.lattice, cells, low), blocks.is_original)
+        )
     if (localised := kernels.localised) is not None:
-        others.append((localised.log_numerators(luminosity) - log_unit, localised.is_original))
+        others.append(
+            _summed(localised.log_numerators(luminosity) - log_unit, localised.is_original)
+        )
+    if kernels.tables is not None:
+        others.append(kernels.tables.log_numerators(kernels.lattice, pieces, low, log_unit))
     return _Integrals(logs, positive, log_unit, others)
+
+
+def _summed(logs: Array, is_original: Array) -> tuple[Array, Array]:
+    return logs, jnp.sum(jnp.where(is_original, logs, 0.0))

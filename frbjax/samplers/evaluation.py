@@ -29,7 +29,9 @@ class Evaluator:
         calls: At how many points the likelihood has been found so far.
     """
 
-    def __init__(self, likelihood: LogLikelihood, dimensions: int) -> None:
+    def __init__(
+        self, likelihood: LogLikelihood, dimensions: int, batch: int | None = None
+    ) -> None:
         self.calls = 0
         self._likelihood, self._dimensions = likelihood, dimensions
         placed = likelihood if likelihood.is_split else jax.device_put(likelihood)
@@ -38,7 +40,7 @@ class Evaluator:
         self._dtype = jax.dtypes.canonicalize_dtype(float)
         self._compiled: dict[Callable, Future] = {}
         self._remembered: dict[bytes, tuple[Any, np.ndarray]] = {}
-        self.batch = batch_size(likelihood)
+        self.batch = batch or batch_size(likelihood)
         most = _MOST_GRADIENTS if device.on_cpu() else _MOST_ACCELERATED_GRADIENTS
         self._sizes = {_gradients: min(self.batch, most)}
 

@@ -24,7 +24,7 @@ _FIRST, _QUICK_FIRST = 24, 256
 _GROWTH, _QUICK_GROWTH = 0.4, 0.6
 # The tails' share of the first round, which falls each round towards the last.
 _FIRST_TAILS, _LAST_TAILS = 0.6, 0.15
-# In effective draws for each draw: the mixture is left as it is above one, and grows below the other.
+# In effective draws for each draw: the mixture is kept above the first, and grows under the second.
 _AMPLE, _POOR = 0.8, 0.4
 _ROUNDS_BEFORE_GROWTH, _MOST_BIRTHS = 3, 4
 # A fit takes time in proportion to its draws, and gains little from more.
@@ -35,8 +35,8 @@ _PATIENCE, _QUICK_PATIENCE = 20, 50
 _MOST_PARETO_K = 0.7
 # Unless the heaviest has under this share of their root sum of squares. They are then nearly equal.
 _HARMLESS = 0.25
-# A proposal is taken to be at least this share of all of them together. At 0 an early draw in a tail
-# could outweigh all later ones, and at 1 fitting to a draw would lower its own weight.
+# A proposal is taken to be at least this share of all of them together. At 0 an early draw in a
+# tail could outweigh all later ones, and at 1 fitting to a draw would lower its own weight.
 _FLOOR = 0.1
 # In standard errors: how far the earlier and the later draws may differ in a mean.
 _MOST_DRIFT = 4.5
@@ -66,7 +66,7 @@ class _Draws:
         self.crowding = logsumexp(self._densities, b=np.bincount(self.rounds)[:, None], axis=0)
 
     def efficiency(self) -> float:
-        """The effective draws that the latest proposal gives for each, as all the draws estimate."""
+        """The latest proposal's effective draws for each draw, as all the rounds estimate it."""
         log_weights = self.values - self.crowding
         squares = logsumexp(log_weights + self.values - self._densities[-1])
         return float(np.exp(2 * logsumexp(log_weights) - squares))
@@ -138,7 +138,7 @@ def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
         diagnostics={
             "pareto_k": found.pareto_k,
             "peaks": len(peaks),
-            "components": len(mixture.flows),
+            "flows": len(mixture.flows),
         },
     )
 
@@ -202,9 +202,7 @@ def _failures(names: tuple[str, ...], found: _Estimate, ess: int) -> tuple[str, 
             f"the effective sample size for {name} is {found.ess.min():.0f}, under {least:.0f}"
         )
     if found.heaviest > _HARMLESS and not found.pareto_k <= _MOST_PARETO_K:
-        faults.append(
-            f"a few draws outweigh the rest (Pareto k is {found.pareto_k:.2f}, over {_MOST_PARETO_K})"
-        )
+        faults.append(f"a few draws outweigh the rest (Pareto k is {found.pareto_k:.2f})")
     if not found.drift <= _MOST_DRIFT:
         faults.append("its earlier and later draws disagree")
     if not faults:

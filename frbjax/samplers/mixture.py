@@ -134,7 +134,7 @@ def _log_normal(deviates: np.ndarray, log_jacobians: np.ndarray) -> np.ndarray:
 
 
 def _best_foretold_last(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """An order in which each coordinate is the one that a quadratic in the earlier best foretells."""
+    """An order that puts last the coordinate that a quadratic in the others foretells best."""
     size = offsets.shape[1]
     first, second = np.tril_indices(size + 1)
     padded = np.column_stack([np.ones(len(offsets)), offsets])

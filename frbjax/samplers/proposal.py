@@ -1,4 +1,4 @@
-"""What importance sampling draws from: a fitted mixture, with heavier tails and some of the prior."""
+"""What importance sampling draws from: a mixture, with heavier tails and some of the prior."""
 
 import dataclasses
 import functools

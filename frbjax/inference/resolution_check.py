@@ -1,0 +1,56 @@
+"""After a fit: would finer nodes, and a row for each burst, change the likelihood?"""
+
+import numpy as np
+
+from frbjax.factors.measurement import mean_galactic_dms, measure
+from frbjax.inference.posterior import Posterior
+from frbjax.likelihood.free import FreeLikelihood
+from frbjax.likelihood.plan import MOST_RESOLUTION, make_plan
+from frbjax.likelihood.resolution import may_be_unresolved, rough_luminosities
+from frbjax.samplers.evaluation import Evaluator
+
+# For more bursts, stage 1 at twice the resolution would take longer than the fit.
+_MOST_BURSTS = 20_000
+# In one burst's ln f: twice the accuracy to which the likelihood is tested.
+_MOST_CHANGE = 0.02
+
+
+class ResolutionCheck:
+    """Make it before the fit, so that it compiles meanwhile."""
+
+    def __init__(self, posterior: Posterior, resolution: float) -> None:
+        bursts, model, self._evaluator = posterior.bursts, posterior.model, None
+        if not (may_be_unresolved(model) or posterior._has_tables):
+            return
+        measured, self._finer = measure(bursts, model), min(2 * resolution, MOST_RESOLUTION)
+        self._chosen = _spread(measured.dm_extragalactic, rough_luminosities(measured, model))
+        some = bursts.without(~self._chosen, "") if len(bursts) > _MOST_BURSTS else bursts
+        plan = make_plan(some, model, self._finer)
+        plan = plan.replace(dm_galactic=mean_galactic_dms(bursts, measured, model))
+        self._names = some["name"]
+        finer = FreeLikelihood.with_stage_1(model, plan, len(some))
+        self._evaluator = Evaluator(finer, len(posterior.names), batch=1)
+        self._evaluator.compile(gradient=False)
+
+    def warnings(self, point: np.ndarray, used: np.ndarray) -> list[str]:
+        """`used` is each burst's ln f at this point, as the fit found it."""
+        if self._evaluator is None:
+            return []
+        with np.errstate(invalid="ignore"):
+            change = abs(used[self._chosen] - self._evaluator.pointwise(point[None])[0])
+        change = np.where(np.isnan(change), 0.0, change)
+        if change.max() < _MOST_CHANGE:
+            return []
+        return [
+            f"Doubling the resolution changes ln f of {self._names[change.argmax()]} by "
+            f"{change.max():.2f}. Fit again with a resolution of {self._finer:g}."
+        ]
+
+
+def _spread(*columns: np.ndarray) -> np.ndarray:
+    """Which bursts to try: all, or else both ends of each column, and some of every rank."""
+    count = len(columns[0])
+    chosen, each = np.full(count, count <= _MOST_BURSTS), _MOST_BURSTS // (4 * len(columns))
+    for order in map(np.argsort, columns):
+        chosen[np.concatenate([order[:each], order[-each:], order[:: count // each + 1]])] = True
+    return chosen
