@@ -23,7 +23,7 @@ from frbjax.cli.loglike import loglike
 from frbjax.cli.plugins import accepting_plugins
 from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
-from frbjax.cli.runtime import Status, use_compilation_cache
+from frbjax.cli.runtime import Status, collect_garbage_seldom, use_compilation_cache
 from frbjax.cli.simulate import simulate
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
@@ -49,6 +49,7 @@ _WITHOUT_MODEL = (hosts, reproduce, tables)
 def main() -> None:
     """Run the command named by the process's arguments, and exit."""
     use_compilation_cache()
+    collect_garbage_seldom()
     # A batch system's request to stop is tidied up after as Ctrl-C is.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])

@@ -1,5 +1,6 @@
 """How a command runs: its exit status, its default output, and JAX work that Ctrl-C can stop."""
 
+import gc
 import itertools
 import os
 import threading
@@ -35,6 +36,11 @@ def use_compilation_cache() -> None:
     if os.access(folder, os.W_OK):
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def collect_garbage_seldom() -> None:
+    """Imports and tracing make millions of lasting objects, which Python would keep going over."""
+    gc.set_threshold(200_000, 20, 100)
 
 
 def compute(work: Callable[[], T]) -> T:

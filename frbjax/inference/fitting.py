@@ -90,6 +90,8 @@ def fit(
         problem = Problem(target, seed, saved)
         began = time.perf_counter()
         progress("Compiling", 0, None)
+        # The priors' small functions come first, or they would wait behind the likelihood's.
+        problem.unbounded.points(np.zeros((1, len(target.names))))
         problem.evaluator.compile(gradient=True)
         finer = ResolutionCheck(posterior, resolution)
         problem.check_possible()

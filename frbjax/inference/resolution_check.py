@@ -29,7 +29,7 @@ class ResolutionCheck:
         plan = plan.replace(dm_galactic=mean_galactic_dms(bursts, measured, model))
         self._names = some["name"]
         finer = FreeLikelihood.with_stage_1(model, plan, len(some))
-        self._evaluator = Evaluator(finer, len(posterior.names), batch=1)
+        self._evaluator = Evaluator(finer, len(posterior.names), once=True)
         self._evaluator.compile(gradient=False)
 
     def warnings(self, point: np.ndarray, used: np.ndarray) -> list[str]:

@@ -116,7 +116,9 @@ def make_plan(
     )
     dm_galactic = mean_galactic_dms(bursts, measured, model)
     mesh = None if devices is None else _mesh(devices)
-    tables, in_tables = plan_tables(measured, model, resolution) if repeated else (None, [])
+    tables, in_tables = (
+        plan_tables(measured, model, resolution) if repeated else (None, np.zeros(0, int))
+    )
     taken, n_unlocalised, blocks = _arrange(measured, model, mesh, in_tables)
     order = np.unique(taken, return_index=True)[1]
     measured = measured.take(taken)
@@ -165,7 +167,7 @@ def _mesh(devices: Sequence[Any]) -> jax.sharding.Mesh:
 
 
 def _arrange(
-    measured: Measurements, model: Model, mesh: Any, in_tables: Any
+    measured: Measurements, model: Model, mesh: Any, in_tables: np.ndarray
 ) -> tuple[np.ndarray, int, int]:
     """The indices of `Plan.bursts`; how many are unlocalised; and in how many blocks."""
     unlocalised, localised = (
@@ -181,7 +183,7 @@ def _arrange(
         unlocalised = np.pad(unlocalised, (0, -len(unlocalised) % blocks), mode="edge")
     if len(localised):
         localised = np.pad(localised, (0, -len(localised) % shares), mode="edge")
-    return np.concatenate([unlocalised, localised, in_tables]).astype(int), len(unlocalised), blocks
+    return np.concatenate([unlocalised, localised, in_tables]), len(unlocalised), blocks
 
 
 def _cuts_dm(survey: Survey) -> bool:

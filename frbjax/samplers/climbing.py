@@ -36,7 +36,7 @@ class Climb:
 
     def step(self) -> np.ndarray:
         step = self.covariance @ self.gradient
-        return step * self.share * min(1.0, _LONGEST_STEP / max(np.linalg.norm(step), 1e-300))
+        return step * self.share * _LONGEST_STEP / np.maximum(np.linalg.norm(step), _LONGEST_STEP)
 
     def take(self, step: np.ndarray, value: float, gradient: np.ndarray) -> None:
         """Move by `step` if it gained enough, and else make the next one shorter."""

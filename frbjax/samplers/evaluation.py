@@ -1,5 +1,6 @@
 """A likelihood at many points: compiled once for all callers, and run in bounded memory."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,18 +21,24 @@ _MOST_ACCELERATED, _MOST_ACCELERATED_COSTLY = 4096, 512
 _MOST_GRADIENTS, _MOST_ACCELERATED_GRADIENTS = 8, 64
 # 400 MB of terms, which spare a costly likelihood a second call at each draw.
 _MOST_REMEMBERED = 50_000_000
+# For XLA on a CPU. Stage 1 compiles in half the time under the first, and runs as fast. Under the
+# second it compiles in a fifth, and runs three times slower.
+_BRISK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_HASTY = _BRISK | {"xla_backend_optimization_level": 0}
 
 
 class Evaluator:
     """Each method takes points as rows, and returns NumPy arrays.
 
+    Args:
+        once: Whether it is wanted at one point only, so that compiling is all its cost.
+
     Attributes:
         calls: At how many points the likelihood has been found so far.
     """
 
-    def __init__(
-        self, likelihood: LogLikelihood, dimensions: int, batch: int | None = None
-    ) -> None:
+    def __init__(self, likelihood: LogLikelihood, dimensions: int, *, once: bool = False) -> None:
+        self._options = _HASTY if once else _BRISK if likelihood.costly else {}
         self.calls = 0
         self._likelihood, self._dimensions = likelihood, dimensions
         placed = likelihood if likelihood.is_split else jax.device_put(likelihood)
@@ -40,9 +47,9 @@ class Evaluator:
         self._dtype = jax.dtypes.canonicalize_dtype(float)
         self._compiled: dict[Callable, Future] = {}
         self._remembered: dict[bytes, tuple[Any, np.ndarray]] = {}
-        self.batch = batch or batch_size(likelihood)
+        self.batch = 1 if once else batch_size(likelihood)
         most = _MOST_GRADIENTS if device.on_cpu() else _MOST_ACCELERATED_GRADIENTS
-        self._sizes = {_gradients: min(self.batch, most)}
+        self._sizes: dict[Callable, int] = {_gradients: min(self.batch, most)}
 
     def compile(self, *, gradient: bool) -> None:
         """Start compiling what will be called, so that XLA works while Python traces."""
@@ -114,11 +121,21 @@ class Evaluator:
             batch = np.zeros((self._sizes.get(function, self.batch), self._dimensions), self._dtype)
             lowered = function.lower(self._structure, self._leaves, batch)
             pool = ThreadPoolExecutor(1)
-            self._compiled[function] = pool.submit(device.with_present_settings(lowered.compile))
+            self._compiled[function] = pool.submit(
+                device.with_present_settings(_compiled), lowered, self._options
+            )
             pool.shutdown(wait=False)
             if self._likelihood.is_split:
                 self._compiled[function].result()
         return self._compiled[function]
+
+
+def _compiled(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages.Compiled:
+    if options and device.current_device().platform == "cpu":
+        # XLA's options come and go between its releases.
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(options)
+    return lowered.compile()
 
 
 def batch_size(likelihood: LogLikelihood) -> int:

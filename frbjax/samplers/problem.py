@@ -9,7 +9,8 @@ import numpy as np
 from frbjax.errors import InputError
 from frbjax.samplers import peaks
 from frbjax.samplers.checkpoint import Checkpoints
-from frbjax.samplers.evaluation import Evaluator
+from frbjax.samplers.evaluation import Evaluator, from_unit
+from frbjax.samplers.priors import has_quantiles
 from frbjax.samplers.target import Target
 from frbjax.samplers.unbounded import Unbounded
 
@@ -68,10 +69,15 @@ class Problem:
         ends = self.target.high.copy()
         ends[index] = high
         self.target = dataclasses.replace(self.target, high=ends)
+        vars(self).pop("unbounded", None)
 
     @functools.cached_property
     def _all_prior_draws(self) -> np.ndarray:
         with jax.enable_x64(True):
+            # Quantiles compile in a tenth of the time that JAX's random numbers do.
+            if all(map(has_quantiles, self.target.priors)):
+                shape = (_DRAWS, len(self.target.names))
+                return from_unit(self.target, np.random.default_rng(self.seed).uniform(size=shape))
             return np.asarray(_prior_draws(self.target.priors, self.seed))
 
 

@@ -57,8 +57,8 @@ class Proposal:
                 )
                 # No Gaussian is far above its own tail.
                 terms.append(logs + tail + np.log(tail_share + core_share * np.exp(core - tail)))
-        terms = np.where(np.isfinite(terms), terms, -1e300)
-        return logsumexp(terms, axis=0) - size / 2 * np.log(2 * np.pi)
+        finite = np.where(np.isfinite(terms), terms, -1e300)
+        return logsumexp(finite, axis=0) - size / 2 * np.log(2 * np.pi)
 
     @functools.cached_property
     def _flows(self) -> tuple[Flow, ...]:

@@ -18,7 +18,7 @@ def starts(problem: Problem, chains: int) -> list[tuple[tuple, np.ndarray]]:
     The chains are shared among the peaks, so if they cannot cross between them R-hat will tell.
     """
     density, landscape = problem.unbounded, problem.landscape
-    peaks = landscape.peaks[: np.sum(landscape.shares > SLIGHT_SHARE)]
+    peaks = landscape.peaks[: np.count_nonzero(landscape.shares > SLIGHT_SHARE)]
     rng, found = np.random.default_rng(problem.seed), []
     for chain in range(chains):
         peak = peaks[chain % len(peaks)]

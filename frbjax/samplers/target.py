@@ -118,20 +118,17 @@ class Target:
 
         A uniform prior becomes a standard normal one, so no posterior has heavier tails than that.
         """
-        values, log_jacobian = [], jnp.zeros(())
-        for i, (below, above) in enumerate(self.bounded):
-            x, low, high = position[i], self.low[i], self.high[i]
-            if below and above:
-                # From the nearer end, so that rounding never passes it.
-                inward = (high - low) * ndtr(jnp.where(x < 0, x, -x))
-                values.append(jnp.where(x < 0, low + inward, high - inward))
-                log_jacobian += jnp.log(high - low) + norm.logpdf(x)
-            elif below or above:
-                values.append(low + jnp.exp(x) if below else high - jnp.exp(x))
-                log_jacobian += x
-            else:
-                values.append(x)
-        return jnp.stack(values), log_jacobian
+        below, above = np.array(self.bounded).T
+        both, one = below & above, below ^ above
+        low, high = jnp.where(below, self.low, 0.0), jnp.where(above, self.high, 0.0)
+        width = jnp.where(both, high - low, 1.0)
+        # From the nearer end, so that rounding never passes it.
+        inward = width * ndtr(jnp.where(position < 0, position, -position))
+        between = jnp.where(position < 0, low + inward, high - inward)
+        exponent = jnp.where(one, position, 0.0)
+        beyond = jnp.where(below, low + jnp.exp(exponent), high - jnp.exp(exponent))
+        logs = jnp.where(both, jnp.log(width) + norm.logpdf(position), exponent)
+        return jnp.where(both, between, jnp.where(one, beyond, position)), logs.sum()
 
     def unconstrain(self, points: np.ndarray) -> np.ndarray:
         """The inverse of `constrain`, in NumPy and for rows of points. It is finite at the ends."""
