@@ -12,16 +12,16 @@ import numpy as np
 import numpyro
 
 from frbjax.progress import Progress
-from frbjax.samplers import evaluation
+from frbjax.samplers import evaluation, lineage
 from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.problem import Problem
-from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
+from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
 from frbjax.samplers.target import Target
 
 # Each e-fold of prior volume uses about one sample for each live point.
 _SAMPLES_PER_LIVE_POINT = 100
-# The cost grows in proportion. With these, the paper's α and L* are right to 0.015.
-_SLICES_PER_PARAMETER = 4
+# The cost grows in proportion. With these, a new point keeps little trace of its parent.
+_SLICES_PER_PARAMETER, _LEAST_SLICES = 4, 6
 # jaxns's flag for stopping because the live points hold little of the evidence.
 _EVIDENCE_CONVERGED = 4
 _RESULTS = (
@@ -49,14 +49,18 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
         results = jax.device_get(_run(target, seed, live_points))
     weights = np.exp(results["log_dp_mean"][: results["total_num_samples"]])
     chosen = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))
-    ess = float(weights.sum() ** 2 / (weights**2).sum())
+    units = results["samples"]["unit"][: len(weights)]
+    points = evaluation.from_unit(target, units[chosen, :-1])
+    parents = lineage.parents_of(units[:, 0].tolist(), units[:, -1].tolist())
+    ess = lineage.lineage_ess(points, chosen, weights, parents)
+    failures = _unfinished(int(results["termination_reason"]))
     return Run(
-        points=evaluation.from_unit(target, results["samples"]["unit"][chosen])[None],
-        ess=np.full(len(target.names), ess),
+        points=points[None],
+        ess=ess,
         likelihood_calls=int(results["total_num_likelihood_evaluations"]),
         log_evidence=float(results["log_Z_mean"]),
         log_evidence_error=float(results["log_Z_uncert"]),
-        failures=_failures(int(results["termination_reason"]), ess, live_points),
+        failures=(*failures, *lineage.too_few(target.names, ess, live_points)),
     )
 
 
@@ -70,8 +74,14 @@ def _run(target: Target, seed: int, live_points: int) -> dict[str, Any]:
     """The whole run as one program. Left to itself, the wrapper compiles 200 on every call."""
     from numpyro.contrib import nested_sampling
 
-    class Untrimmed(nested_sampling.DefaultNestedSampler):
-        """Keeps the padding of the results, since cutting it off cannot be traced."""
+    from frbjax.samplers.slices import DifferenceSlices
+
+    class Adapted(nested_sampling.DefaultNestedSampler):
+        """With our slices. Its results keep their padding, whose removal cannot be traced."""
+
+        def __post_init__(self) -> None:
+            with mock.patch("jaxns.public.UniDimSliceSampler", DifferenceSlices):
+                super().__post_init__()
 
         def to_results(self, termination_reason: Any, state: Any) -> Any:
             return super().to_results(termination_reason, state, trim=False)
@@ -81,7 +91,7 @@ def _run(target: Target, seed: int, live_points: int) -> dict[str, Any]:
         constructor_kwargs={
             "num_live_points": live_points,
             "max_samples": _SAMPLES_PER_LIVE_POINT * live_points,
-            "s": _SLICES_PER_PARAMETER,
+            "num_slices": max(_SLICES_PER_PARAMETER * len(target.names), _LEAST_SLICES),
             "init_efficiency_threshold": 0.0,
             # With more devices, one seed would give a result for each count of them.
             "devices": [jax.config.values["jax_default_device"] or jax.devices()[0]],
@@ -89,15 +99,15 @@ def _run(target: Target, seed: int, live_points: int) -> dict[str, Any]:
         # The last live points are added to the evidence, so this is no truncation error.
         termination_kwargs={"dlogZ": 0.01},
     )
-    with mock.patch.object(nested_sampling, "DefaultNestedSampler", Untrimmed):
+    with mock.patch.object(nested_sampling, "DefaultNestedSampler", Adapted):
         sampler.run(jax.random.PRNGKey(seed), target)
     # NumPyro has no public way to the evidence.
     return {name: getattr(sampler._results, name) for name in _RESULTS}
 
 
 def _model(target: Target) -> None:
-    cube = numpyro.distributions.Uniform(np.zeros(len(target.names)), 1.0).to_event(1)
-    numpyro.factor("log_like", _floored_log_like(target, numpyro.sample("unit", cube)))
+    cube = numpyro.distributions.Uniform(np.zeros(len(target.names) + 1), 1.0).to_event(1)
+    numpyro.factor("log_like", _floored_log_like(target, numpyro.sample("unit", cube)[:-1]))
 
 
 # jaxns redraws first points of zero likelihood, which inflates the evidence by the share of the
@@ -121,17 +131,11 @@ def _import_jaxns() -> None:
             jax.config.update("jax_threefry_partitionable", threefry)
 
 
-def _failures(reason: int, ess: float, live_points: int) -> tuple[str, ...]:
-    failures = []
-    if not reason & _EVIDENCE_CONVERGED:
-        cause = "ran out of samples" if reason & 1 else "met a plateau of the likelihood"
-        failures.append(
-            f"Nested sampling {cause} before the evidence converged. Narrow the priors, or use "
-            "the nuts sampler."
-        )
-    if not ess >= MIN_ESS:
-        failures.append(
-            f"The effective sample size is {ess:.0f}, under {MIN_ESS}. Raise live_points above "
-            f"{live_points}."
-        )
-    return tuple(failures)
+def _unfinished(reason: int) -> list[str]:
+    if reason & _EVIDENCE_CONVERGED:
+        return []
+    cause = "ran out of samples" if reason & 1 else "met a plateau of the likelihood"
+    return [
+        f"Nested sampling {cause} before the evidence converged. Narrow the priors, or use the "
+        "importance sampler."
+    ]

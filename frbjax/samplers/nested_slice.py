@@ -7,13 +7,14 @@ import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from blackjax.ns.from_mcmc import update_with_mcmc_take_last
 from scipy.special import logsumexp
 
 from frbjax.progress import Progress
-from frbjax.samplers import evaluation
+from frbjax.samplers import evaluation, lineage
 from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.problem import Problem
-from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
+from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
 from frbjax.samplers.target import Target
 
 # A larger share makes a larger batch, but leaves fewer live points, and so a noisier evidence.
@@ -34,35 +35,35 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     target, replaced = target.placed(), max(1, int(_REPLACED_SHARE * live_points))
     progress("Nested slice sampling", 0, None)
     dead: list[Any] = []
+    start_of: dict[bytes, bytes] = {}
     state, calls, done = _start(target, seed, live_points), live_points, False
     while not done and len(dead) < _MOST_STEPS:
         state, outcome = step(target, state, seed, len(dead), replaced)
-        particles, used, done = jax.device_get(outcome)
+        particles, (starts, ends), used, done = jax.device_get(outcome)
+        start_of.update(zip(map(bytes, ends), map(bytes, starts), strict=True))
         dead.append(particles)
         calls += int(used)
     live = jax.device_get(state.particles)
     units, log_like = (
-        np.concatenate([getattr(each, key) for each in (*dead, live)]).astype(float)
+        np.concatenate([getattr(each, key) for each in (*dead, live)])
         for key in ("position", "loglikelihood")
     )
     order = np.argsort(log_like, kind="stable")
     # As a batch dies, the live points dwindle; so too at the very end.
     counts = np.concatenate([np.tile(np.arange(replaced), len(dead)), np.arange(live_points)])
-    weights, log_evidence, error = _weigh(log_like[order], live_points - counts)
-    chosen = order[resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed))]
-    ess = float(1 / (weights**2).sum())
+    weights, log_evidence, error = _weigh(log_like[order].astype(float), live_points - counts)
+    chosen, units = resample(weights, EQUAL_WEIGHT_DRAWS, np.random.default_rng(seed)), units[order]
+    points, labels = evaluation.from_unit(target, units[chosen]), list(map(bytes, units))
+    parents = lineage.parents_of(labels, [start_of.get(label) for label in labels])
+    ess = lineage.lineage_ess(points, chosen, weights, parents)
     failures = [] if done else ["Nested sampling ran out of steps. Narrow the priors, or use nuts."]
-    if not ess >= MIN_ESS:
-        failures.append(
-            f"The effective sample size is {ess:.0f}, under {MIN_ESS}. Raise live_points."
-        )
     return Run(
-        points=evaluation.from_unit(target, units[chosen])[None],
-        ess=np.full(len(target.names), ess),
+        points=points[None],
+        ess=ess,
         likelihood_calls=calls,
         log_evidence=log_evidence,
         log_evidence_error=error,
-        failures=tuple(failures),
+        failures=(*failures, *lineage.too_few(target.names, ess, live_points)),
     )
 
 
@@ -77,6 +78,16 @@ def _weigh(log_like: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, float, f
     return weights, log_evidence, float(np.linalg.norm(leverage / live))
 
 
+def _recording_moves(move: Any, *sizes: int) -> Any:
+    """BlackJAX's usual update, in which each move also reports where it began and ended."""
+
+    def recorded(key: jax.Array, state: Any, **settings: Any) -> tuple[Any, Any]:
+        moved, info = move(key, state, **settings)
+        return moved, (info, state.position, moved.position)
+
+    return update_with_mcmc_take_last(recorded, *sizes)
+
+
 def _algorithm(target: Target, replaced: int) -> Any:
     def log_prior(unit: jax.Array) -> jax.Array:
         return jnp.where(jnp.all((unit > 0) & (unit < 1)), 0.0, -jnp.inf)
@@ -85,7 +96,13 @@ def _algorithm(target: Target, replaced: int) -> Any:
         return target.floored_log_like(jnp.clip(unit, 1e-7, 1 - 1e-7))
 
     steps = max(_SLICES_PER_PARAMETER * len(target.names), 5)
-    return blackjax.nss(log_prior, log_like, num_inner_steps=steps, num_delete=replaced)
+    return blackjax.nss(
+        log_prior,
+        log_like,
+        num_inner_steps=steps,
+        num_delete=replaced,
+        update_strategy=_recording_moves,
+    )
 
 
 @functools.partial(jax.jit, static_argnames="count")
@@ -97,10 +114,11 @@ def _start(target: Target, seed: int, count: int) -> Any:
 
 @functools.partial(jax.jit, static_argnames="replaced")
 def step(target: Target, state: Any, seed: int, number: int, replaced: int) -> tuple[Any, Any]:
-    """The next state; and the points that died, the calls made, and whether that is enough."""
+    """The next state; and who died, the new points' moves, the calls, and whether it is over."""
     key = jax.random.fold_in(jax.random.key(seed), number + 1)
     state, info = _algorithm(target, replaced).step(key, state)
+    slices, starts, ends = info.update_info
     # Each slice also tries the two ends at which its stepping out stops.
-    calls = jnp.sum(info.update_info.num_expansions + info.update_info.num_shrink + 2)
+    calls = jnp.sum(slices.num_expansions + slices.num_shrink + 2)
     done = state.integrator.logZ_live - state.integrator.logZ < _LOG_REMAINDER
-    return state, (info.particles, calls, done)
+    return state, (info.particles, (starts[:, 0], ends[:, -1]), calls, done)
