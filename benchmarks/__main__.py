@@ -9,9 +9,20 @@ from typing import Annotated, Any
 import jax
 import typer
 
-from benchmarks import figures, free_stage, likelihood, own_parts, resolution, samplers, scaling
+from benchmarks import (
+    coverage,
+    figures,
+    free_stage,
+    gpu,
+    likelihood,
+    own_parts,
+    resolution,
+    samplers,
+    scaling,
+)
 from frbjax.cli.documents import new_folder
 from frbjax.cli.flags import split_names
+from frbjax.cli.runtime import Status
 from frbjax.errors import InputError, suggest
 from frbjax.output import to_json, write_study
 
@@ -30,7 +41,8 @@ def main(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="likelihood, scaling, free, parts, resolution, samplers or eight. Repeatable."
+            help="likelihood, scaling, free, parts, resolution, samplers, eight, h0, coverage or "
+            "gpu. Repeatable."
         ),
     ] = None,
     zdm: Annotated[
@@ -39,6 +51,7 @@ def main(
     ] = None,
     calls: Annotated[int, typer.Option(min=1, help="Calls in each compiled loop.")] = 10_000,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each method.")] = 7,
+    mocks: Annotated[int, typer.Option(min=1, help="Catalogues in the test of coverage.")] = 100,
     out: Annotated[Path | None, typer.Option(help="A new folder for the JSON and plots.")] = None,
 ) -> None:
     """Run the benchmarks. Each comparison is made within one run."""
@@ -50,6 +63,9 @@ def main(
         "resolution": resolution.run,
         "samplers": samplers.paper,
         "eight": samplers.eight_parameters,
+        "h0": lambda: samplers.hubble_constant(zdm),
+        "coverage": lambda: coverage.run(mocks),
+        "gpu": gpu.run,
     }
     try:
         out = new_folder(out, "benchmarks", overwrite=False)
@@ -65,6 +81,8 @@ def main(
         report[name] = sections[name]()
         print(to_json({name: report[name]}), flush=True)
     write_study(out, report, figures.draw(report))
+    if not report.get("gpu", {}).get("passed", True):
+        raise typer.Exit(Status.FAILED_DIAGNOSTICS)
 
 
 if __name__ == "__main__":

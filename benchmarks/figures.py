@@ -25,7 +25,7 @@ def draw(report: dict[str, Any]) -> dict[str, Figure]:
         figures["resolution.png"], (axes,) = style.panels(1, 1, (4.2, 3.3))
         _curves(axes, found["factors"], found["largest_error"])
         axes.set(xlabel="Resolution", ylabel="Largest error in ln f")
-    for section in report.keys() & {"samplers", "eight"}:
+    for section in report.keys() & {"samplers", "eight", "h0"}:
         figures[f"{section}.png"], panels = style.panels(1, 2, (4.2, 3.0))
         rates = {name: row for name, row in report[section].items() if name != "grid"}
         for axes, key in zip(panels, ("ess_per_second", "ess_per_1000_calls"), strict=True):

@@ -33,28 +33,31 @@ _ZDM_SURVEYS = (
     "CRAFT_ICS_1300",
     "CRAFT_ICS_1632",
 )
-_SIZES = (100, 1_000, 10_000)
+_SIZES = (100, 1_000, 10_000, 100_000)
 _BATCH = 4
 
 
-def eight_parameter_case(size: int) -> tuple[frbjax.Catalogue, frbjax.Model]:
-    """A mock with half of its bursts localised, and the model that frees eight parameters."""
+def eight_parameter_case(
+    size: int, localised: float = 0.5
+) -> tuple[frbjax.Catalogue, frbjax.Model]:
+    """A mock with a share of its bursts localised, and the model that frees eight parameters."""
     model = frbjax.read_model(MODELS / "eight_parameters.toml")
-    return prepare(frbjax.simulate(with_parameters(model, TRUTH), size, localised=0.5), model)[:2]
+    return prepare(
+        frbjax.simulate(with_parameters(model, TRUTH), size, localised=localised), model
+    )[:2]
+
+
+def h0_case(zdm: Path | None) -> tuple[frbjax.Catalogue, frbjax.Model]:
+    """The H0 example, or without zdm's files a mock of its size."""
+    if zdm is None:
+        return eight_parameter_case(91)
+    bursts = frbjax.read_catalogue(*(zdm / f"{x}.ecsv" for x in _ZDM_SURVEYS), beams=zdm / "beams")
+    return prepare(bursts, frbjax.read_model(MODELS / "h0.toml"))[:2]
 
 
 def run(zdm: Path | None, repeats: int) -> dict[str, Any]:
-    """The H0 example, or without zdm's files a mock of its size; and then larger mocks."""
-    if zdm is None:
-        (bursts, model), values = eight_parameter_case(91), TRUTH
-    else:
-        bursts = frbjax.read_catalogue(
-            *(zdm / f"{x}.ecsv" for x in _ZDM_SURVEYS), beams=zdm / "beams"
-        )
-        (bursts, model, _), values = (
-            prepare(bursts, frbjax.read_model(MODELS / "h0.toml")),
-            _H0_POINT,
-        )
+    """The H0 case, and then larger mocks."""
+    (bursts, model), values = h0_case(zdm), TRUTH if zdm is None else _H0_POINT
     target = frbjax.Posterior(bursts, model)._target
     point = np.array([values[name] for name in target.names])
     fixed = with_parameters(model, dict(zip(target.names, point.tolist(), strict=True)))
@@ -91,7 +94,14 @@ def _value(point: jax.Array, target: Target) -> jax.Array:
 
 
 def _scaled(size: int, repeats: int) -> dict[str, Any]:
-    target = frbjax.Posterior(*eight_parameter_case(size))._target
-    point = np.array([TRUTH[name] for name in target.names])
-    job = compiled_loop(jax.value_and_grad(_value), point, target, calls=max(1, 2000 // size))
-    return {"bursts": size, "seconds_per_call": medians({"value_and_gradient": job}, repeats)}
+    """With no burst localised. At fixed values, every burst has a row of its own."""
+    bursts, model = eight_parameter_case(size, localised=0)
+    posterior, fixed = frbjax.Posterior(bursts, model), with_parameters(model, TRUTH)
+    point = np.array([TRUTH[name] for name in posterior.names])
+    job = compiled_loop(jax.value_and_grad(_value), point, posterior._target, calls=10)
+    one_by_one = frbjax.Likelihood(bursts, fixed).pointwise(fixed.luminosity)
+    return {
+        "bursts": size,
+        "seconds_per_call": medians({"value_and_gradient": job}, repeats),
+        "largest_difference_in_ln_f": float(abs(posterior.pointwise(TRUTH) - one_by_one).max()),
+    }

@@ -1,8 +1,8 @@
 """One catalogue split among several processes. Start each with the same arguments but its number.
 
-    python examples/distributed.py HOST:PORT PROCESSES NUMBER CATALOGUE OUTPUT_FOLDER DRAWS
+    python examples/distributed.py HOST:PORT PROCESSES NUMBER CATALOGUE OUTPUT_FOLDER [DRAWS]
 
-HOST is the machine of process 0.
+HOST is the machine of process 0. With DRAWS, NUTS makes so many in each chain.
 """
 
 import sys
@@ -11,7 +11,7 @@ import jax
 
 import frbjax
 
-coordinator, processes, number, catalogue, out, draws = sys.argv[1:]
+coordinator, processes, number, catalogue, out, *draws = sys.argv[1:]
 jax.distributed.initialize(
     coordinator_address=coordinator,
     coordinator_bind_address=coordinator,
@@ -21,8 +21,10 @@ jax.distributed.initialize(
 )
 
 bursts = frbjax.read_catalogue(catalogue)
-steps = {"draws": int(draws), "warmup": max(20, int(draws) // 4)}
-result = frbjax.fit(bursts, sampler="nuts", devices=jax.devices(), **steps)
+options = {}
+if draws:
+    options = {"sampler": "nuts", "draws": int(draws[0]), "warmup": max(20, int(draws[0]) // 4)}
+result = frbjax.fit(bursts, devices=jax.devices(), **options)
 if jax.process_index() == 0:
     print(result)
     result.save(out)

@@ -21,7 +21,7 @@ SURVEYS = [
 files = [Path(sys.argv[1]) / f"{name}.ecsv" for name in SURVEYS]
 bursts = frbjax.read_catalogue(*files, beams=sys.argv[2])
 model = frbjax.read_model(Path(__file__).parent / "models" / "h0.toml")
-result = frbjax.fit(bursts, model, sampler="nuts")
+result = frbjax.fit(bursts, model)
 print(result)
 if len(sys.argv) > 3:
     result.save(sys.argv[3])
