@@ -61,7 +61,7 @@ def test_float32_matches_the_general_references(command, name):
 
 
 @pytest.mark.parametrize(
-    "sampler", ["grid", *(pytest.param(x, marks=pytest.mark.slow) for x in ("nuts", "nss"))]
+    "sampler", ["grid", *(pytest.param(x, marks=pytest.mark.slow) for x in ("auto", "nuts", "nss"))]
 )
 def test_float32_posterior(bursts, sampler):
     result = frbjax.fit(bursts, sampler=sampler, precision="float32")
@@ -147,22 +147,25 @@ def test_two_processes_give_the_values_of_one(on_one_device):
 
 
 @pytest.mark.slow
-def test_the_distributed_example(bursts, tmp_path):
+@pytest.mark.parametrize("draws", [(), (25,)])
+def test_the_distributed_example(bursts, tmp_path, draws):
     bursts.write(tmp_path / "bursts.ecsv")
     script, address = ROOT / "examples" / "distributed.py", loopback_address()
-    finish(
-        [
-            start(script, address, 2, i, tmp_path / "bursts.ecsv", tmp_path / "run", 25)
-            for i in (0, 1)
-        ]
-    )
-    assert np.median(frbjax.load(tmp_path / "run").draws["alpha"]) == pytest.approx(-1.42, abs=0.1)
+    files = (tmp_path / "bursts.ecsv", tmp_path / "run")
+    finish([start(script, address, 2, i, *files, *draws) for i in (0, 1)])
+    result = frbjax.load(tmp_path / "run")
+    assert result.converged or draws
+    alone = frbjax.fit(bursts, sampler="importance")
+    for name, values in result.draws.items():
+        found, expected = (np.quantile(x, [0.16, 0.5, 0.84]) for x in (values, alone.draws[name]))
+        assert found == pytest.approx(expected, abs=(0.7 if draws else 0.05) * values.std())
 
 
 @pytest.mark.slow
-def test_chains_in_one_batch(bursts, monkeypatch):
+@pytest.mark.parametrize("sampler", ["nuts", "auto"])
+def test_the_batches_of_an_accelerator(bursts, monkeypatch, sampler):
     monkeypatch.setattr(device, "batch_bytes", lambda: 2**28)
-    result = frbjax.fit(bursts, sampler="nuts")
+    result = frbjax.fit(bursts, sampler=sampler)
     assert result.converged
     assert np.median(result.draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
 

@@ -13,7 +13,7 @@ from numpyro import distributions
 import frbjax
 from frbjax import InputError, Model, Schechter, parts
 
-SAMPLERS = ("nested", "nss", "nuts", "hmc", "grid")
+SAMPLERS = ("importance", "nested", "nss", "nuts", "hmc", "grid")
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def assert_matches(result, reference):
     assert summary["log10_l0_limit"] == pytest.approx(reference["log10_l0_95"], abs=0.05)
     assert summary["log10_l0_limit_set_by_prior"]
     assert any("set by the prior" in warning for warning in result.warnings)
-    if summary["sampler"] in ("nested", "nss", "grid"):
+    if summary["sampler"] in ("importance", "nested", "nss", "grid"):
         assert summary["log_evidence"] == pytest.approx(reference["log_evidence"], abs=0.3)
     else:
         assert summary["log_evidence"] is None
