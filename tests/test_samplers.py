@@ -106,7 +106,7 @@ def test_a_second_peak_is_found_or_the_run_fails(bursts, sampler, seed):
     luminosity = TwoSolutions(**{name: distributions.Uniform(*x) for name, x in ends.items()})
     result = frbjax.fit(bursts, Model(luminosity=luminosity), sampler=sampler, seed=seed)
     assert result.converged or sampler != "auto"
-    # The share is that of the grid sampler with 200 cells.
+    # The share is that of the grid sampler with 160 cells.
     assert not result.converged or np.mean(result.draws["r"] < -5) == pytest.approx(0.1, abs=0.03)
 
 

@@ -159,13 +159,13 @@ def _failures(
     if divergences:
         failures.append(
             f"{divergences} of the trajectories diverged, so the draws may miss part of the "
-            "posterior. Raise warmup, narrow the priors, or use the nested sampler."
+            "posterior. Raise warmup, narrow the priors, or use the importance sampler."
         )
     # Negated, so that the NaN of a chain that never moved fails too.
     if not rhat.max() <= _MOST_RHAT:
         failures.append(
             f"The chains disagree: R-hat for {names[rhat.argmax()]} is {rhat.max():.3f}, over "
-            f"{_MOST_RHAT}. Raise warmup and draws, or use the nested sampler."
+            f"{_MOST_RHAT}. Raise warmup and draws, or use the importance sampler."
         )
     if not ess.min() >= MIN_ESS:
         failures.append(
