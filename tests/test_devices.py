@@ -170,6 +170,16 @@ def test_the_batches_of_an_accelerator(bursts, monkeypatch, sampler):
     assert np.median(result.draws["alpha"]) == pytest.approx(-1.42, abs=0.03)
 
 
+def test_a_checkpoint_of_format_1_is_named_and_kept(bursts, tmp_path):
+    for number in (1, 2):
+        np.savez(tmp_path / f"frbjax-{number}.checkpoint.npz", np.zeros(3), format=number)
+    (tmp_path / "frbjax-3.checkpoint.npz").write_text("damaged")
+    result = frbjax.fit(bursts, sampler="grid", cells=16, checkpoints=tmp_path)
+    named = [each.split()[0] for each in result.warnings if "checkpoint" in each]
+    assert named == ["frbjax-1.checkpoint.npz"]
+    assert len(list(tmp_path.iterdir())) == 3
+
+
 @pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_draws(bursts, tmp_path):
     program = f"""

@@ -87,6 +87,7 @@ def fit(
         saved = Checkpoints(
             folder, (columns, model, seed, resolution, precision, summary.versions())
         )
+        warnings += saved.warnings()
         problem = Problem(target, seed, saved)
         began = time.perf_counter()
         progress("Compiling", 0, None)

@@ -1,5 +1,6 @@
 """Saving chains as they run, so that a killed run can go on."""
 
+import contextlib
 import hashlib
 import re
 import time
@@ -16,6 +17,7 @@ from frbjax.output import atomic_file
 FORMAT = 2
 # Little is lost to a kill, and saving takes a negligible share of a run.
 SECONDS_APART = 10.0
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
 def fingerprint(inputs: Any) -> bytes:
@@ -56,10 +58,22 @@ class Checkpoints:
                 return jax.tree.unflatten(
                     structure, [saved[f"arr_{i}"] for i in range(len(leaves))]
                 )
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        except _DAMAGE as error:
             raise InputError(
                 f"{self._path} is damaged ({error}). Delete it to start anew."
             ) from None
+
+    def warnings(self) -> list[str]:
+        """For each file of format 1, which holds too little to tell what run it belongs to."""
+        found = []
+        for path in sorted(self._folder.glob("frbjax-*.checkpoint.npz")) if self._folder else ():
+            with contextlib.suppress(*_DAMAGE), path.open("rb") as file, np.load(file) as saved:
+                if saved["format"] == 1:
+                    found.append(
+                        f"{path.name} is a checkpoint of frbjax 0.1, and was left as it is. "
+                        "Finish its run with that release, or delete it."
+                    )
+        return found
 
     @property
     def due(self) -> bool:
