@@ -86,7 +86,7 @@ def test_samplers_see_no_astronomy():
 @pytest.mark.parametrize(
     ("choice", "homes"),
     [
-        ("model.observable", {"factors/observable.py", "studies/calibration.py"}),
+        ("model.observable", {"parts/model.py", "factors/observable.py", "studies/calibration.py"}),
         ("width.modelled", {"parts/model.py", "factors/observable.py"}),
     ],
 )

@@ -43,7 +43,8 @@ def too_few(names: Sequence[str], ess: np.ndarray, live_points: int) -> list[str
     """The failure, if there is one."""
     if ess.min() >= MIN_ESS:
         return []
+    name = names[int(ess.argmin())]
     return [
-        f"The effective sample size for {names[ess.argmin()]} is {ess.min():.0f}, under {MIN_ESS}. "
+        f"The effective sample size for {name} is {ess.min():.0f}, under {MIN_ESS}. "
         f"Raise live_points above {live_points}."
     ]
