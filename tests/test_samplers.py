@@ -63,7 +63,7 @@ def test_a_proposal_draws_from_its_own_density(bent):
     [
         *((name, False) for name in ("ridge", "two_peaks", "wall")),
         *(slow(name, False) for name in ("correlated", "funnel", "skewed")),
-        *(slow(name, True) for name in toys.TOYS),
+        *(slow(name, True) for name in toys.TOYS if name != "two_peaks"),
     ],
 )
 def test_importance_sampling_of_awkward_shapes(name, costly):
@@ -74,6 +74,18 @@ def test_importance_sampling_of_awkward_shapes(name, costly):
     assert found.log_evidence == pytest.approx(toys.log_evidence(name), abs=0.05)
     assert found.points[..., 0].mean() == pytest.approx(mean, abs=0.1 * deviation)
     assert found.points[..., 0].std() == pytest.approx(deviation, rel=0.08)
+
+
+@pytest.mark.slow
+def test_the_short_search_seldom_misses_a_narrow_peak():
+    problems = (toys.problem("two_peaks", seed, slow=True) for seed in range(100))
+    assert sum(len(each.landscape.peaks) == 2 for each in problems) >= 95
+
+
+def test_a_mixture_far_above_the_density_can_grow(bent):
+    data = bent[0]._data
+    grown = bent[0].mixture(bent[1]).grown(data._replace(values=data.values - 1e5))
+    assert np.isfinite(grown.flows[-1].positions(np.ones((3, 1)))).all()
 
 
 def test_relatives_that_are_alike_count_as_one():

@@ -4,6 +4,7 @@ Each round draws a batch from a mixture, which is then refitted to all the value
 weighed against the proposal that it came from, which it had no part in fitting.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -157,11 +158,15 @@ def _refitted(mixture: Mixture, draws: _Draws, rng: np.random.Generator, *, grow
     heights = np.fmax(draws.values, mixture.log_density(draws.positions))
     worth = softmax((heights - draws.crowding) / 4)
     chances = np.minimum(worth * _MOST_FITTED, 1)
+    chances[np.argmax(draws.values - draws.crowding)] = 1
     kept = rng.uniform(size=len(draws)) < chances
     data = Values(
         draws.positions[kept], draws.values[kept], draws.crowding[kept], 1 / chances[kept]
     )
-    return (mixture.grown(data) if grow else mixture).fitted(data)
+    # Where one draw has all the weight, there is no Gaussian to start from.
+    with contextlib.suppress(np.linalg.LinAlgError):
+        mixture = mixture.grown(data) if grow else mixture
+    return mixture.fitted(data)
 
 
 def _estimate(problem: Problem, draws: _Draws, count: int, rng: np.random.Generator) -> _Estimate:

@@ -41,8 +41,10 @@ class Mixture:
     flows: tuple[Flow, ...]
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
-        terms = [_log_normal(*flow.deviates(positions)[:2]) for flow in self.flows]
-        return logsumexp(self.log_masses[:, None] + terms, axis=0)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            terms = [_log_normal(*flow.deviates(positions)[:2]) for flow in self.flows]
+        finite = np.where(np.isfinite(terms), terms, -1e300)
+        return logsumexp(self.log_masses[:, None] + finite, axis=0)
 
     def fitted(self, data: Values) -> "Mixture":
         """Closer to the density, by Poisson regression on the weights. Slight flows are dropped."""
@@ -64,7 +66,7 @@ class Mixture:
         tempered = _POWER * (
             np.array([data.values, self.log_density(data.positions)]) - data.crowding
         )
-        wanted, present = np.exp(tempered - tempered.max())
+        wanted, present = np.exp(np.minimum(tempered - tempered[0].max(), 0))
         weights = data.counts * (np.maximum(wanted - present, 0) + 0.01 * wanted)
         weights /= weights.sum()
         mean = weights @ data.positions

@@ -15,6 +15,8 @@ _SCAN, _THOROUGH_SCAN = 12, 256
 _SCAN_REACH = 2.5
 # The shares of the way from a draw to a summit at which the density is tried.
 _WAY = np.array([0.0, 0.15, 0.35, 0.55, 0.75])
+# The way sags where its slope is under this share of the mean slope beyond.
+_SAG = 1.0
 # In ln density: a dip this deep between two summits makes them two peaks.
 _VALLEY = 1.0
 # A peak whose Gaussian has e to this power less mass than another's holds none of the posterior.
@@ -103,14 +105,21 @@ def _scan(density: Unbounded, top: Climb, count: int) -> tuple[np.ndarray, np.nd
 
 
 def _strays(density: Unbounded, draws: np.ndarray, summits: list[Climb]) -> np.ndarray:
-    """Where the way from a draw to its nearest summit turns downhill, the highest first."""
+    """Where the way from a draw to its nearest summit sags, the worst first.
+
+    On the side of one hill, each stretch is steeper than the rest of the way.
+    """
     draws = draws[: max(len(draws) // 3, _CLIMBS)]
     ways = np.array([each.position for each in summits])[:, None] - draws
-    way = ways[np.linalg.norm(ways, axis=2).argmin(axis=0), np.arange(len(draws))]
-    paths = draws[:, None] + _WAY[:, None] * way[:, None]
+    nearest = np.linalg.norm(ways, axis=2).argmin(axis=0)
+    paths = draws[:, None] + _WAY[:, None] * ways[nearest, np.arange(len(draws))][:, None]
     values = density.log_density(paths.reshape(-1, density.dimensions)).reshape(len(draws), -1)
-    turns = values[:, :-1] > values[:, 1:]
-    return paths[:, :-1][turns][np.argsort(-values[:, :-1][turns], kind="stable")]
+    below = np.minimum(np.array([each.value for each in summits])[nearest, None] - values, 1e100)
+    slopes, rest = -np.diff(below) / np.diff(_WAY), abs(below[:, 1:]) / (1 - _WAY[1:])
+    ratios = np.where(np.isfinite(values[:, :-1]), slopes / (rest + _VALLEY), np.inf)
+    order = np.argsort(ratios.min(axis=1), kind="stable")
+    order = order[ratios.min(axis=1)[order] < _SAG]
+    return paths[order, ratios.argmin(axis=1)[order]]
 
 
 def _distinct(density: Unbounded, summits: list[Climb]) -> list[Climb]:

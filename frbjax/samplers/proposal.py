@@ -17,6 +17,8 @@ _MARGIN = 0.12
 # Of the tails' draws, these shares are from the whole prior, where they may find a missed peak, and
 # from around the known peaks, where a bad fit cannot move them.
 _PRIOR_SHARE, _PEAKS_SHARE = 0.08, 0.12
+# In the prior's standard deviations. A badly fitted flow can throw its tail's draws to infinity.
+_FARTHEST = 1e9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,9 +40,10 @@ class Proposal:
         chi_squared = 2 * gammaincinv(_DEGREES / 2, unit[:, 1])
         widths = np.where(in_tail, _TAIL_WIDTH * np.sqrt(_DEGREES / chi_squared), self._margin)
         positions = widths[:, None] * ndtri(unit[:, 2:])
-        for i in np.unique(part):
-            positions[part == i] = flows[i].positions(positions[part == i].T)
-        return positions
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            for i in np.unique(part):
+                positions[part == i] = flows[i].positions(positions[part == i].T)
+        return np.clip(np.nan_to_num(positions, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
         size = self._size
