@@ -13,8 +13,10 @@ from frbjax.inputs.gedm import import_pygedm
 # The reference values are float64, and importing frbjax leaves that choice to its user.
 jax.config.update("jax_enable_x64", True)
 # Compiling is most of the suite's time. A later XLA would abort at the second flag.
-_BRISK = ["--xla_backend_optimization_level=1", "--xla_cpu_use_fusion_emitters=false"]
-os.environ.setdefault("XLA_FLAGS", " ".join(_BRISK[: 2 if jax.__version_info__ < (0, 11) else 1]))
+if jax.__version_info__ < (0, 11):
+    os.environ.setdefault(
+        "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -21,10 +21,12 @@ _MOST_ACCELERATED, _MOST_ACCELERATED_COSTLY = 4096, 512
 _MOST_GRADIENTS, _MOST_ACCELERATED_GRADIENTS = 8, 64
 # 400 MB of terms, which spare a costly likelihood a second call at each draw.
 _MOST_REMEMBERED = 50_000_000
-# For XLA on a CPU. Stage 1 compiles in half the time under the first, and runs as fast. Under the
-# second it compiles in a fifth, and runs three times slower.
-_BRISK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
-_HASTY = _BRISK | {"xla_backend_optimization_level": 0}
+# Options for XLA on a CPU, tried in turn, since later releases have only the new emitters. With the
+# old ones, stage 1 compiles in half the time at level 1, and runs as fast. Level 0 compiles sooner
+# still, and runs three times slower.
+_OLD_EMITTERS, _LEVEL = {"xla_cpu_use_fusion_emitters": False}, "xla_backend_optimization_level"
+_BRISK = (_OLD_EMITTERS | {_LEVEL: 1},)
+_HASTY = (_OLD_EMITTERS | {_LEVEL: 0}, {_LEVEL: 0})
 
 
 class Evaluator:
@@ -38,7 +40,7 @@ class Evaluator:
     """
 
     def __init__(self, likelihood: LogLikelihood, dimensions: int, *, once: bool = False) -> None:
-        self._options = _HASTY if once else _BRISK if likelihood.costly else {}
+        self._options = _HASTY if once else _BRISK if likelihood.costly else ()
         self.calls = 0
         self._likelihood, self._dimensions = likelihood, dimensions
         placed = likelihood if likelihood.is_split else jax.device_put(likelihood)
@@ -130,9 +132,8 @@ class Evaluator:
         return self._compiled[function]
 
 
-def _compiled(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages.Compiled:
-    if options and device.current_device().platform == "cpu":
-        # XLA's options come and go between its releases.
+def _compiled(lowered: jax.stages.Lowered, tries: tuple[dict, ...]) -> jax.stages.Compiled:
+    for options in tries if device.current_device().platform == "cpu" else ():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(options)
     return lowered.compile()
