@@ -122,6 +122,51 @@ def test_a_second_peak_is_found_or_the_run_fails(bursts, sampler, seed):
     assert not result.converged or np.mean(result.draws["r"] < -5) == pytest.approx(0.1, abs=0.03)
 
 
+def test_climbs_do_not_join_across_a_valley(bursts):
+    either = distributions.Categorical(jnp.full(2, 0.5))
+    alpha = distributions.MixtureSameFamily(
+        either, distributions.Normal(jnp.array([-1.7, -1.1]), 0.01)
+    )
+    model = Model(luminosity=Schechter(alpha=alpha, log10_l_star=44.2, log10_l0=39))
+    problem = Problem(frbjax.Posterior(bursts, model)._target, 0)
+    # The shares are those of a direct sum.
+    assert problem.landscape.shares == pytest.approx([0.806, 0.194], abs=0.01)
+
+
+@pytest.mark.parametrize("sampler", ["nss", slow("nested")])
+def test_a_plateau_leaves_the_evidence_right(monkeypatch, sampler):
+    def spike(x):
+        return jnp.maximum(toys.norm.logpdf(x).sum(), -20.0)
+
+    monkeypatch.setitem(toys.TOYS, "spike", (spike, 2))
+    found = run(sampler, toys.problem("spike", 0))
+    assert not found.failures
+    assert abs(found.log_evidence - toys.log_evidence("spike")) < 3 * found.log_evidence_error
+
+
+def test_a_cut_off_far_under_l0_is_no_better_than_one_just_under(likelihood):
+    values = [likelihood(Schechter(alpha=-1.5, log10_l_star=x, log10_l0=39)) for x in (36, 10, 0)]
+    assert max(values[1:]) <= values[0] + 1e-6
+
+
+def test_nested_samplers_fail_on_a_plateau_that_stays():
+    log_likes = np.maximum(np.arange(1000.0), 30)
+    assert not lineage.failures(["x"], np.array([500]), log_likes, 200)
+    assert "plateau" in lineage.failures(["x"], np.array([500]), log_likes, 100)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["auto", "grid", "nested", "nss"])
+def test_very_wide_priors(bursts, sampler):
+    alpha, knee = distributions.Normal(0, 100), distributions.Normal(44, 100)
+    model = Model(luminosity=Schechter(alpha=alpha, log10_l_star=knee, log10_l0=39))
+    result = frbjax.fit(bursts, model, sampler=sampler)
+    assert result.converged or sampler != "auto"
+    # A direct sum gives -261.404 with ten times the width in alpha, which is ln 10 less.
+    error = abs(result.summary["log_evidence"] + 259.101)
+    assert not result.converged or error < 4 * result.summary["log_evidence_error"]
+
+
 @pytest.mark.parametrize("sampler", ["nuts", *map(slow, ("hmc", "importance", "nested", "nss"))])
 def test_no_draw_leaves_a_transformed_prior(bursts, sampler):
     shift = distributions.transforms.AffineTransform(-1.4, 0.4)
@@ -136,6 +181,8 @@ def test_no_draw_leaves_a_transformed_prior(bursts, sampler):
     [
         (Model(), {}, False, "nested"),
         (Model(), {}, True, "importance"),
+        (Model(luminosity=Schechter(log10_l0=39)), {}, False, "importance"),
+        (Model(luminosity=Schechter(alpha=distributions.Normal(0, 9))), {}, False, "importance"),
         (Model(), {"ess": 500}, False, "importance"),
         (Model(galaxy=parts.Galaxy(halo=distributions.Uniform(0, 30))), {}, False, "importance"),
         (Model(igm=parts.MacquartIGM()), {"live_points": 100}, False, "nested"),

@@ -11,6 +11,7 @@ from frbjax.inputs.bundled import luo2018
 from frbjax.numerics import device
 from frbjax.parts import Schechter
 from frbjax.parts.model import beyond_the_paper
+from frbjax.parts.parameters import free_parameters
 from frbjax.progress import Progress
 from frbjax.samplers.choice import AUTO, complete_options, run_sampler
 from frbjax.samplers.priors import has_quantiles
@@ -62,17 +63,19 @@ def choose(posterior: Posterior, problem: Problem, options: Mapping[str, int]) -
         return "nested" if plain else "nss", "live_points was given"
     if "ess" in options:
         return "importance", "ess was given"
-    if plain and device.on_cpu() and _is_the_papers(posterior, problem):
+    if plain and device.on_cpu() and _is_the_papers(posterior):
         return "nested", "this is the problem of Luo et al. 2018"
     if len(problem.target.names) > _MOST_FOR_IMPORTANCE:
         return "nuts", f"there are more than {_MOST_FOR_IMPORTANCE} free parameters"
     return "importance", f"it is the fastest for up to {_MOST_FOR_IMPORTANCE} free parameters"
 
 
-def _is_the_papers(posterior: Posterior, problem: Problem) -> bool:
-    """Whether the paper's bursts are fitted with one of its models, for φ alone."""
+def _is_the_papers(posterior: Posterior) -> bool:
+    """Whether the paper's bursts are fitted with one of its models, and with its priors."""
     model = posterior.model
-    if problem.is_slow or type(model.luminosity) is not Schechter or beyond_the_paper(model):
+    if type(model.luminosity) is not Schechter or beyond_the_paper(model):
+        return False
+    if free_parameters(model) != free_parameters(Schechter().with_default_priors()):
         return False
     return sorted(posterior.bursts["name"]) == sorted(luo2018()["name"])
 

@@ -43,7 +43,7 @@ class ResolutionCheck:
             return []
         return [
             f"Doubling the resolution changes ln f of {self._names[change.argmax()]} by "
-            f"{change.max():.2f}. Fit again with a resolution of {self._finer:g}."
+            f"{change.max():.3f}. Fit again with a resolution of {self._finer:g}."
         ]
 
 

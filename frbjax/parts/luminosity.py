@@ -118,8 +118,9 @@ class Schechter(LuminosityFunction, kind="schechter"):
     _default_ranges: ClassVar = {"alpha": _SLOPE, "log10_l_star": _KNEE}
 
     def log_density(self, log10_l: Array) -> Array:
-        # The cap keeps L/L* finite in float32; φ has long been zero by then.
-        cut_off = exp10(jnp.minimum(log10_l - self.log10_l_star, 25.0))
+        above = log10_l - self.log10_l_star
+        # Far out it grows slowly, to stay finite in float32. A constant would leave φ flat there.
+        cut_off = exp10(jnp.minimum(above, 25.0)) * jnp.maximum(above - 24, 1.0)
         return _power_law(self.alpha, self.log10_l_star)(log10_l) - cut_off
 
 

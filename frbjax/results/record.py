@@ -9,7 +9,7 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
 from frbjax.parts import Model
 from frbjax.parts.parameters import with_parameters
-from frbjax.validation.own_parts import fingerprints
+from frbjax.validation.own_parts import fingerprints, own_parts
 
 # The version of a saved result's layout.
 FORMAT = 1
@@ -72,7 +72,8 @@ def model_of(result: Record) -> Model:
 
 def own_parts_now(result: Record) -> dict[str, list[float]]:
     """What the user's parts in a result's model give at its first draw."""
-    assert result.model is not None
+    if result.model is None or not own_parts(result.model):
+        return {}
     return fingerprints(with_parameters(result.model, points_of(result, 1)[0]))
 
 

@@ -14,6 +14,8 @@ _SMALL_GAIN = 0.01
 # Or when so many shorter and shorter steps gain nothing, as at a wall.
 _MOST_RETRIES = 8
 _MOST_STEPS = 200
+VALLEY = 1.0
+"""In ln density: a dip this deep between two summits makes them two peaks."""
 # Armijo's condition: a step must gain this share of what its slope promised.
 _ENOUGH_GAIN = 1e-4
 
@@ -95,6 +97,13 @@ def climb(
             each.take(*outcome)
         ranked, going = sorted(going, key=lambda each: -each.value), []
         for each in ranked:
-            if not any(each.is_under(other) for other in (*known, *ended, *going)):
+            if not any(_joins(density, each, other) for other in (*known, *ended, *going)):
                 (ended if each.ended else going).append(each)
     return ended + going, np.concatenate(tried), np.concatenate(found)
+
+
+def _joins(density: Unbounded, one: Climb, other: Climb) -> bool:
+    """A climb that has yet to learn its curvature seems near to any other, even across a valley."""
+    if not one.is_under(other):
+        return False
+    return density.log_density((one.position + other.position)[None] / 2)[0] > one.value - VALLEY

@@ -32,6 +32,8 @@ _ROUNDS_BEFORE_GROWTH, _MOST_BIRTHS = 3, 4
 _MOST_FITTED = 3000
 # It gives up after so many draws for each effective one that is wanted.
 _PATIENCE, _QUICK_PATIENCE = 20, 50
+# Or sooner, after so many rounds and this share of those draws, if none was this efficient.
+_TRIAL_ROUNDS, _TRIAL_SHARE, _HOPELESS = 4, 1 / 12, 0.005
 # Beyond this shape, the weights' tail is too heavy for their mean (Vehtari et al. 2024).
 _MOST_PARETO_K = 0.7
 # Unless the heaviest has under this share of their root sum of squares. They are then nearly equal.
@@ -109,7 +111,7 @@ def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
     slow = problem.is_slow and device.on_cpu()
     first = size * (_FIRST if slow else _QUICK_FIRST)
     most = max(ess, 1000) * (_PATIENCE if problem.is_slow else _QUICK_PATIENCE)
-    draws, count, tails = _Draws(size), first, _FIRST_TAILS
+    draws, count, tails, best = _Draws(size), first, _FIRST_TAILS, 0.0
     while True:
         proposal = Proposal(mixture, start, tails)
         positions = proposal.draw(count + -count % problem.evaluator.batch, rng)
@@ -121,7 +123,10 @@ def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
         progress("Importance sampling", min(int(found.ess.min()), ess), ess)
         if (found.ess.min() >= ess and not failures) or len(draws) >= most:
             break
-        efficiency = draws.efficiency()
+        best = max(best, efficiency := draws.efficiency())
+        tried = draws.rounds[-1] + 1 >= _TRIAL_ROUNDS and len(draws) >= _TRIAL_SHARE * most
+        if tried and best < _HOPELESS:
+            break
         if efficiency < _AMPLE or failures:
             grow = efficiency < _POOR and draws.rounds[-1] >= _ROUNDS_BEFORE_GROWTH
             grow &= len(mixture.flows) < len(peaks) + _MOST_BIRTHS

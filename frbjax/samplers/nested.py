@@ -27,6 +27,7 @@ _EVIDENCE_CONVERGED = 4
 _RESULTS = (
     "samples",
     "log_dp_mean",
+    "log_L_samples",
     "log_Z_mean",
     "log_Z_uncert",
     "termination_reason",
@@ -53,6 +54,7 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     points = evaluation.from_unit(target, units[chosen, :-1])
     parents = lineage.parents_of(units[:, 0].tolist(), units[:, -1].tolist())
     ess = lineage.lineage_ess(points, chosen, weights, parents)
+    log_likes = results["log_L_samples"][: len(weights)]
     failures = _unfinished(int(results["termination_reason"]))
     return Run(
         points=points[None],
@@ -60,7 +62,7 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
         likelihood_calls=int(results["total_num_likelihood_evaluations"]),
         log_evidence=float(results["log_Z_mean"]),
         log_evidence_error=float(results["log_Z_uncert"]),
-        failures=(*failures, *lineage.too_few(target.names, ess, live_points)),
+        failures=(*failures, *lineage.failures(target.names, ess, log_likes, live_points)),
     )
 
 

@@ -63,7 +63,7 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
         likelihood_calls=calls,
         log_evidence=log_evidence,
         log_evidence_error=error,
-        failures=(*failures, *lineage.too_few(target.names, ess, live_points)),
+        failures=(*failures, *lineage.failures(target.names, ess, log_like, live_points)),
     )
 
 

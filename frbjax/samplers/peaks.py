@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from frbjax.samplers.climbing import Climb, climb
+from frbjax.samplers.climbing import VALLEY, Climb, climb
 from frbjax.samplers.unbounded import Unbounded
 
 # Climbs, and points on each line through the highest peak: for a slow likelihood, and a quick one.
@@ -15,10 +15,6 @@ _SCAN, _THOROUGH_SCAN = 12, 256
 _SCAN_REACH = 2.5
 # The shares of the way from a draw to a summit at which the density is tried.
 _WAY = np.array([0.0, 0.15, 0.35, 0.55, 0.75])
-# The way sags where its slope is under this share of the mean slope beyond.
-_SAG = 1.0
-# In ln density: a dip this deep between two summits makes them two peaks.
-_VALLEY = 1.0
 # A peak whose Gaussian has e to this power less mass than another's holds none of the posterior.
 _NEGLIGIBLE = 12.0
 _MOST_PEAKS = 16
@@ -116,9 +112,10 @@ def _strays(density: Unbounded, draws: np.ndarray, summits: list[Climb]) -> np.n
     values = density.log_density(paths.reshape(-1, density.dimensions)).reshape(len(draws), -1)
     below = np.minimum(np.array([each.value for each in summits])[nearest, None] - values, 1e100)
     slopes, rest = -np.diff(below) / np.diff(_WAY), abs(below[:, 1:]) / (1 - _WAY[1:])
-    ratios = np.where(np.isfinite(values[:, :-1]), slopes / (rest + _VALLEY), np.inf)
+    usable = np.isfinite(values[:, :-1]) & (abs(below[:, 1:]) > VALLEY)
+    ratios = np.divide(slopes, rest, out=np.full_like(rest, np.inf), where=usable)
     order = np.argsort(ratios.min(axis=1), kind="stable")
-    order = order[ratios.min(axis=1)[order] < _SAG]
+    order = order[ratios.min(axis=1)[order] < 1]
     return paths[order, ratios.argmin(axis=1)[order]]
 
 
@@ -131,7 +128,7 @@ def _distinct(density: Unbounded, summits: list[Climb]) -> list[Climb]:
     for each in summits[1:]:
         if each.value > least and len(kept) < _MOST_PEAKS:
             paths = (each.position + shares * (x.position - each.position) for x in kept)
-            if all(density.log_density(path).min() < each.value - _VALLEY for path in paths):
+            if all(density.log_density(path).min() < each.value - VALLEY for path in paths):
                 kept.append(each)
     return kept
 

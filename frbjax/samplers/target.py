@@ -16,6 +16,8 @@ from frbjax.samplers.priors import to_distribution
 
 # Under any ln L that a possible point has, and finite in float32.
 _FLOOR = -1e30
+# Across the whole prior: in roundings of ln L, and at most.
+_TILT_ROUNDINGS, _MOST_TILT = 1e8, 0.02
 # The share of its range that a point is taken to lie from an end, at the least.
 _NEAREST = 1e-15
 _STATIC = {"static": True}
@@ -105,9 +107,11 @@ class Target:
         return jnp.where(inside.all(), self.log_prior(point) + self.log_like(point), -jnp.inf)
 
     def floored_log_like(self, unit: jax.Array) -> jax.Array:
-        """ln L in the unit cube, for nested samplers. Its floor slopes, so it has no plateau."""
+        """ln L in the unit cube, with a floor and a slight tilt: a plateau would inflate ln Z."""
         log_like = self.log_like(self.from_unit(unit))
-        return jnp.where(log_like > _FLOOR, log_like, _FLOOR * (1 + unit.sum()))
+        rounding = jnp.finfo(log_like.dtype).eps * (1 + abs(log_like))
+        tilt = jnp.minimum(_TILT_ROUNDINGS * rounding, _MOST_TILT) * (unit.mean() - 0.5)
+        return jnp.where(log_like > _FLOOR, log_like + tilt, _FLOOR * (1 + unit.sum()))
 
     def from_unit(self, unit: jax.Array) -> jax.Array:
         """Map the unit cube to the parameters, so that a uniform density becomes the prior."""
