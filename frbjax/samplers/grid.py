@@ -24,6 +24,8 @@ _MOST_CELLS = 2**25
 # Beyond these, the grid is worse than a nested sampler, and too coarse for a 68% interval.
 _MOST_EVIDENCE_ERROR = 0.1
 _MOST_SLICE_MASS = 0.2
+# In units of the mass that was found. At a wall of the likelihood it is a few at most.
+_MOST_HIDDEN = 10.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Grid:
 
     def largest_slice(self) -> float:
         return max(float(self.marginal(axis).max()) for axis in range(self.mass.ndim))
+
+    def could_hide(self) -> float:
+        """The most that a slice would hold at its neighbour's density."""
+        most = 0.0
+        for axis, widths in enumerate(map(np.diff, self.edges)):
+            density = self.marginal(axis) / widths
+            most = max(most, *(density[1:] * widths[:-1]), *(density[:-1] * widths[1:]))
+        return most
 
 
 def integrate(problem: Problem, cells: int, progress: Progress = silent) -> list[Grid]:
@@ -73,7 +83,12 @@ def sample(problem: Problem, progress: Progress, *, cells: int) -> Run:
         failures.append(
             f"The grid is too coarse: ln Z moved by {error:.2f} in the last pass, and one slice "
             f"holds {grid.largest_slice():.0%} of the posterior. Raise cells above {cells}, or "
-            "use the nested sampler."
+            "use the importance sampler."
+        )
+    if grid.could_hide() > _MOST_HIDDEN:
+        failures.append(
+            "The grid's fine cells end inside the posterior. Narrow the priors, or use the "
+            "importance sampler."
         )
     return Run(
         points=_draw(problem, grid, np.random.default_rng(problem.seed))[None],
