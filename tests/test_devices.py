@@ -155,10 +155,11 @@ def test_the_distributed_example(bursts, tmp_path, draws):
     finish([start(script, address, 2, i, *files, *draws) for i in (0, 1)])
     result = frbjax.load(tmp_path / "run")
     assert result.converged or draws
-    alone = frbjax.fit(bursts, sampler="importance")
+    options = {"sampler": "nuts", "draws": 25, "warmup": 20} if draws else {"sampler": "importance"}
+    alone = frbjax.fit(bursts, **options)
     for name, values in result.draws.items():
         found, expected = (np.quantile(x, [0.16, 0.5, 0.84]) for x in (values, alone.draws[name]))
-        assert found == pytest.approx(expected, abs=(0.7 if draws else 0.05) * values.std())
+        assert found == pytest.approx(expected, abs=0.05 * values.std())
 
 
 @pytest.mark.slow

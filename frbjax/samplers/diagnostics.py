@@ -17,7 +17,8 @@ def import_arviz() -> Any:
 def ess_and_rhat(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each parameter's bulk and tail effective sample size, and its rank-normalised R-hat.
 
-    `points` is [chain, draw, parameter].
+    `points` is [chain, draw, parameter]. The first is at most that of the mean, which a long tail
+    lowers.
     """
     arviz = import_arviz()
     if len(points) == 1:
@@ -25,12 +26,14 @@ def ess_and_rhat(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
         half = points.shape[1] // 2
         points = points[0, : 2 * half].reshape(2, half, -1)
     columns = np.moveaxis(points, -1, 0)
+
+    def ess(method: str, **options: Any) -> np.ndarray:
+        return np.array([float(arviz.ess(each, method=method, **options)) for each in columns])
+
     with np.errstate(invalid="ignore", divide="ignore"):
         return (
-            np.array([float(arviz.ess(each, method="bulk")) for each in columns]),
-            np.array(
-                [float(arviz.ess(each, method="tail", prob=(0.05, 0.95))) for each in columns]
-            ),
+            np.minimum(ess("bulk"), ess("mean")),
+            ess("tail", prob=(0.05, 0.95)),
             np.array([float(arviz.rhat(each)) for each in columns]),
         )
 
