@@ -1,5 +1,6 @@
 """The list of commands, and the way that each outcome becomes an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -57,6 +58,8 @@ def main() -> None:
         # An ordinary exit would wait for the compiled call that is still running.
         sys.stderr.flush()
         os._exit(status)
+    # Or Python would spend a second on collecting what the system is about to take back.
+    gc.freeze()
     sys.exit(status)
 
 
