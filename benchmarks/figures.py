@@ -27,7 +27,7 @@ def draw(report: dict[str, Any]) -> dict[str, Figure]:
         axes.set(xlabel="Resolution", ylabel="Largest error in ln f")
     for section in report.keys() & {"samplers", "eight", "h0"}:
         figures[f"{section}.png"], panels = style.panels(1, 2, (4.2, 3.0))
-        rates = {name: row for name, row in report[section].items() if name != "grid"}
+        rates = {name: row for name, row in report[section].items() if row.get("ess", 0) > 0}
         for axes, key in zip(panels, ("ess_per_second", "ess_per_1000_calls"), strict=True):
             axes.barh(list(rates), [row[key] for row in rates.values()], color=style.INNER)
             axes.set_xlabel(key.replace("ess", "Effective samples").replace("_", " "))

@@ -13,13 +13,15 @@ from frbjax.samplers.diagnostics import kish_ess
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
 
+# nautilus explores until its ESS is about ten times this. Its default, 2000, would overshoot.
+_LIVE_POINTS = 500
 _WALKERS = 32
 # emcee's own least for an estimate of that time. Its rate is steady by then, so it may stop.
 _AUTOCORRELATION_TIMES = 50
 
 
 def nautilus(problem: Problem, ess: int) -> Run:
-    """With its defaults. Its ESS is Kish's."""
+    """Its ESS is Kish's, and counts the draws of its exploration, which flatters it."""
     import nautilus
 
     low, width = _box(problem)
@@ -27,6 +29,7 @@ def nautilus(problem: Problem, ess: int) -> Run:
         lambda unit: low + width * unit,
         problem.evaluator.log_likes,
         n_dim=len(low),
+        n_live=_LIVE_POINTS,
         vectorized=True,
         seed=0,
     )

@@ -4,9 +4,11 @@ The effective sample size is the least over the parameters, as each sampler repo
 calls include warm-up and the search for a start, but not compiling.
 """
 
+import contextlib
 import dataclasses
 import importlib
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +51,33 @@ def hubble_constant(zdm: Path | None) -> dict[str, Any]:
 
 
 def _race(target: Target) -> dict[str, Any]:
-    """Each rival's posterior is held against ours."""
+    """Each rival's posterior is held against ours. Once one has won, the others are stopped."""
     row, ours = _row("importance", target, {"ess": _ESS}, None)
-    return {"importance": row} | {name: _row(name, target, {}, ours)[0] for name in _RIVALS}
+    rows, limit = {"importance": row}, np.inf
+    for name in _RIVALS:
+        try:
+            rows[name] = _row(name, target, {}, ours, limit)[0]
+        except _OvertakenError:
+            rows[name] = {"unfinished_after_seconds": limit}
+            print(name, rows[name], file=sys.stderr, flush=True)
+        else:
+            limit = min(limit, rows[name]["seconds"])
+    return rows
+
+
+class _OvertakenError(Exception):
+    pass
+
+
+def _stop_after(problem: Problem, seconds: float) -> None:
+    log_likes, end = problem.evaluator.log_likes, time.perf_counter() + seconds
+
+    def limited(points: np.ndarray) -> np.ndarray:
+        if time.perf_counter() > end:
+            raise _OvertakenError
+        return log_likes(points)
+
+    problem.evaluator.log_likes = limited
 
 
 def _ready(target: Target) -> Problem:
@@ -63,13 +89,15 @@ def _ready(target: Target) -> Problem:
 
 
 def _row(
-    name: str, target: Target, options: dict[str, int], reference: Run | None
+    name: str, target: Target, options: dict[str, int], reference: Run | None, limit: float = np.inf
 ) -> tuple[dict[str, Any], Run]:
     import_arviz()
     nested._import_jaxns()
     importlib.import_module(name if name in _RIVALS else "frbjax.samplers.importance")
     problem = _ready(target)
-    with stopwatch() as watch:
+    _stop_after(problem, limit)
+    # dynesty and emcee print any error that passes through them.
+    with stopwatch() as watch, contextlib.redirect_stdout(sys.stderr):
         run = _run(name, problem, options)
     # The grid integrates, so it has no effective sample size.
     ess = np.nan if name == "grid" else run.ess.min()
