@@ -3,6 +3,8 @@
 All get our compiled function, and both cores. Their priors must be uniform.
 """
 
+import dataclasses
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -21,7 +23,7 @@ _AUTOCORRELATION_TIMES = 50
 
 
 def nautilus(problem: Problem, ess: int) -> Run:
-    """Its ESS is Kish's, and counts the draws of its exploration, which flatters it."""
+    """Its ESS is Kish's, without the draws of its exploration, which would bias it."""
     import nautilus
 
     low, width = _box(problem)
@@ -33,9 +35,14 @@ def nautilus(problem: Problem, ess: int) -> Run:
         vectorized=True,
         seed=0,
     )
+    began = time.perf_counter()
+    sampler.run(n_eff=ess)
+    biased = {"ess": sampler.n_eff, "seconds": time.perf_counter() - began, "calls": sampler.n_like}
+    sampler.discard_exploration = True
     sampler.run(n_eff=ess)
     points, log_weights, _ = sampler.posterior()
-    return _weighted(points, np.exp(log_weights), sampler.n_like, sampler.log_z, None)
+    run = _weighted(points, np.exp(log_weights), sampler.n_like, sampler.log_z, None)
+    return dataclasses.replace(run, diagnostics={"with_exploration": biased})
 
 
 def dynesty(problem: Problem, ess: int) -> Run:

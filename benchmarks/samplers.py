@@ -110,6 +110,7 @@ def _row(
         "log_evidence": run.log_evidence,
         "log_evidence_error": run.log_evidence_error,
         "failures": run.failures,
+        "diagnostics": run.diagnostics,
     }
     if reference is not None:
         found, true = (np.quantile(x.points, _LEVELS, axis=(0, 1)) for x in (run, reference))
