@@ -1,6 +1,6 @@
 """A host of your own, as a plugin:
 
-frbjax fit --plugin examples/gamma_host.py --config examples/models/gamma_host.toml --sampler nuts
+frbjax fit --plugin examples/gamma_host.py --config examples/models/gamma_host.toml
 """
 
 import math
