@@ -85,7 +85,7 @@ def sample(problem: Problem, progress: Progress, *, cells: int) -> Run:
             f"holds {grid.largest_slice():.0%} of the posterior. Raise cells above {cells}, or "
             "use the importance sampler."
         )
-    if grid.could_hide() > _MOST_HIDDEN:
+    elif grid.could_hide() > _MOST_HIDDEN:
         failures.append(
             "The grid's fine cells end inside the posterior. Narrow the priors, or use the "
             "importance sampler."
