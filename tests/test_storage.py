@@ -45,6 +45,16 @@ def test_round_trip(result, saved):
     }
 
 
+def test_a_huge_draw_is_not_taken_for_a_slip(result, tmp_path):
+    draws = result.draws | {"log10_l_star": result.draws["log10_l_star"] * 0 + 150}
+    dataclasses.replace(result, draws=draws).save(tmp_path / "run", figures=False)
+    (model,) = frbjax.load(tmp_path / "run").models(1)
+    assert model.luminosity.log10_l_star == 150
+    assert np.isfinite(frbjax.Likelihood(result.bursts, model)(model.luminosity))
+    with pytest.raises(InputError, match="is a logarithm"):
+        model.luminosity.replace(log10_l_star=150.0)
+
+
 def test_sampler_statistics_survive(result, tmp_path):
     stats = {"diverging": result.draws["alpha"] > -1, "energy": result.draws["alpha"]}
     dataclasses.replace(result, sample_stats=stats).save(tmp_path / "run", figures=False)

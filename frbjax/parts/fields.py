@@ -19,6 +19,10 @@ Value: TypeAlias = Any
 _GREATEST_LOG10 = 100
 
 
+class Drawn(float):
+    """A value from a prior or a posterior. However large, it is no slip of a number for its log."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Range:
     """The values that a parameter may take."""
@@ -122,11 +126,12 @@ def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
         raise InputError(f"{name} must be a number or a prior, not {value!r}.")
     if not is_known(value):
         return value
-    if name.startswith("log10_") and abs(float(value)) > _GREATEST_LOG10:
+    huge = name.startswith("log10_") and abs(float(value)) > _GREATEST_LOG10
+    if huge and not isinstance(value, Drawn):
         raise InputError(f"{name} is a logarithm, so it cannot be {float(value):g}. Give log10.")
     if float(value) not in within:
         raise InputError(f"{name} must be {within}, not {float(value):g}.")
-    return float(value)
+    return value if huge else float(value)
 
 
 def _checked_setting(field: dataclasses.Field, value: Any) -> Any:

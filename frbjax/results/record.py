@@ -8,8 +8,9 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
 from frbjax.parts import Model
+from frbjax.parts.fields import Drawn
 from frbjax.parts.parameters import with_parameters
-from frbjax.validation.own_parts import fingerprints, own_parts
+from frbjax.validation.own_parts import fingerprints
 
 # The version of a saved result's layout.
 FORMAT = 1
@@ -72,7 +73,7 @@ def model_of(result: Record) -> Model:
 
 def own_parts_now(result: Record) -> dict[str, list[float]]:
     """What the user's parts in a result's model give at its first draw."""
-    if result.model is None or not own_parts(result.model):
+    if result.model is None:
         return {}
     return fingerprints(with_parameters(result.model, points_of(result, 1)[0]))
 
@@ -90,4 +91,4 @@ def changed_part(result: Record) -> str | None:
 def points_of(result: Record, count: int) -> list[dict[str, float]]:
     """The free parameters at `count` evenly spaced draws."""
     chosen = np.linspace(0, next(iter(result.draws.values())).size - 1, count).astype(int)
-    return [{name: float(x.flat[i]) for name, x in result.draws.items()} for i in chosen]
+    return [{name: Drawn(x.flat[i]) for name, x in result.draws.items()} for i in chosen]

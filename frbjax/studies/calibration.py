@@ -17,6 +17,7 @@ from frbjax.errors import InputError
 from frbjax.factors.surveys import complete_model
 from frbjax.likelihood.free import FreeLikelihood
 from frbjax.parts import Model
+from frbjax.parts.fields import Drawn
 from frbjax.parts.parameters import free_parameters, with_parameters
 from frbjax.parts.quantity import QUANTITY_OF
 from frbjax.plots import style
@@ -120,7 +121,7 @@ def calibrate(
         truths = evaluation.from_unit(_target(any_burst, model), unit)
         for i, truth in enumerate(truths.tolist()):
             progress("Calibrating", i, mocks)
-            source = with_parameters(model, dict(zip(names, truth, strict=True)))
+            source = with_parameters(model, dict(zip(names, map(Drawn, truth), strict=True)))
             mock = simulate(source, n, threshold=threshold, seed=int(rng.integers(2**62)))
             columns = {name: mock[name] for name in ("dm_extragalactic", model.observable)}
             target = _target(Catalogue({**columns, "threshold": fitted}), model)
