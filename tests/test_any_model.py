@@ -8,6 +8,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from numpyro.distributions import Uniform
 
 import frbjax
 from benchmarks import restated_parts
@@ -15,6 +16,8 @@ from frbjax import parts
 from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.parts import kinds
 from frbjax.parts.model import PART_TYPES
+from frbjax.samplers import traces
+from frbjax.samplers.evaluation import Evaluator
 
 # The first six models take every part. The quick ones take every built-in IGM and beam.
 QUICK, EVERY_PART, ALL = (1, 2, 3), 6, 24
@@ -190,6 +193,19 @@ def test_eager_and_jit_agree(model, mock):
     eager = pointwise(model)
     assert np.isfinite(eager).all()
     np.testing.assert_allclose(jax.jit(pointwise)(model), eager, atol=0.005)
+
+
+@pytest.mark.slow
+def test_a_stored_trace_is_found_again_and_agrees(model, mock, tmp_path, monkeypatch):
+    monkeypatch.setattr(traces, "_folder", tmp_path)
+    bursts = mock.without(np.arange(MOCK) >= 60, "not needed")
+    free = model.replace(spectral_index=Uniform(-1.5, 0))
+    likelihood = frbjax.Posterior(bursts, free)._target.likelihood
+    Evaluator(likelihood, 1, once=True).compile(gradient=False)
+    found = Evaluator(likelihood, 1, once=True).pointwise(np.array([[model.spectral_index]]))
+    assert len(list(tmp_path.iterdir())) == 1
+    expected = frbjax.Likelihood(bursts, model).pointwise(model.luminosity)
+    np.testing.assert_allclose(found[0], expected, atol=0.005)
 
 
 def test_the_density_integrates_to_one(grid):

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from frbjax.errors import InputError
+from frbjax.samplers import traces
 
 _Plugins = Annotated[
     list[Path] | None,
@@ -53,6 +54,7 @@ def import_plugin(path: Path) -> None:
         ) from None
     import jax
 
+    traces.keep_in(None)
     # First, so that any array that the file makes has the commands' precision.
     jax.config.update("jax_enable_x64", True)
     module = types.ModuleType(f"frbjax_plugin_{path.stem}")

@@ -10,6 +10,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TypeVar
 
+from frbjax.samplers import traces
+
 T = TypeVar("T")
 
 
@@ -23,7 +25,7 @@ class Status(IntEnum):
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled code between runs, unless the user has chosen otherwise through JAX.
+    """Keep traced and compiled code between runs, unless the user has chosen otherwise through JAX.
 
     JAX reads these variables when it is imported, so this must come first.
     """
@@ -36,6 +38,7 @@ def use_compilation_cache() -> None:
     if os.access(folder, os.W_OK):
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+        traces.keep_in(folder)
 
 
 def collect_garbage_seldom() -> None:

@@ -150,7 +150,7 @@ class SharedRedshifts:
     @property
     def counts(self) -> tuple[int, int]:
         """Of nodes, and of knots."""
-        return len(self._unit_rule.z), len(self._unit_rule.knots)
+        return len(_unit_rule(self).z), len(_unit_rule(self).knots)
 
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
@@ -158,35 +158,37 @@ class SharedRedshifts:
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule. Its last knot lies just beyond its end."""
-        z, dz, knots, matrix = self._unit_rule
+        z, dz, knots, matrix = _unit_rule(self)
         return RedshiftNodes(max_redshift * z, max_redshift * dz, max_redshift * knots, matrix)
 
-    @functools.cached_property
-    def _unit_rule(self) -> Any:
-        crowd_from, knot_share, turn_share, end_share, _ = self.fineness
-        crowd_from -= self.beyond
-        # Several of these points lie within the narrowest ridge.
-        x = np.linspace(-self.span - 6, 2, 100_000)
-        ridge = np.full_like(x, np.inf)
-        if self.ridge is not None:
-            ridge = np.exp(np.interp(x, RIDGE_AT, np.log(self.ridge))) / self.resolution
-            near_end = np.exp(-((x / (_END_WIDTHS * self.ridge[-1])) ** 2))
-            ridge *= 1 - (1 - end_share) * near_end
-        fine = min(self.step, turn_share * _TURN / self.resolution / max(self.turn, 6))
-        step = graded_step(x, self.step, fine, crowd_from + _TURNS_CROWD_LATER)
-        on_ridge = turn_share * _TURN_STEP * ridge / max(self.turn, 2)
-        nodes = Spacing(x, smooth_minimum(step, on_ridge))
-        step = graded_step(x, _COARSE_KNOTS, knot_share * _FINE_KNOTS, crowd_from)
-        knots = Spacing(x, smooth_minimum(step / self.resolution, knot_share * _KNOT_STEP * ridge))
 
-        log_z, step = nodes.midpoints(-self.span, 0.0, self.turn)
-        if end_share < 1:
-            step *= end_corrections(len(step), self.turn)
-        count = math.ceil(knots.index(0.0) - knots.index(-self.span)) + 2
-        first = knots.index(0.0) - count + 2
-        return RedshiftNodes(
-            z=np.exp(log_z),
-            dz=np.exp(log_z) * step,
-            knots=np.exp(knots.at(first + np.arange(count))[0]),
-            matrix=interpolation_matrix(knots.index(log_z) - first, count),
-        )
+# Not kept on the rule, whose contents name its stored trace.
+@functools.lru_cache(maxsize=64)
+def _unit_rule(rule: SharedRedshifts) -> Any:
+    crowd_from, knot_share, turn_share, end_share, _ = rule.fineness
+    crowd_from -= rule.beyond
+    # Several of these points lie within the narrowest ridge.
+    x = np.linspace(-rule.span - 6, 2, 100_000)
+    ridge = np.full_like(x, np.inf)
+    if rule.ridge is not None:
+        ridge = np.exp(np.interp(x, RIDGE_AT, np.log(rule.ridge))) / rule.resolution
+        near_end = np.exp(-((x / (_END_WIDTHS * rule.ridge[-1])) ** 2))
+        ridge *= 1 - (1 - end_share) * near_end
+    fine = min(rule.step, turn_share * _TURN / rule.resolution / max(rule.turn, 6))
+    step = graded_step(x, rule.step, fine, crowd_from + _TURNS_CROWD_LATER)
+    on_ridge = turn_share * _TURN_STEP * ridge / max(rule.turn, 2)
+    nodes = Spacing(x, smooth_minimum(step, on_ridge))
+    step = graded_step(x, _COARSE_KNOTS, knot_share * _FINE_KNOTS, crowd_from)
+    knots = Spacing(x, smooth_minimum(step / rule.resolution, knot_share * _KNOT_STEP * ridge))
+
+    log_z, step = nodes.midpoints(-rule.span, 0.0, rule.turn)
+    if end_share < 1:
+        step *= end_corrections(len(step), rule.turn)
+    count = math.ceil(knots.index(0.0) - knots.index(-rule.span)) + 2
+    first = knots.index(0.0) - count + 2
+    return RedshiftNodes(
+        z=np.exp(log_z),
+        dz=np.exp(log_z) * step,
+        knots=np.exp(knots.at(first + np.arange(count))[0]),
+        matrix=interpolation_matrix(knots.index(log_z) - first, count),
+    )

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from frbjax.numerics import device
+from frbjax.samplers import traces
 from frbjax.samplers.target import LogLikelihood, Target
 
 # On a CPU: values in one batch, which then takes some tens of MB; and points, beyond which nothing
@@ -41,6 +42,8 @@ class Evaluator:
 
     def __init__(self, likelihood: LogLikelihood, dimensions: int, *, once: bool = False) -> None:
         self._options = _HASTY if once else _BRISK if likelihood.costly else ()
+        # Others trace at once, or are tied to their devices.
+        self._kept = likelihood.costly and not likelihood.is_split and device.on_cpu()
         self.calls = 0
         self._likelihood, self._dimensions = likelihood, dimensions
         placed = likelihood if likelihood.is_split else jax.device_put(likelihood)
@@ -121,7 +124,8 @@ class Evaluator:
     def _function(self, function: Any) -> Future:
         if function not in self._compiled:
             batch = np.zeros((self._sizes.get(function, self.batch), self._dimensions), self._dtype)
-            lowered = function.lower(self._structure, self._leaves, batch)
+            lower = functools.partial(traces.lowered, function) if self._kept else function.lower
+            lowered = lower(self._structure, self._leaves, batch)
             pool = ThreadPoolExecutor(1)
             self._compiled[function] = pool.submit(
                 device.with_present_settings(_compiled), lowered, self._options

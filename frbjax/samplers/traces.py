@@ -1,0 +1,76 @@
+"""Traced likelihoods, kept between commands. JAX's own cache spares the compiling, not the tracing.
+
+A file is named by all that a trace depends on: the arguments' settings and shapes, as for `jit`,
+and this package's files, its dependencies' versions and JAX's options. A user's code is none of
+those, so nothing is kept by a process that runs any.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+from frbjax.errors import InputError
+from frbjax.output import atomic_file
+
+_DEPENDENCIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "astropy")
+_folder: Path | None = None
+
+
+def keep_in(folder: Path | None) -> None:
+    """Where traces are kept from now on. At first, nowhere."""
+    global _folder
+    _folder = folder
+
+
+def lowered(function: Any, structure: Any, *arguments: Any) -> Any:
+    """`function.lower(structure, *arguments)`, for a jitted function with a static `structure`."""
+    import jax
+
+    if _folder is None or not jax.config.values["jax_enable_compilation_cache"]:
+        return function.lower(structure, *arguments)
+    shapes = jax.tree.map(lambda leaf: repr(jax.typeof(leaf)), arguments)
+    options = repr(sorted(jax.config.values.items()))
+    key = pickle.dumps((function.__name__, structure, shapes, options, _installation()))
+    path = _folder / f"trace-{hashlib.sha256(key).hexdigest()}"
+    program, outputs = _read(path) or _traced(path, function, structure, arguments)
+    call = jax.export.deserialize(program).call
+    return jax.jit(lambda *given: jax.tree.unflatten(outputs, call(*given))).lower(*arguments)
+
+
+def _traced(path: Path, function: Any, structure: Any, arguments: tuple) -> tuple[bytearray, Any]:
+    """The program, which returns a flat list; and the pytree that this stands for."""
+    import jax
+
+    outputs = function.trace(structure, *arguments).out_tree
+    flat = jax.jit(lambda *given: jax.tree.leaves(function(structure, *given)))
+    trace = jax.export.export(flat)(*arguments).serialize(), outputs
+    contents = pickle.dumps(trace)
+    # A full disk only makes the next command slower.
+    with contextlib.suppress(OSError, InputError), atomic_file(path, overwrite=True) as file:
+        file.write_bytes(hashlib.sha256(contents).digest() + contents)
+    return trace
+
+
+def _read(path: Path) -> tuple[bytearray, Any] | None:
+    """None if the file is absent or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, contents = stored[:32], stored[32:]
+    return pickle.loads(contents) if hashlib.sha256(contents).digest() == checksum else None
+
+
+@functools.cache
+def _installation() -> str:
+    from importlib import metadata
+
+    digest = hashlib.sha256(repr([sys.version, *map(metadata.version, _DEPENDENCIES)]).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*")):
+        if path.is_file() and path.parent.name != "__pycache__":
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
