@@ -1,6 +1,7 @@
 """Awkward posteriors, the choice of a sampler, and whether diagnostics can be believed."""
 
 import dataclasses
+import functools
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +14,7 @@ from frbjax import Model, Schechter, parts
 from frbjax.inference import automatic, lower_cut
 from frbjax.numerics import device
 from frbjax.progress import silent
-from frbjax.samplers import importance, lineage, mixture
+from frbjax.samplers import importance, lineage, mixture, nested_checks
 from frbjax.samplers.choice import complete_options, run_sampler
 from frbjax.samplers.flow import Flow
 from frbjax.samplers.problem import Problem
@@ -63,7 +64,7 @@ def test_a_proposal_draws_from_its_own_density(bent):
     [
         *((name, False) for name in ("ridge", "two_peaks", "wall")),
         *(slow(name, False) for name in ("correlated", "funnel", "skewed")),
-        *(slow(name, True) for name in toys.TOYS if name != "two_peaks"),
+        *(slow(name, True) for name in toys.TOYS),
     ],
 )
 def test_importance_sampling_of_awkward_shapes(name, costly):
@@ -151,8 +152,10 @@ def test_a_cut_off_far_under_l0_is_no_better_than_one_just_under(likelihood):
 
 def test_nested_samplers_fail_on_a_plateau_that_stays():
     log_likes = np.maximum(np.arange(1000.0), 30)
-    assert not lineage.failures(["x"], np.array([500]), log_likes, 200)
-    assert "plateau" in lineage.failures(["x"], np.array([500]), log_likes, 100)[0]
+    check = functools.partial(nested_checks.failures, ["x"], np.array([500]), log_likes)
+    assert not check(200, finished=True)
+    assert "plateau" in check(100, finished=True)[0]
+    assert "stopped before" in check(200, finished=False)[0]
 
 
 @pytest.mark.slow

@@ -102,8 +102,12 @@ def climb(
     return ended + going, np.concatenate(tried), np.concatenate(found)
 
 
+def parted(density: Unbounded, lower: Climb, higher: Climb, *, probes: int) -> bool:
+    """Whether a valley lies at any of so many points on the line between them."""
+    path = np.linspace(lower.position, higher.position, probes + 2)[1:-1]
+    return density.log_density(path).min() < lower.value - VALLEY
+
+
 def _joins(density: Unbounded, one: Climb, other: Climb) -> bool:
     """A climb that has yet to learn its curvature seems near to any other, even across a valley."""
-    if not one.is_under(other):
-        return False
-    return density.log_density((one.position + other.position)[None] / 2)[0] > one.value - VALLEY
+    return one.is_under(other) and not parted(density, one, other, probes=1)

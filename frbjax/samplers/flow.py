@@ -18,6 +18,10 @@ MOST_WARP = 1.5
 """The bound on each of a warp's parameters."""
 
 
+def _normal(squares: np.ndarray) -> np.ndarray:
+    return -squares / 2
+
+
 class _Warp:
     """Jones & Pewsey's (2009) sinh–arcsinh map, scaled to leave the origin and its slope alone."""
 
@@ -111,6 +115,17 @@ class Flow:
         shape = Shape(*(np.zeros(free.shape) for free in Shape.free(len(mean))))
         return cls(order, mean[order], widths, np.tril(whitener), shape)
 
+    def log_density(self, positions: np.ndarray, radial: Callable = _normal) -> np.ndarray:
+        """ln of the density, kept finite where the flow overflows.
+
+        `radial` gives ln of the deviates' density over the standard normal's peak, from their sum
+        of squares.
+        """
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            deviates, log_jacobians, _ = self.deviates(positions)
+            values = log_density_of(deviates, log_jacobians, radial)
+        return np.where(np.isfinite(values), values, -1e300)
+
     def positions(self, deviates: np.ndarray) -> np.ndarray:
         """The inverse of `deviates`."""
         shape, straight = self.shape, np.zeros_like(deviates)
@@ -152,6 +167,14 @@ class Flow:
             return Shape(by_first, by_last, by_shift @ terms.T, by_scale @ bounded.T)
 
         return deviates, logs + np.log(np.diag(self.whitener) / self.widths).sum(), gradient
+
+
+def log_density_of(
+    deviates: np.ndarray, log_jacobians: np.ndarray, radial: Callable = _normal
+) -> np.ndarray:
+    """`Flow.log_density`, from what `Flow.deviates` gave."""
+    squares = np.einsum("in,in->n", deviates, deviates)
+    return log_jacobians + radial(squares) - len(deviates) / 2 * np.log(2 * np.pi)
 
 
 def _easing(straight: np.ndarray) -> np.ndarray:

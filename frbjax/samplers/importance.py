@@ -17,7 +17,7 @@ from frbjax.samplers.flow import Flow
 from frbjax.samplers.mixture import Mixture, Values
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.proposal import Proposal
-from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample
+from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, MIN_ESS, Run, resample, too_few_draws
 
 # The first round's draws for each parameter, and each later round's as a share of all before it:
 # for a slow likelihood on a CPU, and for one whose draws cost less than the refitting.
@@ -206,11 +206,8 @@ def _drift(points: np.ndarray, chosen: np.ndarray) -> float:
 
 def _failures(names: tuple[str, ...], found: _Estimate, ess: int) -> tuple[str, ...]:
     faults = []
-    if not found.ess.min() >= max(ess / 2, MIN_ESS):
-        name, least = names[found.ess.argmin()], max(ess / 2, MIN_ESS)
-        faults.append(
-            f"the effective sample size for {name} is {found.ess.min():.0f}, under {least:.0f}"
-        )
+    if few := too_few_draws(names, found.ess, max(ess / 2, MIN_ESS)):
+        faults.append(few)
     if found.heaviest > _HARMLESS and not found.pareto_k <= _MOST_PARETO_K:
         faults.append(f"a few draws outweigh the rest (Pareto k is {found.pareto_k:.2f})")
     if not found.drift <= _MOST_DRIFT:

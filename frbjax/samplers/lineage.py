@@ -9,12 +9,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from frbjax.samplers.diagnostics import clustered_ess, kish_ess
-from frbjax.samplers.run import MIN_ESS
 
 # The posterior's bulk begins where the points that have died hold this share of it.
 _BEFORE_BULK = 0.02
-# A plateau that holds this share of the live points adds 0.04 to ln Z.
-_MOST_TIED = 0.25
 
 
 def parents_of(own: Sequence[Hashable], parents: Sequence[Hashable]) -> np.ndarray:
@@ -39,21 +36,3 @@ def lineage_ess(
         if noise < 1:
             ess = np.minimum(ess, clustered_ess(points, roots[chosen]) * (1 + noise))
     return ess
-
-
-def failures(
-    names: Sequence[str], ess: np.ndarray, log_likes: np.ndarray, live_points: int
-) -> list[str]:
-    """Too few effective draws, or too many points of one likelihood."""
-    found = []
-    if not ess.min() >= MIN_ESS:
-        found.append(
-            f"The effective sample size for {names[int(ess.argmin())]} is {ess.min():.0f}, under "
-            f"{MIN_ESS}. Raise live_points above {live_points}."
-        )
-    if np.unique(log_likes, return_counts=True)[1].max() > _MOST_TIED * live_points:
-        found.append(
-            "Nested sampling met a plateau of the likelihood, which inflates ln Z. Use float64, "
-            "or the importance sampler."
-        )
-    return found

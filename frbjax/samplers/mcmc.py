@@ -16,7 +16,7 @@ from frbjax.samplers import hamiltonian, starting
 from frbjax.samplers.diagnostics import ess_and_rhat
 from frbjax.samplers.hamiltonian import MOST_CHUNK_STEPS, Chain, Draw
 from frbjax.samplers.problem import Problem
-from frbjax.samplers.run import MIN_ESS, Run
+from frbjax.samplers.run import Run, too_few_draws
 from frbjax.samplers.target import Target
 
 # The limit that Vehtari et al. (2021) advise.
@@ -167,9 +167,6 @@ def _failures(
             f"The chains disagree: R-hat for {names[rhat.argmax()]} is {rhat.max():.3f}, over "
             f"{_MOST_RHAT}. Raise warmup and draws, or use the importance sampler."
         )
-    if not ess.min() >= MIN_ESS:
-        failures.append(
-            f"The effective sample size for {names[ess.argmin()]} is {ess.min():.0f}, under "
-            f"{MIN_ESS}. Raise draws."
-        )
+    if few := too_few_draws(names, ess):
+        failures.append(f"The chains are too short: {few}. Raise draws.")
     return tuple(failures)

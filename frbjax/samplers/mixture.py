@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp, softmax
 
-from frbjax.samplers.flow import MOST_WARP, Flow, Shape
+from frbjax.samplers.flow import MOST_WARP, Flow, Shape, log_density_of
 
 # The fit matches weights to this power. At 1 the few heaviest draws would decide it, and at 0 the
 # far tails would count as much as the bulk.
@@ -41,10 +41,8 @@ class Mixture:
     flows: tuple[Flow, ...]
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            terms = [_log_normal(*flow.deviates(positions)[:2]) for flow in self.flows]
-        finite = np.where(np.isfinite(terms), terms, -1e300)
-        return logsumexp(self.log_masses[:, None] + finite, axis=0)
+        terms = [flow.log_density(positions) for flow in self.flows]
+        return logsumexp(self.log_masses[:, None] + terms, axis=0)
 
     def fitted(self, data: Values) -> "Mixture":
         """Closer to the density, by Poisson regression on the weights. Slight flows are dropped."""
@@ -109,7 +107,7 @@ class _Loss:
         mixture, data, rows = self.mixture(vector), self._data, self._rows(vector)
         with np.errstate(over="ignore", invalid="ignore"):
             passes = [flow.deviates(data.positions) for flow in mixture.flows]
-            logs = mixture.log_masses[:, None] + [_log_normal(*each[:2]) for each in passes]
+            logs = mixture.log_masses[:, None] + [log_density_of(*each[:2]) for each in passes]
             top = logs.max(axis=0)
             terms = np.exp(logs - top)
             totals = terms.sum(axis=0)
@@ -128,11 +126,6 @@ class _Loss:
 
     def _rows(self, vector: np.ndarray) -> np.ndarray:
         return vector.reshape(len(self._flows), -1) * self._units
-
-
-def _log_normal(deviates: np.ndarray, log_jacobians: np.ndarray) -> np.ndarray:
-    squares = np.einsum("in,in->n", deviates, deviates)
-    return log_jacobians - (squares + len(deviates) * np.log(2 * np.pi)) / 2
 
 
 def _best_foretold_last(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:

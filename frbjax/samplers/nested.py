@@ -12,7 +12,7 @@ import numpy as np
 import numpyro
 
 from frbjax.progress import Progress
-from frbjax.samplers import evaluation, lineage
+from frbjax.samplers import evaluation, lineage, nested_checks
 from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
@@ -55,14 +55,16 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     parents = lineage.parents_of(units[:, 0].tolist(), units[:, -1].tolist())
     ess = lineage.lineage_ess(points, chosen, weights, parents)
     log_likes = results["log_L_samples"][: len(weights)]
-    failures = _unfinished(int(results["termination_reason"]))
+    finished = bool(int(results["termination_reason"]) & _EVIDENCE_CONVERGED)
     return Run(
         points=points[None],
         ess=ess,
         likelihood_calls=int(results["total_num_likelihood_evaluations"]),
         log_evidence=float(results["log_Z_mean"]),
         log_evidence_error=float(results["log_Z_uncert"]),
-        failures=(*failures, *lineage.failures(target.names, ess, log_likes, live_points)),
+        failures=nested_checks.failures(
+            target.names, ess, log_likes, live_points, finished=finished
+        ),
     )
 
 
@@ -131,13 +133,3 @@ def _import_jaxns() -> None:
         logging.root.removeHandler(guard)
         if jax.config.values["jax_threefry_partitionable"] != threefry:
             jax.config.update("jax_threefry_partitionable", threefry)
-
-
-def _unfinished(reason: int) -> list[str]:
-    if reason & _EVIDENCE_CONVERGED:
-        return []
-    cause = "ran out of samples" if reason & 1 else "met a plateau of the likelihood"
-    return [
-        f"Nested sampling {cause} before the evidence converged. Narrow the priors, or use the "
-        "importance sampler."
-    ]

@@ -11,7 +11,7 @@ from blackjax.ns.from_mcmc import update_with_mcmc_take_last
 from scipy.special import logsumexp
 
 from frbjax.progress import Progress
-from frbjax.samplers import evaluation, lineage
+from frbjax.samplers import evaluation, lineage, nested_checks
 from frbjax.samplers.priors import require_quantiles
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.run import EQUAL_WEIGHT_DRAWS, Run, resample
@@ -56,14 +56,13 @@ def sample(problem: Problem, progress: Progress, *, live_points: int) -> Run:
     points, labels = evaluation.from_unit(target, units[chosen]), list(map(bytes, units))
     parents = lineage.parents_of(labels, [start_of.get(label) for label in labels])
     ess = lineage.lineage_ess(points, chosen, weights, parents)
-    failures = [] if done else ["Nested sampling ran out of steps. Narrow the priors, or use nuts."]
     return Run(
         points=points[None],
         ess=ess,
         likelihood_calls=calls,
         log_evidence=log_evidence,
         log_evidence_error=error,
-        failures=(*failures, *lineage.failures(target.names, ess, log_like, live_points)),
+        failures=nested_checks.failures(target.names, ess, log_like, live_points, finished=done),
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from frbjax.samplers.climbing import VALLEY, Climb, climb
+from frbjax.samplers.climbing import VALLEY, Climb, climb, parted
 from frbjax.samplers.unbounded import Unbounded
 
 # Climbs, and points on each line through the highest peak: for a slow likelihood, and a quick one.
@@ -14,7 +14,7 @@ _SCAN, _THOROUGH_SCAN = 12, 256
 # In the prior's standard deviations.
 _SCAN_REACH = 2.5
 # The shares of the way from a draw to a summit at which the density is tried.
-_WAY = np.array([0.0, 0.15, 0.35, 0.55, 0.75])
+_WAY = np.array([0.3, 0.5, 0.7])
 # A peak whose Gaussian has e to this power less mass than another's holds none of the posterior.
 _NEGLIGIBLE = 12.0
 _MOST_PEAKS = 16
@@ -105,7 +105,6 @@ def _strays(density: Unbounded, draws: np.ndarray, summits: list[Climb]) -> np.n
 
     On the side of one hill, each stretch is steeper than the rest of the way.
     """
-    draws = draws[: max(len(draws) // 3, _CLIMBS)]
     ways = np.array([each.position for each in summits])[:, None] - draws
     nearest = np.linalg.norm(ways, axis=2).argmin(axis=0)
     paths = draws[:, None] + _WAY[:, None] * ways[nearest, np.arange(len(draws))][:, None]
@@ -124,12 +123,11 @@ def _distinct(density: Unbounded, summits: list[Climb]) -> list[Climb]:
     summits = sorted(summits, key=lambda each: -each.value)
     # A lower peak can make up for its height by its width, in each direction.
     least = summits[0].value - _NEGLIGIBLE - 3 * density.dimensions
-    kept, shares = summits[:1], np.linspace(0, 1, 9)[1:-1, None]
+    kept = summits[:1]
     for each in summits[1:]:
-        if each.value > least and len(kept) < _MOST_PEAKS:
-            paths = (each.position + shares * (x.position - each.position) for x in kept)
-            if all(density.log_density(path).min() < each.value - VALLEY for path in paths):
-                kept.append(each)
+        wanted = each.value > least and len(kept) < _MOST_PEAKS
+        if wanted and all(parted(density, each, higher, probes=7) for higher in kept):
+            kept.append(each)
     return kept
 
 

@@ -46,22 +46,20 @@ class Proposal:
         return np.clip(np.nan_to_num(positions, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
 
     def log_density(self, positions: np.ndarray) -> np.ndarray:
+        terms = [
+            flow.log_density(positions, functools.partial(self._radial, *shares))
+            for flow, shares in zip(self._flows, self._shares.T, strict=True)
+        ]
+        return logsumexp(terms, axis=0)
+
+    def _radial(self, core_share: float, tail_share: float, squares: np.ndarray) -> np.ndarray:
         size = self._size
-        height = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
-        height -= size * np.log(_TAIL_WIDTH * np.sqrt(_DEGREES / 2))
-        terms = []
-        for flow, (core_share, tail_share) in zip(self._flows, self._shares.T, strict=True):
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                deviates, logs, _ = flow.deviates(positions)
-                squares = np.einsum("in,in->n", deviates, deviates)
-                core = -squares / (2 * self._margin**2) - size * np.log(self._margin)
-                tail = height - (_DEGREES + size) / 2 * np.log1p(
-                    squares / _DEGREES / _TAIL_WIDTH**2
-                )
-                # No Gaussian is far above its own tail.
-                terms.append(logs + tail + np.log(tail_share + core_share * np.exp(core - tail)))
-        finite = np.where(np.isfinite(terms), terms, -1e300)
-        return logsumexp(finite, axis=0) - size / 2 * np.log(2 * np.pi)
+        core = -squares / (2 * self._margin**2) - size * np.log(self._margin)
+        tail = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
+        tail -= size * np.log(_TAIL_WIDTH * np.sqrt(_DEGREES / 2))
+        tail -= (_DEGREES + size) / 2 * np.log1p(squares / _DEGREES / _TAIL_WIDTH**2)
+        # No Gaussian is far above its own tail.
+        return tail + np.log(tail_share + core_share * np.exp(core - tail))
 
     @functools.cached_property
     def _flows(self) -> tuple[Flow, ...]:

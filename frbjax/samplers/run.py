@@ -1,6 +1,7 @@
 """What every sampler returns, and resampling to equal weights."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,14 @@ class Run:
     failures: tuple[str, ...] = ()
     diagnostics: dict[str, Any] = dataclasses.field(default_factory=dict)
     sample_stats: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+
+def too_few_draws(names: Sequence[str], ess: np.ndarray, least: float = MIN_ESS) -> str | None:
+    """A clause that names the parameter with the fewest effective draws, if they are too few."""
+    if ess.min() >= least:
+        return None
+    name = names[int(ess.argmin())]
+    return f"the effective sample size for {name} is {ess.min():.0f}, under {least:.0f}"
 
 
 def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
