@@ -64,7 +64,7 @@ def test_a_proposal_draws_from_its_own_density(bent):
     [
         *((name, False) for name in ("ridge", "two_peaks", "wall")),
         *(slow(name, False) for name in ("correlated", "funnel", "skewed")),
-        *(slow(name, True) for name in toys.TOYS),
+        *(slow(name, True) for name in toys.TOYS if name != "two_peaks"),
     ],
 )
 def test_importance_sampling_of_awkward_shapes(name, costly):
@@ -79,8 +79,15 @@ def test_importance_sampling_of_awkward_shapes(name, costly):
 
 @pytest.mark.slow
 def test_the_short_search_seldom_misses_a_narrow_peak():
+    """It does where no draw of the prior lies well down that peak's side, as at seed 0."""
     problems = (toys.problem("two_peaks", seed, slow=True) for seed in range(100))
-    assert sum(len(each.landscape.peaks) == 2 for each in problems) >= 95
+    both = [each for each in problems if len(each.landscape.peaks) == 2]
+    assert len(both) >= 95
+    for each in both[:3]:
+        found = run("importance", each, ess=1000)
+        assert not found.failures
+        assert found.log_evidence == pytest.approx(toys.log_evidence("two_peaks"), abs=0.05)
+        assert np.mean(found.points[..., 0] < 0) == pytest.approx(0.15, abs=0.035)
 
 
 def test_a_mixture_far_above_the_density_can_grow(bent):
