@@ -10,8 +10,10 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from numpyro.distributions import Uniform
 
 import frbjax
+from benchmarks import restated_parts
 from frbjax import InputError, Likelihood, Model, Schechter, parts
 from frbjax.likelihood import kernels
 from frbjax.numerics import device
@@ -20,6 +22,8 @@ from tests import sharded
 
 ROOT = Path(__file__).parents[1]
 EXPECTED = json.loads((sharded.MODELS / "expected.json").read_text())
+OWN_HOST = restated_parts.OwnHost(log10_median=Uniform(1.5, 2.5), sigma=0.4, growth=0.6)
+OWN_IGM = restated_parts.OwnScatter(strength=Uniform(0.2, 0.4))
 
 
 @pytest.mark.slow
@@ -49,6 +53,21 @@ def test_blocks_with_no_beam_keep_the_nearest_bursts():
     )
     found, expected = (Likelihood(x, model).pointwise(model.luminosity) for x in (many, few))
     np.testing.assert_allclose(found[::25], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "own", [{}, pytest.param({"host": OWN_HOST, "igm": OWN_IGM}, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("order", [(True, False), (False, True)])
+def test_one_process_traces_the_general_model_in_both_precisions(order, own):
+    model = frbjax.read_model(ROOT / "examples" / "models" / "eight_parameters.toml").replace(**own)
+    bursts, programs = frbjax.read_catalogue(sharded.MODELS / "bursts.csv"), {}
+    for double in order:
+        with jax.enable_x64(double):
+            target = frbjax.Posterior(bursts, model)._target
+            programs[double] = jax.make_jaxpr(target.log_like)((target.low + target.high) / 2)
+    assert programs[True].out_avals[0].dtype == np.float64
+    assert "f64[" not in str(programs[False])
 
 
 @pytest.mark.slow

@@ -150,7 +150,7 @@ class SharedRedshifts:
     @property
     def counts(self) -> tuple[int, int]:
         """Of nodes, and of knots."""
-        return len(_unit_rule(self).z), len(_unit_rule(self).knots)
+        return len(self._unit.z), len(self._unit.knots)
 
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
@@ -158,13 +158,18 @@ class SharedRedshifts:
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule. Its last knot lies just beyond its end."""
-        z, dz, knots, matrix = _unit_rule(self)
+        z, dz, knots, matrix = self._unit
         return RedshiftNodes(max_redshift * z, max_redshift * dz, max_redshift * knots, matrix)
 
+    @property
+    def _unit(self) -> Any:
+        return _unit_rule(self, jnp.result_type(float))
 
-# Not kept on the rule, whose contents name its stored trace.
+
+# Not kept on the rule, whose contents name its stored trace. Each precision has its own arrays,
+# since JAX remembers the one in which it first met a NumPy array.
 @functools.lru_cache(maxsize=64)
-def _unit_rule(rule: SharedRedshifts) -> Any:
+def _unit_rule(rule: SharedRedshifts, _precision: np.dtype) -> Any:
     crowd_from, knot_share, turn_share, end_share, _ = rule.fineness
     crowd_from -= rule.beyond
     # Several of these points lie within the narrowest ridge.

@@ -15,7 +15,7 @@ from frbjax.parts.fields import Value
 # The table's range in ln DM. A log-normal 1.5 dex wide leaves under 1e-8 outside it.
 LOG_DM_RANGE = (math.log(1e-8), math.log(1e12))
 # A first look for where the hosts lie, which sees a distribution as narrow as 0.01 dex.
-_SEARCH = np.linspace(math.log(0.1), math.log(1e5), 384)
+_SEARCH = (math.log(0.1), math.log(1e5), 384)
 # The star-formation rate doubles by this redshift, and nothing about a host changes faster.
 _STEADY_REDSHIFT = 0.125
 
@@ -54,11 +54,12 @@ class Host(Part, table="host"):
 
     def distribution(self, max_redshift: Value) -> HostDistribution:
         """Its cumulative, range and draws, out to a redshift. By default, from a table."""
-        dm, z = jnp.exp(_SEARCH)[None, :], max_redshift * np.array([[0.01], [0.2], [1.0]])
+        log_dm = np.linspace(*_SEARCH)
+        dm, z = jnp.exp(log_dm)[None, :], max_redshift * np.array([[0.01], [0.2], [1.0]])
         masses = jax.lax.stop_gradient(jnp.broadcast_to(self.density(dm, z) * dm, (3, dm.size)))
         masses = masses.sum(axis=0) + 1e-30
-        centre = jnp.average(_SEARCH, weights=masses)
-        variance = jnp.average((_SEARCH - centre) ** 2, weights=masses)
-        core = (centre, jnp.sqrt(variance) + _SEARCH[1] - _SEARCH[0])
+        centre = jnp.average(log_dm, weights=masses)
+        variance = jnp.average((log_dm - centre) ** 2, weights=masses)
+        core = (centre, jnp.sqrt(variance) + log_dm[1] - log_dm[0])
         redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
         return Tabulated.of(self.density, redshifts, LOG_DM_RANGE, core)

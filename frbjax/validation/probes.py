@@ -93,7 +93,7 @@ def trace(part: Part) -> Any:
         # As compiled code gets it: with its fields, and no other attribute of the instance.
         leaves, form = jax.tree.flatten(traced)
         forms.append(form)
-        return probe(jax.tree.unflatten(form, leaves), Cosmology(), REDSHIFTS)
+        return probe(jax.tree.unflatten(form, leaves), Cosmology(), REDSHIFTS.copy())
 
     program = jax.make_jaxpr(call)(*[1.0] * len(names))
     key, digest = (forms[0], jax.config.values["jax_enable_x64"]), hash(tuple(_facts(program)))
