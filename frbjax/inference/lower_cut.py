@@ -71,7 +71,7 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
     prior = np.exp(np.asarray(_log_density(target.priors[index], nodes)))
-    likes = np.array([_along(problem, point, index, nodes) for point in chosen])
+    likes = _along(problem, chosen, index, nodes)
     likes = np.exp(likes - likes.max(axis=1, keepdims=True))
     density = np.sum(likes / np.trapezoid(likes * prior, nodes)[:, None], axis=0)
     density *= 10 ** (nodes - nodes[-1])
@@ -86,14 +86,17 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     return Limit(value, True, (warning,))
 
 
-def _along(problem: Problem, point: np.ndarray, index: int, nodes: np.ndarray) -> np.ndarray:
-    """ln L as L0 runs over `nodes`. Stage 1 does not depend on L0, so it runs once."""
-    points = np.tile(point, (len(nodes), 1))
-    points[:, index] = nodes
+def _along(problem: Problem, points: np.ndarray, index: int, nodes: np.ndarray) -> np.ndarray:
+    """ln L as [point, node of L0]. Stage 1 does not depend on L0, so it runs once for a point."""
+    lines = np.repeat(points[:, None], len(nodes), axis=1)
+    lines[..., index] = nodes
     if not problem.target.likelihood.costly:
-        return problem.evaluator.log_likes(points)
-    prepared = problem.evaluator.prepared_at(point)
-    return np.asarray(_log_likes(prepared, points, min(_NODES, batch_size(prepared))), float)
+        return problem.evaluator.log_likes(np.concatenate(lines)).reshape(lines.shape[:2])
+    likes = []
+    for point, line in zip(points, lines, strict=True):
+        prepared = problem.evaluator.prepared_at(point)
+        likes.append(np.asarray(_log_likes(prepared, line, min(_NODES, batch_size(prepared)))))
+    return np.array(likes, float)
 
 
 @functools.partial(jax.jit, static_argnames="batch")
@@ -111,7 +114,7 @@ def _wall(problem: Problem, point: np.ndarray, index: int) -> float:
     # Each pass narrows the gap by the number of nodes, so four leave 1e-8 of the prior.
     for _ in range(4):
         nodes = np.linspace(below, above, _NODES)
-        possible = np.flatnonzero(np.isfinite(_along(problem, point, index, nodes)))
+        possible = np.flatnonzero(np.isfinite(_along(problem, point[None], index, nodes)[0]))
         last = possible[-1] if len(possible) else 0
         if last == _NODES - 1:
             break
