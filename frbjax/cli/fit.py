@@ -45,19 +45,22 @@ def fit(
         def work() -> "Result":
             report("Reading", 0, None)
             from frbjax.inference import fitting
+            from frbjax.numerics import meanwhile
 
             placing = {**hardware.given(), "checkpoints": (out or Path("new")).absolute().parent}
             bursts, parts = read_inputs(catalogues, reading, model)
-            return fitting.fit(
-                bursts,
-                parts,
-                sampler=sampler.lower(),
-                seed=seed,
-                resolution=resolution,
-                progress=report,
-                **placing,
-                **settings,
-            )
+            later = ["scipy.stats", *["frbjax.plots"] * figures, "frbjax.results.storage"]
+            with meanwhile.importing(*later):
+                return fitting.fit(
+                    bursts,
+                    parts,
+                    sampler=sampler.lower(),
+                    seed=seed,
+                    resolution=resolution,
+                    progress=report,
+                    **placing,
+                    **settings,
+                )
 
         result = compute(work)
         report("Saving", 0, None)

@@ -30,6 +30,7 @@ from frbjax.likelihood.luminosity_grid import (
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.smearing import Smearings
 from frbjax.likelihood.tables import Tables
+from frbjax.numerics import meanwhile
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import convolve, deposit
 from frbjax.numerics.tree import Tree, static
@@ -101,13 +102,13 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((model, plan))):
         return _build(model, plan, fold=False, window=0)
     if not plan.blocks:
-        return _build(model, plan, fold=plan.tables is None, window=0)
+        return meanwhile.call(_build, model, plan, fold=plan.tables is None, window=0)
     with jax.core.eval_context():
         dex = float(_widest_block(model, plan))
     sizes = plan.resolution.lattice
     cells = math.ceil(dex / sizes.cell) + sizes.beam_cells + 2 * MARGIN
     # Rounded, so that similar catalogues share compiled code.
-    return _build(model, plan, fold=True, window=-(-cells // 16) * 16)
+    return meanwhile.call(_build, model, plan, fold=True, window=-(-cells // 16) * 16)
 
 
 def _forward_model(model: Model, plan: Plan) -> ForwardModel:

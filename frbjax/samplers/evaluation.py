@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from frbjax.numerics import device
+from frbjax.numerics import device, meanwhile
 from frbjax.samplers import traces
 from frbjax.samplers.target import LogLikelihood, Target
 
@@ -61,6 +61,8 @@ class Evaluator:
         self._function(_everything if self._likelihood.costly else _totals)
         if gradient:
             self._function(_gradients)
+        if not self._likelihood.costly:
+            self._function(_terms)
 
     def log_likes(self, points: np.ndarray) -> np.ndarray:
         """ln L."""
@@ -100,7 +102,8 @@ class Evaluator:
         return recalled
 
     def _map(self, function: Callable, points: np.ndarray) -> list[np.ndarray]:
-        compiled, size = self._function(function).result(), self._sizes.get(function, self.batch)
+        compiled = meanwhile.result(self._function(function))
+        size = self._sizes.get(function, self.batch)
         # Padding keeps one shape, and looping in Python lets Ctrl-C through.
         padded = np.pad(points, ((0, -len(points) % size), (0, 0)), mode="edge")
         batches = np.split(padded.astype(self._dtype), len(padded) // size)
