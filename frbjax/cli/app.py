@@ -26,6 +26,7 @@ from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
 from frbjax.cli.runtime import Status, collect_garbage_seldom, use_compilation_cache
 from frbjax.cli.simulate import simulate
+from frbjax.cli.sparing import sparing_its_inputs
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
 
@@ -93,7 +94,8 @@ def _build_app() -> typer.Typer:
     app.callback()(_top_level)
     for command in COMMANDS:
         expanded = expand_flag_groups(command)
-        app.command()(expanded if command in _WITHOUT_MODEL else accepting_plugins(expanded))
+        whole = expanded if command in _WITHOUT_MODEL else accepting_plugins(expanded)
+        app.command()(sparing_its_inputs(whole))
     return app
 
 

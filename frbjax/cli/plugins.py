@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from frbjax.errors import InputError
+from frbjax.output import note_read
 from frbjax.samplers import traces
 
 _Plugins = Annotated[
@@ -61,7 +62,8 @@ def import_plugin(path: Path) -> None:
     module.__file__ = str(path)
     # Dataclasses look their module up by name.
     sys.modules[module.__name__] = module
-    sys.path.append(str(path.resolve().parent))
+    folder, earlier = path.resolve().parent, set(sys.modules)
+    sys.path.append(str(folder))
     try:
         # What a plugin prints must not spoil a command's JSON.
         with contextlib.redirect_stdout(sys.stderr):
@@ -76,3 +78,7 @@ def import_plugin(path: Path) -> None:
         raise InputError(
             f"The plugin {path} fails{f' at line {line}' * bool(line)}: {reason}."
         ) from None
+    for name in sys.modules.keys() - earlier:
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if isinstance(file, str) and Path(file).is_relative_to(folder):
+            note_read(file)
