@@ -82,6 +82,18 @@ def public():
     return folder
 
 
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """Read a catalogue from a file's contents."""
+    path = tmp_path_factory.mktemp("files") / "bursts.csv"
+
+    def from_contents(contents, **options):
+        path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        return frbjax.read_catalogue(path, **options)
+
+    return from_contents
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run a command line in an empty folder, and return its status, stdout and stderr."""

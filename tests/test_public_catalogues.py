@@ -1,12 +1,15 @@
 """Public catalogues as their makers wrote them. Each value can be checked in the file."""
 
 import json
+import re
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import frbjax
 from frbjax import InputError
+from frbjax.catalogue.known_surveys import KNOWN_SURVEYS
 
 approx = pytest.approx
 
@@ -20,6 +23,9 @@ def burst(bursts, name):
     ("file", "rows", "kept"),
     [
         ("chime/chimefrbcat1.csv", 600, 452),
+        ("chime/chimefrbcat2.csv", 5045, 2987),
+        ("chime/chimefrb2023repeaters.csv", 151, 39),
+        ("localised/frbsample_connor0924.csv", 69, 68),
         ("frbcat/frbcat_2018-11-07.csv", 52, 52),
         ("frbcat/frbcat_2020-09-02.csv", 245, 127),
         ("tns/tns_2020-11-07.csv", 283, 131),
@@ -54,6 +60,40 @@ def test_chime(public):
     )
     assert np.isnan(everything["fluence"]).sum() == 6
     assert len(frbjax.read_catalogue(path, repeats="none", keep_flagged=True)) == 536 - 62
+
+
+def test_chime_catalog_2(public):
+    path = public / "chime/chimefrbcat2.csv"
+    bursts = frbjax.read_catalogue(path)
+    assert bursts._account.sources[0].format == "CHIME/FRB Catalog 2"
+    counts = Counter(entry.column for entry in bursts.set_aside)
+    assert 5045 - counts["sub_num"] == 4539
+    assert 4539 - sum(count for column, count in counts.items() if "flag" in column) == 4097
+    assert "FRB20190125B" not in bursts["name"]
+    everything = frbjax.read_catalogue(path, repeats="all", keep_flagged=True)
+    sources = everything["repeater_name"][everything["repeater_name"] != ""]
+    assert (len(everything), len(sources), len(set(sources))) == (4539, 981, 83)
+
+
+def test_chime_repeaters(public):
+    bursts = frbjax.read_catalogue(public / "chime/chimefrb2023repeaters.csv", dm_model="ne2001")
+    first = burst(bursts, "FRB20201130A")
+    assert [first[key] for key in ("ra", "dm_extragalactic")] == approx([64.388, 231.8])
+    assert "no sample for a population fit" in str(bursts.warnings)
+    # The file has (0, 0) for a source with two possible positions.
+    assert abs(burst(bursts, "FRB20190226B")["gb"]) > 20
+
+
+def test_connor_sample(public):
+    bursts = frbjax.read_catalogue(public / "localised/frbsample_connor0924.csv")
+    zach = burst(bursts, "FRB 20220207C")
+    assert [zach[key] for key in ("dm", "dm_galactic", "redshift")] == [262.3, 76.0, 0.043]
+    assert bursts.dm_model == "ne2001"
+    assert burst(bursts, "FRB20200120E")["redshift"] == 0.0008
+    assert [entry.name for entry in bursts.set_aside] == ["FRB 20220319D"]
+    assert "'dm_exgal' is not the DM less the Galactic DM" in str(bursts.warnings)
+    assert "estimated" not in str(bursts.warnings)
+    assert "FRB 20220207C" not in frbjax.select(bursts, exclude=["zach"])["name"]
 
 
 def test_frbcat(public):
@@ -116,6 +156,59 @@ def test_zdm(public):
         frbjax.read_catalogue(folder / "FAST.ecsv", beams=folder)
 
 
+def test_zdm_gives_a_survey_the_header_or_the_mean_of_the_rows(public):
+    bursts = frbjax.read_catalogue(public / "zdm/CRAFT_ICS_892.ecsv")
+    (survey,) = bursts.surveys.values()
+    assert (survey.frequency, survey.sampling_time) == approx((884.5, 1.312))
+    assert survey.max_dm == approx(1239, abs=0.5)
+    assert bursts.dm_model == "ne2001"
+    (unused,) = (each for each in bursts.warnings if "zdm's answer" in each)
+    assert all(f"{key} (" in unused for key in ("MAX_IW", "TAU", "B"))
+    for name in ("FAST", "parkes_mb_class_I_and_II", "CRAFT_class_I_and_II"):
+        assert "zdm's answer" not in str(
+            frbjax.read_catalogue(public / f"zdm/{name}.ecsv").warnings
+        )
+
+
+def test_zdm_drift_scan(public):
+    path, beams = public / "zdm/CHIME/CHIME_decbin_3_of_6.ecsv", public / "zdm/beams"
+    bursts = frbjax.read_catalogue(path, beams=beams)
+    (survey,) = bursts.surveys.values()
+    gains, days = (
+        np.load(beams / f"CHIME/Nbounds6/chime_bound_3_of_6_{part}.npy")
+        for part in ("bins", "hist")
+    )
+    assert survey.beam.gains == approx(gains[days > 0])
+    assert survey.hours == approx(24 * days.sum())
+    steradians = float(re.search(r'TOBS\\": ([\d.]+)', path.read_text())[1])
+    assert sum(survey.beam.solid_angles) == approx(steradians * (180 / np.pi) ** 2)
+    assert all(key in str(bursts.warnings) for key in ("WBIAS", "NORM_REPS", "NREP"))
+    # Its TOBS is no time.
+    assert next(iter(frbjax.read_catalogue(path).surveys.values())).hours is None
+
+
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [
+        ("CHIME", "CHIME/CHIME_decbin_0_of_6"),
+        ("ASKAP FE", "CRAFT_class_I_and_II"),
+        ("ASKAP ICS", "CRAFT_ICS_1300"),
+        ("DSA-110", "DSA"),
+        ("FAST", "FAST"),
+    ],
+)
+def test_a_known_survey_is_its_source(public, name, file):
+    (source,) = frbjax.read_catalogue(public / f"zdm/{file}.ecsv").surveys.values()
+    for key in (
+        "fluence_threshold",
+        "snr_threshold",
+        "frequency",
+        "channel_width",
+        "sampling_time",
+    ):
+        assert getattr(KNOWN_SURVEYS[name], key) == approx(getattr(source, key), rel=1e-4)
+
+
 def test_a_latitude_cut_does_not_use_wrong_positions(public):
     bursts = frbjax.read_catalogue(public / "zdm/CRAFT_ICS_892.ecsv")
     assert "contradict" in str(bursts.warnings)
@@ -127,7 +220,7 @@ def test_a_latitude_cut_does_not_use_wrong_positions(public):
 @pytest.mark.parametrize(
     "patterns",
     [
-        ["chime/*"],
+        ["chime/chimefrbcat1.csv"],
         pytest.param(["luo2020/frb_cat.txt"], marks=pytest.mark.slow),
         ["zdm/parkes*", "zdm/CRAFT*"],
         ["luo2018/*"],

@@ -23,21 +23,10 @@ POINT = ["--set", "alpha=-1.5", "--set", "log10_l_star=44", "--set", "log10_l0=3
 QUICK = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "bursts.csv"
-
-    def from_contents(contents, **options):
-        path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
-        return frbjax.read_catalogue(path, **options)
-
-    return from_contents
-
-
 def assert_same(found, expected, rtol=1e-12):
     assert found.columns == expected.columns
     for name in expected.columns:
-        if name in ("name", "survey"):
+        if name in ("name", "survey", "repeater_name"):
             np.testing.assert_array_equal(found[name], expected[name])
         else:
             np.testing.assert_allclose(found[name], expected[name], rtol=rtol)
@@ -152,10 +141,24 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
         (SAMPLE.replace("GBT", '"').replace("UTMOST", '"'), "not closed"),
         (SAMPLE.replace("944.38", "9.4±0.1e2"), "not a number"),
         (SAMPLE.replace("GBT", '"GBT'), "not closed"),
-        (SAMPLE.replace("flux", "flux [K]"), "no unit of flux"),
+        (SAMPLE.replace("dm", "dm [K]"), "no unit of dm"),
+        (b"%PDF-1.5\n\0", "is a PDF"),
+        ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        ("Ziel,Wert\na,1\n", "none of its headings is known .'Ziel', 'Wert'"),
+        ("name,DM_host\na,100\n", "no DM among its columns"),
+        ("name dm z\na 500\n", "row 1: it has 2 fields between spaces"),
+        ("name dm flux\npc/cm3 mJy\na 500 1\n", "the units under its header"),
+        ('[{"dm": 400},\n{"dm" 500}]', "line 2, character 7: its JSON is damaged"),
+        ("[" * 5000, "nested too deeply"),
+        ("\\documentclass{article}", "no table in it"),
+        ("\\begin{tabular}{cc}FRB & DM \\\\ a & 400", "no .end"),
+        ("\\begin{tabular}{cc}FRB & DM \\\\ a & {400 \\end{tabular}", "brace is not closed"),
+        ("\\def\\a{\\a\\a}\\begin{tabular}{c}\\a\\end{tabular}", "without end"),
+        ("KEY ID DM Z\nFRB 180924 362.4\n", "row 1: it has 2 fields after FRB"),
+        ("TOBS long\nKEY ID DM\nFRB 180924 362.4\n", "its TOBS is 'long'"),
         (SAMPLE.replace("flux", "DM"), "could both be dm"),
         ("name;dm\na;1,234\n", "decimals or thousands"),
-        ("dm,dm_galactic,dm_extragalactic\n100,50,800\n", "not the DM less"),
+        ("dm,dm_galactic,dm_extragalactic\n100,50,800\n", "most rows.*not the DM less"),
     ],
 )
 def test_a_bad_file_names_its_cause(read, contents, words):

@@ -11,12 +11,20 @@ from frbjax.errors import listing
 
 
 class Source(NamedTuple):
-    """A file that was read. `headings` gives its own names for our columns."""
+    """A file that was read.
+
+    Attributes:
+        headings: Its own names for our columns.
+        placeholders: The rows in which a number such as −1 stood for a missing value.
+        other_names: The bursts' names, by a further name that it gives them.
+    """
 
     file: str
     format: str
     rows: int
     headings: Mapping[str, str]
+    placeholders: tuple[int, ...] = ()
+    other_names: Mapping[str, str] = {}
 
 
 class SetAside(NamedTuple):
@@ -60,6 +68,13 @@ class Account:
         source = self.sources[self.source[index]]
         heading = source.headings.get(column, column)
         return place(source.file, int(self.row[index]), name, heading)
+
+    def had_placeholders(self) -> np.ndarray:
+        """For each kept burst, whether its row had a placeholder."""
+        found = np.zeros(len(self.row), bool)
+        for index, source in enumerate(self.sources):
+            found |= (self.source == index) & np.isin(self.row, source.placeholders)
+        return found
 
     def without(self, bad: np.ndarray, names: np.ndarray, column: str, reason: str) -> "Account":
         """The same, with the `bad` bursts moved to those set aside."""

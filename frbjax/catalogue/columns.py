@@ -5,7 +5,7 @@ from types import MappingProxyType
 # Twice the largest catalogue that is benchmarked, which takes 2.5 GB.
 MOST_ROWS = 2_000_000
 
-TEXT_COLUMNS = ("name", "survey")
+TEXT_COLUMNS = ("name", "survey", "repeater_name")
 
 UNITS = MappingProxyType(
     {
@@ -26,6 +26,7 @@ UNITS = MappingProxyType(
         "fluence_threshold": "Jy ms",
         "flux_error": "Jy",
         "fluence_error": "Jy ms",
+        "host_probability": "",
         # What only a simulation knows. No fit reads these.
         "true_redshift": "",
         "true_log10_l": "",
@@ -37,3 +38,5 @@ UNITS = MappingProxyType(
 )
 
 COLUMNS = (*TEXT_COLUMNS, *UNITS)
+# What is measured of a burst, and is never 0.
+MEASURED = ("dm", "flux", "fluence", "width", "snr", "redshift", "flux_error", "fluence_error")

@@ -40,6 +40,8 @@ def select(
         bursts = _by_survey(bursts, [surveys] if isinstance(surveys, str) else surveys)
     before = bursts
     exclude = [exclude] if isinstance(exclude, str) else exclude
+    others = {x: name for each in bursts._account.sources for x, name in each.other_names.items()}
+    exclude = [name if name in bursts["name"] else others.get(name, name) for name in exclude]
     for name in exclude:
         if name not in bursts["name"]:
             near = suggest(name, bursts["name"][:1000].tolist()).partition("Choose")[0]

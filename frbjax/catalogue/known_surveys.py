@@ -3,7 +3,7 @@
 from types import MappingProxyType
 
 from frbjax.parts import Survey
-from frbjax.parts.survey import survey_key
+from frbjax.parts.survey import loose_key
 
 
 def _radiometer(sefd: float, bandwidth: float, snr: float, polarisations: int) -> Survey:
@@ -34,15 +34,15 @@ KNOWN_SURVEYS = MappingProxyType(
         # The survey files of zdm (James, Prochaska et al.).
         "CHIME": _search(5, 9, 600, 0.0244, 0.983).replace(cut_at_threshold=True),
         "ASKAP FE": _search(22, 9.5, 1196, 1, 1.265),
-        "ASKAP ICS": _search(4.4, 9, 1271.5, 1, 1.182),
+        "ASKAP ICS": _search(4.4, 9, 1274.2, 1, 1.2755),
         "ASKAP CRACO": _search(1.01, 9.5, 906, 1, 13.8),
         "DSA-110": _search(1.9, 8.5, 1405, 0.244141, 0.262144),
         "FAST": _search(0.0146, 7, 1250, 0.122, 0.196608),
-        "MeerKAT coherent": _search(0.66, 10, 1284, 0.836, 0.30624),
+        "MeerKAT coherent": _search(0.066, 8, 1284, 0.836, 0.30624),
     }
 )
 
-_NAMES = {survey_key(name): name for name in KNOWN_SURVEYS} | {
+_NAMES = {loose_key(name): name for name in KNOWN_SURVEYS} | {
     "chimefrb": "CHIME",
     "askapflyseye": "ASKAP FE",
     "askapincoherent": "ASKAP ICS",
@@ -54,4 +54,4 @@ _NAMES = {survey_key(name): name for name in KNOWN_SURVEYS} | {
 
 def known_name(name: str) -> str | None:
     """Our spelling of a known survey's name. A telescope with several surveys is none."""
-    return _NAMES.get(survey_key(name))
+    return _NAMES.get(loose_key(name))

@@ -33,6 +33,7 @@ def catalogue(
         check_output_file(out, overwrite)
     from frbjax.factors.surveys import complete_model
     from frbjax.parts.fields import is_known
+    from frbjax.validation.reach import beyond_reach
     from frbjax.validation.usable_bursts import prepare, with_brightness
 
     parts = read_model(model)
@@ -42,8 +43,11 @@ def catalogue(
         bursts = prepare(bursts, parts, skip_unusable=True)[0]
     if is_known(parts.galaxy.halo):
         bursts.halo = complete_model(bursts, parts).galaxy.halo
+    far = beyond_reach(bursts, complete_model(bursts, parts))
     if out is not None:
         bursts.write(out, overwrite=overwrite)
+    # It is a warning about this model, so it is not saved with the catalogue.
+    bursts = bursts._amended(warnings=far)
     if as_json:
         print(to_json(_document(bursts)))
     else:

@@ -4,10 +4,12 @@ import numpy as np
 
 from frbjax.catalogue.account import place
 from frbjax.errors import InputError
-from frbjax.inputs.formats.draft import Draft
+from frbjax.inputs.draft import Draft
 from frbjax.inputs.galactic import PLANE, galactic_dm
 
 _SAME_PLACE = 2.0  # degrees
+# DM_e heads an error as often as an excess. No sample has an excess so small a share of its DM.
+_ERROR_SHARE = 0.02
 
 
 def separation(one: tuple[np.ndarray, ...], other: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -57,18 +59,75 @@ def _galactic(ra: np.ndarray, dec: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return gl, gb
 
 
+def keep_matching_model(draft: Draft, heading: str) -> None:
+    """Drop the Galactic DMs that a column says are another model's, to find them by position."""
+    if "dm_galactic" not in draft.options.columns:
+        matches = np.char.lower(draft.text(heading)) == draft.dm_model
+        draft["dm_galactic"] = np.where(matches, draft["dm_galactic"], np.nan)
+        draft.has_dm_model = True
+
+
+def _reconcile(draft: Draft) -> None:
+    """Where the three DM columns disagree, the total and the Galactic one win."""
+    total, galactic, beyond = draft["dm"], draft["dm_galactic"], draft["dm_extragalactic"]
+    heading = draft.headings.get("dm_extragalactic", "")
+    is_named = "dm_extragalactic" in (*draft.options.columns, heading.lower())
+    shares = (beyond / total)[np.isfinite(beyond + total)]
+    if heading and not is_named and len(shares) and np.median(shares) < _ERROR_SHARE:
+        draft.reject("dm_extragalactic", "it is so small that it seems to be the DM's error")
+        return
+    gap = np.where(draft.kept, total - galactic - beyond, np.nan)
+    if not (wrong := abs(gap) > 1).any():
+        return
+    if wrong.sum() <= np.isfinite(gap).sum() / 2:
+        draft.warn(
+            f"Column '{heading}' is not the DM less the Galactic DM, by up to "
+            f"{abs(gap[wrong]).max():.4g}. Those two are used.",
+            wrong,
+        )
+        beyond[wrong] = np.nan
+    elif heading and not is_named:
+        draft.reject(
+            "dm_extragalactic",
+            f"the DM less the Galactic DM is typically {np.median(gap[wrong]):+.4g} from it, and "
+            "is used instead. If a halo was taken off, give it with --halo",
+        )
+    else:
+        first = int(wrong.argmax())
+        raise InputError(
+            f"{place(draft.sheet.file, first + 1, draft['name'][first], heading or 'dm')}: as in "
+            "most rows, the extragalactic DM is not the DM less the Galactic DM. If a halo was "
+            "taken off, remove that column: --halo does that."
+        )
+
+
+def _leave_other_model(draft: Draft) -> None:
+    """Replace the Galactic DMs of a model that was not asked for, if every position is known."""
+    known = np.isfinite(draft["dm"] + draft["gl"] + draft["gb"])
+    given = draft.kept & np.isfinite(np.fmax(draft["dm_galactic"], draft["dm_extragalactic"]))
+    if not given.any():
+        return
+    if draft.trusts_positions and known[given].all():
+        draft.note(f"Its Galactic DMs are from {draft.other_model}, and are not used.")
+        for column in ("dm_galactic", "dm_extragalactic"):
+            draft.values.pop(column, None)
+            draft.headings.pop(column, None)
+    else:
+        draft.warn(
+            f"Its own Galactic DMs are used, which are from {draft.other_model} and not from "
+            f"{draft.dm_model}. Give --dm-model {draft.other_model} to match them."
+        )
+
+
 def derive_dms(draft: Draft) -> None:
     """Each of the total, Galactic and extragalactic DM from the others, or from the position."""
+    if draft.other_model:
+        _leave_other_model(draft)
+    _reconcile(draft)
     total, galactic, beyond = draft["dm"], draft["dm_galactic"], draft["dm_extragalactic"]
-    if (wrong := np.flatnonzero(draft.kept & (abs(total - galactic - beyond) > 1))).size:
-        heading = draft.headings.get("dm_extragalactic", "dm_extragalactic")
-        raise InputError(
-            f"{place(draft.sheet.file, wrong[0] + 1, draft['name'][wrong[0]], heading)}: it is not "
-            "the DM less the Galactic DM. If a halo was taken off, remove the column: --halo does "
-            "that."
-        )
     given = np.isfinite(galactic) | np.isfinite(beyond)
-    if draft.options.dm_model and not draft.has_dm_model and (given & draft.kept).any():
+    is_unlabelled = not (draft.has_dm_model or draft.other_model)
+    if draft.options.dm_model and is_unlabelled and (given & draft.kept).any():
         draft.warn(f"Its own Galactic DMs are used, which may not be those of {draft.dm_model}.")
     draft.fill("dm_galactic", total - beyond, "dm − dm_extragalactic")
     draft.fill("dm", galactic + beyond, "dm_galactic + dm_extragalactic")

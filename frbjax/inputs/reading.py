@@ -1,7 +1,6 @@
 """Reading catalogues."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,24 +15,21 @@ from frbjax.catalogue.known_surveys import known_name
 from frbjax.catalogue.writing import FORMAT
 from frbjax.errors import InputError, listing, suggest
 from frbjax.inputs import deriving, screening
+from frbjax.inputs.draft import Draft, Format, Options
+from frbjax.inputs.files.headings import heading_key
+from frbjax.inputs.files.markup import burst_key
 from frbjax.inputs.files.opening import open_sheet
 from frbjax.inputs.files.sheet import Sheet, check_rows
-from frbjax.inputs.formats import FORMATS
-from frbjax.inputs.formats.draft import Draft, Format, Options, check_mapping, heading_key
+from frbjax.inputs.formats import format_of, is_known
+from frbjax.inputs.meaning import check_mapping, named
 from frbjax.inputs.model_file import survey_from_table
+from frbjax.inputs.placeholders import blank_placeholders
+from frbjax.inputs.repeats import same_dm, screen_repeats
 from frbjax.parts import Galaxy
-from frbjax.parts.source_and_galaxy import DM_MODELS
 from frbjax.parts.survey import survey_key
 
 REPEATS = ("first", "all", "none")
-_OWN = Format("frbjax catalogue", (), {name: [name] for name in COLUMNS})
-_KNOWN_HEADINGS = frozenset(
-    heading_key(heading.format(model=model))
-    for file_format in FORMATS
-    for headings in (file_format.signature, *file_format.columns.values())
-    for heading in headings
-    for model in DM_MODELS
-)
+_OWN = Format("frbjax catalogue", (), named(**{x: x for x in COLUMNS}), is_verbatim=True)
 
 
 def read_catalogue(
@@ -50,7 +46,8 @@ def read_catalogue(
 
     Args:
         *paths: Files; or Astropy tables, DataFrames or mappings, which are treated as files are.
-        dm_model: "ymw16" (the default) or "ne2001", where the Galactic DM is chosen or computed.
+        dm_model: "ymw16" or "ne2001", where the Galactic DM is chosen or computed. By default
+            it is YMW16, unless a file has only NE2001's.
         halo: The Milky Way halo's DM.
         columns: Your headings for our columns, with any unit: `{"flux": "S_peak [mJy]"}`.
         assume: Values for missing cells: `{"survey": "CHIME"}`.
@@ -67,8 +64,7 @@ def read_catalogue(
     sources = [x for path in paths for x in (path if isinstance(path, list | tuple) else [path])]
     if not sources:
         raise InputError("Give one catalogue file or more.")
-    known = _KNOWN_HEADINGS | set(map(heading_key, options.columns.values()))
-    sheets = [_sheet(source, known) for source in sources]
+    sheets = [_sheet(source, options) for source in sources]
     check_rows("The catalogue", sum(sheet.rows for sheet in sheets))
     check_mapping(options.columns, sheets)
     with np.errstate(all="ignore"):
@@ -87,9 +83,10 @@ def _check_options(options: Options) -> None:
             raise InputError(f"A catalogue has no column '{name}'. {suggest(name, COLUMNS)}")
 
 
-def _sheet(source: Any, known: frozenset[str]) -> Sheet:
+def _sheet(source: Any, options: Options) -> Sheet:
     if isinstance(source, str | os.PathLike):
-        return open_sheet(os.fspath(source), lambda heading: heading_key(heading) in known)
+        mapped = set(map(heading_key, options.columns.values()))
+        return open_sheet(os.fspath(source), lambda x: is_known(x) or heading_key(x) in mapped)
     if not hasattr(source, "keys"):
         raise InputError(f"A catalogue is read from a file or a table, not {source!r}.")
     return Sheet.of_table("", source)
@@ -98,28 +95,39 @@ def _sheet(source: Any, known: frozenset[str]) -> Sheet:
 def _draft(sheet: Sheet, options: Options) -> Draft:
     if isinstance(sheet.meta.get("frbjax"), Mapping):
         return _own(Draft(sheet, _OWN, options), sheet.meta["frbjax"])
-    keys = set(map(heading_key, sheet.columns))
-    # A plain table may borrow zdm's headings, but then it names its own surveys.
-    borrowed = "survey" in keys and "survey_data" not in sheet.meta
-    fits = (file_format for file_format in FORMATS if keys >= set(file_format.signature))
-    draft = Draft(sheet, next(k for k in fits if not (borrowed and "dmg" in k.signature)), options)
+    draft = Draft(sheet, format_of(sheet), options)
     draft.format.finish(draft)
     if not sheet.rows and not draft.surveys:
         raise InputError(f"{sheet.file} has a header and no rows. Check the download.")
-    if draft.kept.any() and not draft.values.keys() & {"dm", "dm_extragalactic"}:
-        raise InputError(
-            f"{sheet.file} has no DM among its columns ({listing(list(sheet.columns), 20)}). "
-            "Name it with --column dm=HEADING."
-        )
+    blank_placeholders(draft)
+    _require_dm(draft)
     _assume(draft)
     screening.screen_values(draft)
     deriving.derive_positions(draft)
     deriving.derive_dms(draft)
     screening.screen_dms(draft)
-    screening.screen_repeats(draft)
+    screen_repeats(draft)
+    screening.warn_of_brightness(draft)
     deriving.derive_brightness(draft)
     screening.warn_of_units(draft)
+    screening.warn_of_estimated_redshifts(draft)
+    for heading, (column, reason) in draft.not_understood.items():
+        draft.warn(f"Column '{heading}' is not read as {column}: {reason}.")
     return draft
+
+
+def _require_dm(draft: Draft) -> None:
+    if not draft.kept.any() or draft.values.keys() & {"dm", "dm_extragalactic"}:
+        return
+    file = draft.sheet.file or "The table"
+    for heading, (column, reason) in draft.not_understood.items():
+        if column in ("dm", "dm_extragalactic"):
+            raise InputError(f"{file}, column '{heading}': {reason}.")
+    headings = [repr(each.strip()[:40]) for each in draft.sheet.columns if each.strip()]
+    raise InputError(
+        f"{file} has no DM among its columns ({listing(headings, 20)}). If one holds the total "
+        "DM, name it with --column dm=HEADING."
+    )
 
 
 def _own(draft: Draft, meta: Mapping[str, Any]) -> Draft:
@@ -163,8 +171,14 @@ def _joined(drafts: Sequence[Draft], halo: float | None) -> Catalogue:
     with_bursts = [draft for draft in drafts if draft.kept.any()] or drafts
     models = {draft.dm_model if draft.has_dm_model else None for draft in with_bursts}
     halos = {draft.halo for draft in drafts if draft.halo} | ({halo} if halo is not None else set())
-    if len(halos) > 1 or len(models - {None}) > 1:
+    stored = {draft.dm_model for draft in drafts if draft.format is _OWN and draft.has_dm_model}
+    if len(halos) > 1 or len((stored | {drafts[0].options.dm_model}) - {None}) > 1 < len(drafts):
         raise InputError("The files and options differ in Galactic model or halo. Use one of each.")
+    if len(models - {None}) > 1:
+        warnings.append(
+            "Some files' Galactic DMs are from NE2001, and others' from YMW16. Give --dm-model "
+            "ne2001 to use one model."
+        )
     provenance = {key: value for draft in drafts for key, value in draft.provenance.items()}
     bursts = Catalogue(
         columns,
@@ -182,10 +196,10 @@ def _set_aside_overlaps(drafts: Sequence[Draft]) -> None:
     """A burst whose name and DM an earlier file has is counted once."""
     seen: dict[str, float] = {}
     for draft in drafts if len(drafts) > 1 else ():
-        keys = [re.sub(r"^frb|\s", "", name.casefold()) for name in draft["name"].tolist()]
+        keys = [burst_key(name) for name in draft["name"].tolist()]
         dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
         earlier = np.array([seen.get(key, np.nan) for key in keys])
-        again = np.where(draft.unnamed, dm == earlier, screening.same_dm(dm, earlier))
+        again = np.where(draft.unnamed, dm == earlier, same_dm(dm, earlier))
         if "truth" not in draft.provenance:
             draft.set_aside(again, "name", "an earlier file has this burst")
         seen |= {keys[i]: dm[i] for i in np.flatnonzero(draft.kept)}

@@ -1,11 +1,11 @@
-"""Rows that cannot be used, repeats, and values that deserve a warning."""
+"""Rows that cannot be used, and values that deserve a warning."""
 
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import listing
 from frbjax.inputs.deriving import separation
-from frbjax.inputs.formats.draft import Draft
+from frbjax.inputs.draft import Draft
 
 _POSITIVE = (
     "dm",
@@ -25,6 +25,10 @@ _USUAL = {
     "dm": (20, 1e4, "pc cm⁻³"),
     "redshift": (0, 6, "plain numbers"),
 }
+# In surveys of the Galactic plane, the median share of the DM that is Galactic is about a third.
+_GALACTIC_SHARE = 0.6
+# Hosts' redshifts scatter about the DM's trend by a third of their spread, and estimates by none.
+_LEAST_SCATTER, _FEWEST_FOR_A_TREND = 0.02, 5
 # Duplicates have nearly one DM, so each row is compared with only this many next in DM.
 _NEIGHBOURS = 4
 
@@ -48,33 +52,9 @@ def screen_dms(draft: Draft) -> None:
     """Set aside rows with no DM beyond the Milky Way's."""
     beyond = draft["dm_extragalactic"]
     draft.set_aside(np.isnan(draft["dm"]) & np.isnan(beyond), "dm", "the DM is missing")
-    column = "dm_extragalactic" if "dm_extragalactic" in draft.headings else "dm"
+    is_derived = "dm_extragalactic" not in draft.headings or "dm_galactic" in draft.headings
+    column = "dm" if is_derived else "dm_extragalactic"
     draft.set_aside(beyond <= 0, column, "the DM does not exceed the Galactic DM")
-
-
-def screen_repeats(draft: Draft) -> None:
-    """Apply the choice on repeating sources. Rows of one name and one DM are of one source."""
-    dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
-    _, first, group = np.unique(draft["name"], return_index=True, return_inverse=True)
-    alike = draft.kept & same_dm(dm, dm[first][group])
-    shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
-    source = np.where((draft.repeater == "") & shared, draft["name"], draft.repeater)
-    repeating = np.flatnonzero(draft.kept & (source != ""))
-    repeating = repeating[np.argsort(draft.order[repeating], kind="stable")]
-    later = draft.kept & (source != "")
-    if draft.options.repeats == "none":
-        draft.set_aside(later, "name", "from a repeating source")
-        return
-    later[repeating[np.unique(source[repeating], return_index=True)[1]]] = False
-    if draft.options.repeats == "first":
-        draft.set_aside(later, "name", "a repeat of a source that is kept (--repeats all keeps it)")
-    else:
-        draft.warn("Repeats count as independent sources, which biases a fit.", later)
-
-
-def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Whether two DMs could be those of one source."""
-    return abs(one - other) <= 2 + 0.02 * one
 
 
 def warn_of_units(draft: Draft) -> None:
@@ -86,14 +66,53 @@ def warn_of_units(draft: Draft) -> None:
                 f"The median {column} is {np.median(values):.3g}, which is odd in {unit}. If the "
                 f"unit is another, give it in the header, or as --column '{column}=HEADING [UNIT]'."
             )
-    ratio = draft["fluence"] / (draft["flux"] * draft["width"])
-    draft.warn(
-        "Fluence and flux · width differ by over 30 times. Check their units.",
-        abs(np.log10(ratio)) > 1.5,
-    )
+    share = (draft["dm_galactic"] / draft["dm"])[np.isfinite(draft["dm_galactic"] + draft["dm"])]
+    if "dm_galactic" in draft.headings and len(share) >= 3 and np.median(share) > _GALACTIC_SHARE:
+        draft.warn(
+            f"Column '{draft.headings['dm_galactic']}' is read as the Galactic DM, but it is most "
+            "of the DM. If it is the excess, give --column dm_extragalactic=HEADING."
+        )
     ra = draft["ra"][draft.kept & np.isfinite(draft["ra"])]
     if len(ra) >= 3 and ra.max() < 24:
         draft.warn("Every RA is under 24°. If they are hours, head the column 'ra [hour]'.")
+
+
+def warn_of_estimated_redshifts(draft: Draft) -> None:
+    """Some tables give, as a plain z, the redshift that the DM suggests."""
+    dm = np.where(np.isnan(draft["dm_extragalactic"]), draft["dm"], draft["dm_extragalactic"])
+    known = draft.kept & (draft["redshift"] > 0) & (dm > 0)
+    dm, z = dm[known], draft["redshift"][known]
+    if len(np.unique(dm)) < _FEWEST_FOR_A_TREND or "true_redshift" in draft.values:
+        return
+    powers = np.vander(dm / dm.max(), 3)
+    residuals = z - powers @ np.linalg.lstsq(powers, z)[0]
+    if residuals.std() * np.sqrt(len(z) / (len(z) - 3)) < _LEAST_SCATTER * z.std():
+        draft.warn(
+            f"Column '{draft.headings.get('redshift', 'redshift')}' follows the DM so closely that "
+            "it seems to be estimated from it. If so, remove it: a fit takes it as a host's."
+        )
+
+
+def warn_of_brightness(draft: Draft) -> None:
+    """Warn where the flux, fluence and width that a file gives do not go together."""
+    ratio, width = np.log10(draft["fluence"] / draft["flux"]), np.log10(draft["width"])
+    # Near a width of 1 ms, both ways round fit alike.
+    telling = draft.kept & np.isfinite(ratio) & (abs(width) > 0.1)
+    swapped = telling & (abs(ratio + width) < abs(ratio - width) / 3)
+    if swapped.sum() > telling.sum() / 2:
+        draft.warn(
+            "Flux and fluence look swapped: the flux is near fluence · width. If they are, give "
+            "--column flux=HEADING and --column fluence=HEADING the other way round."
+        )
+        return
+    draft.warn(
+        "Flux and fluence look swapped: the flux is fluence · width. Check these rows.",
+        swapped & (abs(ratio + width) < 0.01) & (abs(width) > 0.5),
+    )
+    draft.warn(
+        "Fluence and flux · width differ by over 30 times. Check their units.",
+        abs(ratio - width) > 1.5,
+    )
 
 
 def likely_duplicates(bursts: Catalogue) -> list[str]:

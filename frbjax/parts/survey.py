@@ -1,6 +1,7 @@
 """A survey: its sensitivity, its search and its exposure."""
 
 import dataclasses
+import re
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -116,8 +117,17 @@ class Survey(Part, table="surveys", kind=PLAIN):
 
 
 def survey_key(name: str) -> str:
-    """A survey's name without what varies in spelling it: case, spaces and punctuation."""
-    return "".join(letter for letter in name.casefold() if letter.isalnum()) or name
+    """A survey's name without what varies in spelling it: case, spaces and punctuation.
+
+    Signs stay, and so does a break between digits: dec-10 is not dec+10, nor v1.5 v15.
+    """
+    text = re.sub(r"(?<=\d)[^\w+-]+(?=\d)|(?<=\d)_+(?=\d)", "\0", name.casefold().replace("−", "-"))
+    return re.sub(r"-(?!\d)|[^\w+\0-]|_", "", text).replace("\0", ".") or name
+
+
+def loose_key(name: str) -> str:
+    """`survey_key` without the hyphen in a name such as DSA-110, which may be a minus sign."""
+    return re.sub(r"(?<!\d)-", "", survey_key(name))
 
 
 def _pairs(given: Any) -> tuple[tuple[float, ...], ...]:

@@ -11,11 +11,13 @@ from frbjax.parts import Model, Redshift, Survey
 from frbjax.parts.fields import is_known, known_or
 from frbjax.parts.parameters import parameters
 from frbjax.parts.priors import is_prior
+from frbjax.validation.reach import beyond_reach
 
 
 def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """Warnings for a completed model and its bursts."""
     warnings = [*ignored_redshifts(bursts, model, measured), *unlike_mock(bursts, model)]
+    warnings += beyond_reach(bursts, model)
     used = np.unique(bursts.column("survey")).tolist()
     for index, name in enumerate(survey_order(model)):
         survey, own = model.surveys[name], measured.survey == index

@@ -1,15 +1,37 @@
 """Numbers and angles as people write them."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_MISSING = {"", "-", "--", "---", "...", "?", "na", "n/a", "nan", "null", "none", "#n/a"}
+from frbjax.inputs.files import markup, units
+
+_MISSING = re.compile(
+    r"[-.…⋯·?\s/]*|<?n\.?/?[ad]\.?>?|#n/a|nan|null|none|[cl]?dots|sdots|no ?data|unknown|missing"
+    r"|not (known|available|measured)|tb[ad]|x"
+)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_LIMIT = re.compile(r"[<>≤≥~≈]=?\s*|&[lg]t;")
-_ERROR = re.compile(r"(?<=[\d.])\s*((±|&plusmn;?|\+/?-)\s*[\d.,]+|<span.*|\([\d.]+\))$")
+# No number is longer, with its errors and their typesetting.
+_LONGEST = 200
+_SIGN = re.compile(r"([<>≤≥≲≳⩽⩾]|&[lg]t;|[lg]a\b|lesssim|gtrsim)=?\s*|(?:[~≈∼≃]|approx)\s*")
+_SIZE = r"(?:\d++(?:[.,]\d*+)?|[.,]\d++)"
+_ERROR = "|".join(
+    (
+        rf"(?:±|&plusmn;?|\+\s?(?:/|or)?\s?-|pm)\s*{_SIZE}",
+        rf"(?:[\^_]\s*[+-]?\s*{_SIZE}\s*){{2}}",
+        rf"[\^_]\s*[+-]\s*{_SIZE}",
+        rf"\+\s?{_SIZE}\s*[/,_]?\s*-\s?{_SIZE}|-\s?{_SIZE}\s*[/,]?\s*\+\s?{_SIZE}",
+        r"\([-+±\d.,/ ]+\)",
+    )
+)
+# What may follow a value and leave it as it is. Words in brackets are looked at separately.
+_TRAILING = re.compile(
+    rf"(?<=[\d.)\]a-z*†])\s*(?:{_ERROR}|{markup.FOOTNOTE}|\[[\d, ]+\]|\(([^()]+)\)|<span.*|[:?°])$"
+)
+_POWER = re.compile(r"(?:(.*?)\s*[×x*]\s*)?(?<![\d.])10\s?\^\s?([+-]?\d{1,3})(?![\d.])")
+_BRACKETED_EXPONENT = re.compile(r"(.*\))e([+-]?\d{1,3})")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -18,82 +40,164 @@ _DECIMAL = {
     for mark, other in (",.", ".,")
 }
 _SEXAGESIMAL = re.compile(
-    r"([+-]?)\s*(\d+)\s*[:hd° ]\s*(\d+\.?\d*)\s*[:m'′ ]?\s*(\d+\.?\d*)?\s*(?:s|\"|″|'')?"
+    r"([+-]?) ?(\d{1,3}) ?([:hd° ]) ?(\d{1,2}(?:\.\d*)?)"
+    r"(?: ?[:m'′ ] ?(\d{1,2}(?:\.\d*)?)? ?(?:s|\"|″|''|′′)?)?"
 )
+_ANGLE_ERROR = re.compile(r"\s*(?:(?:±|\+(?:/|or)?-).*|\([\d.]+\)|[*†‡])")
+_STARTS_AS_NUMBER = re.compile(r"[<>≤≥~≈$({\s+−–-]*\.?\d")
+_COLUMN_NUMBER = re.compile(r"[(\[]\d{1,2}[)\]]")
+# Enough rows to meet a decimal mark, if there is one.
+_ROWS_FOR_MARK = 5000
 
-Fail = Callable[[int, str], Exception]
-"""Makes the error for a row's index and its problem."""
+
+class Unreadable(ValueError):
+    """A cell holds no number. The message says why, and what to do."""
+
+
+class Ambiguous(Unreadable):
+    """A cell could be either of two numbers."""
+
+
+class Numbers(NamedTuple):
+    """A column's values, with NaN where there is none.
+
+    Attributes:
+        limits: The indices of those that are upper or lower limits.
+        problems: What is wrong with each cell that cannot be read, by its index.
+    """
+
+    values: np.ndarray
+    limits: list[int]
+    problems: dict[int, Unreadable]
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a burst's name or a number, and so not like part of a header."""
+    cell = cell.strip()
+    if markup.DESIGNATION.match(cell):
+        return True
+    return bool(
+        _STARTS_AS_NUMBER.match(cell) and not is_column_number(cell) and not units.is_unit(cell)
+    )
+
+
+def is_column_number(cell: str) -> bool:
+    """Whether a cell is like the (3) under a journal's third heading."""
+    return bool(_COLUMN_NUMBER.fullmatch(cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or one of the ways to say so."""
+    return bool(_MISSING.fullmatch(cell.translate(_PLAIN).strip().lower()))
 
 
 def decimal_mark(columns: Iterable[Any]) -> str:
     """ "." or ",", if the numbers show which a file uses; "" if they show neither, or both."""
     marks = set()
     for cells in columns:
-        for text in [] if isinstance(cells, np.ndarray) else map(_bare, cells[:5000]):
-            marks |= {
-                mark
-                for mark in ",."
-                if _DECIMAL[mark].fullmatch(text) and not _GROUPED[mark].fullmatch(text)
-            }
+        for cell in [] if isinstance(cells, np.ndarray) else cells[:_ROWS_FOR_MARK]:
+            for mark in ",.":
+                if mark not in marks and mark in cell:
+                    text = _bare(cell)[0]
+                    if _DECIMAL[mark].fullmatch(text) and not _GROUPED[mark].fullmatch(text):
+                        marks.add(mark)
     return marks.pop() if len(marks) == 1 else ""
 
 
-def numbers(cells: Any, mark: str, fail: Fail) -> tuple[np.ndarray, list[int]]:
-    """A column's values, with NaN where missing, and the indices of those that are limits."""
+def numbers(cells: Any, mark: str) -> Numbers:
+    """A column's numbers, without their errors and footnote marks."""
     if isinstance(cells, np.ndarray):
-        return cells.copy(), []
+        return Numbers(cells.copy(), [], {})
     if mark != ",":
         try:
-            return np.array([float(cell or "nan") for cell in cells]), []
+            return Numbers(np.array([float(cell or "nan") for cell in cells]), [], {})
         except ValueError:
             pass
-    values = np.array([_number(cell, mark, i, fail) for i, cell in enumerate(cells)])
-    return values, [i for i, cell in enumerate(cells) if cell.lstrip()[:1] in tuple("<>≤≥")]
-
-
-def angles(cells: Sequence[str], mark: str, fail: Fail) -> tuple[np.ndarray, np.ndarray]:
-    """Values that may be sexagesimal, in their leading unit, and which of them are."""
-    if isinstance(cells, np.ndarray):
-        return cells.copy(), np.zeros(len(cells), bool)
-    values, sexagesimal = np.empty(len(cells)), np.zeros(len(cells), bool)
+    found = Numbers(np.full(len(cells), np.nan), [], {})
     for i, cell in enumerate(cells):
-        match = _SEXAGESIMAL.fullmatch(cell.translate(_PLAIN).strip().replace(",", "."))
-        if match is None:
-            values[i] = _number(cell.rstrip("° "), mark, i, fail)
+        try:
+            found.values[i], is_limit = _number(cell, mark)
+        except Unreadable as problem:
+            found.problems[i] = problem.with_traceback(None)
             continue
-        minutes, seconds = float(match[3]), float(match[4] or 0)
+        if is_limit:
+            found.limits.append(i)
+    return found
+
+
+def angles(cells: Sequence[str], mark: str) -> tuple[Numbers, np.ndarray]:
+    """Values that may be sexagesimal, and the sign after each one's first field: "h", ":" or ""."""
+    signs = np.full(len(cells), "")
+    if isinstance(cells, np.ndarray):
+        return numbers(cells, mark), signs
+    matches = {i: match for i, cell in enumerate(cells) if (match := _sexagesimal(cell))}
+    found = numbers(["" if i in matches else x for i, x in enumerate(cells)], mark)
+    for i, match in matches.items():
+        minutes, seconds = float(match[4]), float(match[5] or 0)
         if minutes > 60 or seconds > 60:
-            raise fail(i, f"{cell.strip()!r} has more than 60 minutes or seconds. Correct it")
+            problem = f"{cells[i].strip()!r} has more than 60 minutes or seconds. Correct it"
+            found.problems[i] = Unreadable(problem)
+            continue
         size = int(match[2]) + minutes / 60 + seconds / 3600
-        values[i], sexagesimal[i] = -size if match[1] == "-" else size, True
-    return values, sexagesimal
+        found.values[i], signs[i] = -size if match[1] == "-" else size, match[3]
+    return found, signs
 
 
-def _bare(cell: str) -> str:
-    """A cell without its sign of a limit, its error, or spaces between thousands."""
-    text = cell.translate(_PLAIN).strip().lstrip("'")
-    if limit := _LIMIT.match(text):
-        text = text[limit.end() :]
-    return _SPACED.sub("", _ERROR.sub("", text)).lower()
+def _sexagesimal(cell: str) -> re.Match[str] | None:
+    if not cell.strip("0123456789.+-") or len(cell) > _LONGEST:
+        return None
+    if match := _SEXAGESIMAL.fullmatch(cell):
+        return match
+    text = markup.plain(cell).translate(_PLAIN).replace(",", ".").lstrip("'")
+    text = _ANGLE_ERROR.sub("", re.sub(r"\^(?=[hdms°′″])", "", text))
+    return _SEXAGESIMAL.fullmatch(markup.unmarked(text))
 
 
-def _number(cell: str, mark: str, index: int, fail: Fail) -> float:
+def _bare(cell: str) -> tuple[str, int, bool]:
+    """A cell's digits alone, the power of ten that multiplies them, and whether it is a limit."""
+    if len(cell) > _LONGEST:
+        cell = " ".join(cell.split())[: _LONGEST + 1]
+    text = markup.plain(cell) if markup.has_markup(cell) else cell
+    text = text.translate(_PLAIN).strip().lstrip("'").lower()
+    if _MISSING.fullmatch(markup.unmarked(text)):
+        return "nan", 0, False
+    sign = _SIGN.match(text)
+    text = re.sub(r"^([+-]) ", r"\1", text[sign.end() :] if sign else text)
+    power, scaled = 0, _POWER.match(text) or _BRACKETED_EXPONENT.fullmatch(text)
+    # In 4 ± 2 × 10³ the power may belong to the error alone.
+    if scaled and not re.search(r"^[^(]*(±|\+(/|or)?-)", scaled[1] or ""):
+        factor = re.sub(r"^\((.*)\)$", r"\1", scaled[1] or "1")
+        power, text = int(scaled[2]), f"{factor} {text[scaled.end() :]}".strip()
+    while (extra := _TRAILING.search(text)) and not _changes_the_value(extra):
+        text = text[: extra.start()]
+    return _SPACED.sub("", text), power, bool(sign and sign[1])
+
+
+def _changes_the_value(extra: re.Match[str]) -> bool:
+    """Whether what follows a number is its unit, or a power, and so no error or footnote."""
+    is_power = re.search(r"(?<![\d.])10$", extra.string[: extra.start()]) and re.fullmatch(
+        r"\s*\^\s*[+-]?[\d.]+", extra[0]
+    )
+    return bool(is_power or (extra[1] and len(extra[1]) > 1 and units.is_unit(extra[1])))
+
+
+def _number(cell: str, mark: str) -> tuple[float, bool]:
     if mark != ",":
         try:
-            return float(cell)
+            return float(cell), False
         except ValueError:
             pass
-    text = _bare(cell)
-    if text in _MISSING or cell.strip().lower() == "<na>":
-        return np.nan
+    text, power, is_limit = _bare(cell)
+    if text == "nan":
+        return np.nan, False
     whole, point, fraction = text.partition(mark or ".")
     thousands = "." if mark == "," else ","
     if thousands in whole and (mark or point) and _GROUPED[thousands].fullmatch(whole):
         whole = whole.replace(thousands, "")
     elif thousands in text and re.fullmatch(r"[+-]?[\d.,]+", text):
-        problem = f"in {cell.strip()!r}, '{thousands}' may mark decimals or thousands"
-        raise fail(index, f"{problem}. Use one decimal mark, and none for thousands")
+        problem = f"in {cell.strip()[:40]!r}, '{thousands}' may mark decimals or thousands"
+        raise Ambiguous(f"{problem}. Use one decimal mark, and none for thousands")
     text = whole + ("." if point else "") + fraction
-    if not _NUMBER.fullmatch(text):
-        raise fail(index, f"{cell.strip()[:40]!r} is not a number. Correct it, or leave it empty")
-    return float(text)
+    if not _NUMBER.fullmatch(text) or len(text) > _LONGEST or (power and "e" in text):
+        raise Unreadable(f"{cell.strip()[:40]!r} is not a number. Correct it, or leave it empty")
+    return float(f"{text}e{power}" if power and "inf" not in text else text), is_limit

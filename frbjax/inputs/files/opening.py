@@ -9,11 +9,34 @@ import zlib
 from pathlib import Path
 
 from frbjax.errors import InputError
-from frbjax.inputs.files.sheet import HEADER_SEARCH, Recognise, Sheet, cell_text, no_header, score
-from frbjax.inputs.files.text import read_text
+from frbjax.inputs.files.layout import plain_table
+from frbjax.inputs.files.machine_readable import described_by
+from frbjax.inputs.files.markup import DESIGNATION
+from frbjax.inputs.files.sheet import (
+    HEADER_SEARCH,
+    Commented,
+    NoHeader,
+    Recognise,
+    Sheet,
+    cell_text,
+    no_header,
+    score,
+)
+from frbjax.inputs.files.text import decode, read_text
+from frbjax.output import note_read
 
 # Room for the most rows that a catalogue may have. It also stops a runaway decompression.
 MOST_BYTES = 1_000_000_000
+# What people give by mistake, by how it starts, and the remedy.
+_NOT_READ = {
+    (b"<!doctype", b"<html", b"<table"): "a web page. Download the table itself, as CSV",
+    (b"%pdf-",): "a PDF. Give the table's LaTeX source, or the journal's text version of it",
+    (b"version https://git-lfs",): "a Git LFS pointer, and not the file. Fetch it: git lfs pull",
+    (b"\xd0\xcf\x11\xe0",): "an old Office file, or a locked one. Save it as xlsx or CSV",
+    (b"par1\x15",): "Parquet. Save it as CSV, or give its DataFrame to read_catalogue",
+    (b"\x89hdf",): "HDF5. Save its table as CSV or ECSV",
+    (b"\x93numpy",): "a NumPy array. Save it as CSV, with a header",
+}
 
 
 def open_sheet(path: str, recognise: Recognise) -> Sheet:
@@ -35,12 +58,24 @@ def open_sheet(path: str, recognise: Recognise) -> Sheet:
         raise InputError(
             f"{path} is damaged, or holds no single table ({error}). Save it again, or as CSV."
         ) from None
-    if data.lstrip()[:9].lower().startswith((b"<!doctype", b"<html")):
-        raise InputError(f"{path} is a web page. Download the table itself, as CSV.")
-    return read_text(path, data, recognise)
+    for starts, problem in _NOT_READ.items():
+        if data[:4096].lstrip().lower().startswith(starts):
+            raise InputError(f"{path} is {problem}.")
+    text = decode(path, data)
+    del data
+    try:
+        return read_text(path, text, recognise)
+    except NoHeader:
+        # VizieR's own files have no header, and are described by a ReadMe beside them.
+        if (read_me := Path(path).with_name("ReadMe")).is_file():
+            description = decode(str(read_me), _contents(str(read_me))).split("\n")
+            if sheet := described_by(path, description, text.split("\n")):
+                return sheet
+        raise
 
 
 def _contents(path: str) -> bytes:
+    note_read(path)
     try:
         _check_size(path, Path(path).stat().st_size)
         with Path(path).open("rb") as file:
@@ -69,7 +104,10 @@ def _by_astropy(path: str, data: bytes, table_format: str) -> Sheet:
 def _workbook(path: str, data: bytes, recognise: Recognise) -> Sheet:
     import openpyxl
 
-    _check_size(path, sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    if not any(each.filename.startswith("xl/") for each in members):
+        raise InputError(f"{path} is a zip archive, and no xlsx workbook. Unpack the table first.")
+    _check_size(path, sum(each.file_size for each in members))
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     tables = []
     for page in book.worksheets:
@@ -87,7 +125,13 @@ def _workbook(path: str, data: bytes, recognise: Recognise) -> Sheet:
     _, title, header, body = max(tables, key=lambda table: table[0])
     width = len(header)
     # A workbook stores no empty cells at the end of a row, and cells beyond the header are notes.
-    sheet = Sheet.of_rows(path, header, ((row + [""] * width)[:width] for row in body))
+    cells = ((row + [""] * width)[:width] for row in body)
+    marked = (Commented(row) if _is_switched_off(row[0]) else row for row in cells)
+    sheet = plain_table(path, itertools.chain([header], marked))
     if others := [table[1] for table in tables if table[1] != title]:
         sheet.warnings.append(f"{path}: only sheet '{title}' was read, not {', '.join(others)}.")
     return sheet
+
+
+def _is_switched_off(cell: str) -> bool:
+    return cell.startswith("#") and bool(DESIGNATION.fullmatch(cell.strip("# ")))

@@ -7,19 +7,37 @@ from typing import Any
 import numpy as np
 
 from frbjax.catalogue.columns import MOST_ROWS
-from frbjax.errors import InputError
-from frbjax.inputs.files.units import is_unit, split_heading
+from frbjax.errors import InputError, listing
+from frbjax.inputs.files.cells import is_value
 
 Recognise = Callable[[str], bool]
 """Whether a heading is one that some format knows. It tells the header from a title."""
 
-# Lines. Titles and notes above a header are seldom a tenth as long.
-HEADER_SEARCH = 200
+# Lines. VizieR's notes above a header take one for each column, and about 50 more.
+HEADER_SEARCH = 500
+# CHIME's catalogues have 60.
+MOST_COLUMNS = 5000
+# Cells. It keeps a small file of short rows under a long header from filling the memory.
+_MOST_PADDING = 20_000_000
+
+
+class NoHeader(InputError):
+    """No heading of a table is known."""
+
+
+class Commented(list[str]):
+    """A row that its author switched off with a comment sign."""
 
 
 @dataclasses.dataclass
 class Sheet:
-    """Columns of text or of numbers, by heading. `file` is empty for a table in memory."""
+    """Columns of text or of numbers, by heading. `file` is empty for a table in memory.
+
+    Attributes:
+        commented: The indices of the rows that stood behind a comment sign.
+        typeset: It was made to be printed, so a cell may hold words in place of a number.
+        kind: What to call its format, if its columns are no known catalogue's.
+    """
 
     file: str
     columns: dict[str, Any]
@@ -27,35 +45,43 @@ class Sheet:
     units: dict[str, str] = dataclasses.field(default_factory=dict)
     meta: dict[str, Any] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    commented: list[int] = dataclasses.field(default_factory=list)
+    typeset: bool = False
+    kind: str = "table"
 
     @classmethod
     def of_rows(cls, file: str, header: Sequence[str], rows: Iterable[list[str]]) -> "Sheet":
         """From rows of text. Empty rows and repeats of the header are no rows."""
         header = [" ".join(heading.split()) for heading in header]
+        check_columns(file, width := len(header))
+        sheet = cls(file, {}, 0)
         cells: list[list[str]] = []
-        short = []
+        short, padding = [], 0
         for row in rows:
             if not "".join(row).strip() or row == header:
                 continue
-            if len(row) != len(header):
-                if "".join(row[len(header) :]).strip():
+            if isinstance(row, Commented):
+                sheet.commented.append(len(cells))
+                row = (row + [""] * width)[:width]
+            if len(row) != width:
+                if "".join(row[width:]).strip():
                     raise InputError(
                         f"{file}, row {len(cells) + 1}: it has {len(row)} fields, and the header "
-                        f"{len(header)}. Put quotes around a value that holds the separator."
+                        f"{width}. Put quotes around a value that holds the separator, or give "
+                        "its column a heading."
                     )
                 short += [len(cells) + 1] * any(header[len(row) :])
-                row = (row + [""] * len(header))[: len(header)]
+                check_padding(file, padding := padding + width - len(row))
+                row = (row + [""] * width)[:width]
             cells.append(row)
-            check_rows(file, len(cells) - 1)
-        units = cells.pop(0) if cells and _is_unit_row(cells[0]) else [""] * len(header)
-        check_rows(file, len(cells))
-        sheet = cls(file, {}, len(cells))
+            if len(cells) > MOST_ROWS:
+                check_rows(file, len(cells))
+        sheet.rows = len(cells)
         for index, heading in enumerate(header):
             while heading in sheet.columns:
                 heading += " "
             sheet.columns[heading] = [row[index] for row in cells]
-            if is_unit(units[index]):
-                sheet.units[heading] = units[index]
         if short:
             sheet.warnings.append(
                 f"{file}: {len(short)} rows, first row {short[0]}, have fewer fields than the "
@@ -104,19 +130,36 @@ def check_rows(file: str, count: int) -> None:
         raise InputError(f"{file} has more than {MOST_ROWS:,} rows, the limit. Select fewer.")
 
 
+def check_columns(file: str, count: int) -> None:
+    """Refuse more columns than the stated limit."""
+    if count > MOST_COLUMNS:
+        raise InputError(f"{file} has more than {MOST_COLUMNS:,} columns, the limit. Keep fewer.")
+
+
+def check_padding(file: str, count: int) -> None:
+    """Refuse a table whose rows would need too many empty cells to reach its width."""
+    if count > _MOST_PADDING:
+        raise InputError(
+            f"{file}: its rows have far fewer fields than it has columns. Check that it is one "
+            "table, and remove the columns that you do not need."
+        )
+
+
 def score(fields: Sequence[str], recognise: Recognise) -> int:
     """How many different known headings a row holds."""
-    return len({field for field in fields[:500] if recognise(split_heading(field)[0])})
+    words = (field for field in fields[:MOST_COLUMNS] if field and not field[0].isdigit())
+    return len(set(filter(recognise, words)))
 
 
-def no_header(file: str) -> InputError:
-    """The error for a file in which no row names a known column."""
-    return InputError(
+def no_header(file: str, first: Sequence[str] = ()) -> NoHeader:
+    """The error for a file in which no row names a known column. `first` is its likeliest row."""
+    shown = listing([repr(cell.strip()[:30]) for cell in first if cell.strip()], 12)
+    if shown and not any(map(is_value, first)):
+        return NoHeader(
+            f"{file}: none of its headings is known ({shown}). If that is its header, name the "
+            "DM's column with --column dm=HEADING, and the others likewise."
+        )
+    return NoHeader(
         f"{file} has no header that names its columns, such as name, dm, flux and width, in its "
         f"first {HEADER_SEARCH} lines. Add one, or map yours with --column dm=HEADING."
     )
-
-
-def _is_unit_row(row: Sequence[str]) -> bool:
-    has_number = any(cell.strip()[:1].isdigit() for cell in row)
-    return not has_number and sum(map(is_unit, row)) >= 2

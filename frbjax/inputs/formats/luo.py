@@ -5,20 +5,22 @@ from pathlib import Path
 import numpy as np
 
 from frbjax.errors import InputError
+from frbjax.inputs.draft import Draft, Format
+from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.files.opening import open_sheet
-from frbjax.inputs.formats.draft import Draft, Format, heading_key
+from frbjax.inputs.meaning import named
 from frbjax.parts import Survey
 
 _SURVEY_FILE = "tel_svy.txt"
 _SHARED = {
-    "name": ["FRBname"],
-    "gl": ["gl"],
-    "gb": ["gb"],
-    "dm": ["DM"],
-    "flux": ["S"],
-    "fluence": ["F"],
-    "width": ["W"],
-    "snr": ["SN"],
+    "name": "FRBname",
+    "gl": "gl",
+    "gb": "gb",
+    "dm": "DM",
+    "flux": "S",
+    "fluence": "F",
+    "width": "W",
+    "snr": "SN",
 }
 
 
@@ -61,15 +63,15 @@ def _surveys(draft: Draft) -> None:
 LUO_2018 = Format(
     "Luo et al. 2018",
     ("frbname", "dmene2001", "sefd", "sig"),
-    {**_SHARED, "survey": ["Tel"], "dm_extragalactic": ["DME_{model}"], "snr_threshold": ["SIG"]},
+    named(**_SHARED, survey="Tel", dm_extragalactic="DME_{model}", snr_threshold="SIG"),
     lambda draft: _finish(draft, draft.numbers("SEFD")),
 )
 LUO_2020 = Format(
     "Luo et al. 2020",
     ("frbname", "dmne2001", "tsys", "sn0"),
-    {**_SHARED, "survey": ["SURVEY"], "dm_galactic": ["DM_{model}"], "snr_threshold": ["SN0"]},
+    named(**_SHARED, survey="SURVEY", dm_galactic="DM_{model}", snr_threshold="SN0"),
     _finish_2020,
 )
 LUO_2020_SURVEYS = Format(
-    "Luo et al. 2020, surveys", ("survey", "fov", "time", "sn0"), {"name": ["SURVEY"]}, _surveys
+    "Luo et al. 2020, surveys", ("survey", "fov", "time", "sn0"), named(name="SURVEY"), _surveys
 )

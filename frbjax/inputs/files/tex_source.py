@@ -1,0 +1,90 @@
+"""The source of a LaTeX file: its comments, and the macros that it defines."""
+
+import re
+
+from frbjax.errors import InputError
+
+_COMMENT = re.compile(r"\\[^\n]|%([^\n]*)")
+_DEFINITION = re.compile(
+    r"\\(?:(?:new|renew|provide)command|DeclareRobustCommand|DeclareMathOperator)\*?\s*"
+    r"\{?\s*\\([a-zA-Z]+)\s*\}?\s*(?:\[(\d)\])?(?!\s*\[)|\\def\s*\\([a-zA-Z]+)((?:#\d)*)"
+)
+_COMMAND = re.compile(r"\\([a-zA-Z]+|.)", re.S)
+_BRACE = re.compile(r"\\.|[{}]", re.S)
+_OPENING = re.compile(r"\s*\{")
+# Macros that are made of macros go two or three deep. Any that go further refer to themselves.
+_DEEPEST = 12
+# Characters. The header of a deluxetable is the longest argument that is needed.
+_LONGEST_ARGUMENT = 20_000
+
+
+def split_comments(text: str) -> tuple[str, list[str]]:
+    """The text without its comments, and those that may be rows, each replaced by its index."""
+    rows: list[str] = []
+
+    def replace(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return match[0]
+        if "&" not in match[1]:
+            return ""
+        rows.append(match[1].lstrip("% "))
+        return f"\x01{len(rows) - 1}\x01"
+
+    return _COMMENT.sub(replace, text), rows
+
+
+def arguments(text: str, at: int, count: int) -> tuple[list[str], int]:
+    """Up to `count` arguments in braces that start at an index, and the index after them."""
+    found: list[str] = []
+    while len(found) < count and (opening := _OPENING.match(text, at)):
+        depth = 1
+        for brace in _BRACE.finditer(text, opening.end(), opening.end() + _LONGEST_ARGUMENT):
+            if not (depth := depth + (brace[0] == "{") - (brace[0] == "}")):
+                found.append(text[opening.end() : brace.start()])
+                at = brace.end()
+                break
+        else:
+            break
+    return found, at
+
+
+def expanded(file: str, source: str, parts: list[str]) -> list[str]:
+    """Parts of a source, with the macros that it defines written out."""
+    macros: dict[str, tuple[int, str]] = {}
+    for match in _DEFINITION.finditer(source):
+        if body := arguments(source, match.end(), 1)[0]:
+            count = int(match[2] or len(match[4] or "") // 2)
+            macros[match[1] or match[3]] = (count, body[0])
+    # Their usual meanings are known, and a paper that defines them only restyles them.
+    for name in ("nodata", "tablenotemark", "tnote", "colhead", "arcsec", "arcmin", "fs", "farcs"):
+        macros.pop(name, None)
+    # One text, so that all the parts share one limit on their growth.
+    text, room = "\x02".join(parts), 20 * len(source) + 1_000_000
+    for _ in range(_DEEPEST):
+        before, text = text, _expanded_once(file, text, macros, room - len(text))
+        if text == before:
+            return text.split("\x02")
+    raise _endless(file)
+
+
+def _expanded_once(file: str, text: str, macros: dict[str, tuple[int, str]], room: int) -> str:
+    pieces, at = [], 0
+    for command in _COMMAND.finditer(text) if macros else ():
+        if command.start() < at or command[1] not in macros:
+            continue
+        count, body = macros[command[1]]
+        given, end = arguments(text, command.end(), count)
+        for number, argument in enumerate(given, 1):
+            if (room := room - body.count(f"#{number}") * len(argument)) < 0:
+                raise _endless(file)
+            body = body.replace(f"#{number}", argument)
+        if (room := room - len(body)) < 0:
+            raise _endless(file)
+        # The braces keep a command at either end from running into the letters beside it.
+        pieces += [text[at : command.start()], "{}", body, "{}"]
+        at = end
+    return "".join([*pieces, text[at:]])
+
+
+def _endless(file: str) -> InputError:
+    return InputError(f"{file}: its macros expand without end. Remove the one that uses itself.")

@@ -1,0 +1,165 @@
+"""Headings as people write them. Each pattern is matched with no case, spaces or punctuation."""
+
+import functools
+import re
+
+from frbjax.catalogue.columns import COLUMNS, TEXT_COLUMNS
+from frbjax.inputs.files import units
+from frbjax.inputs.files.headings import Heading
+from frbjax.inputs.meaning import Meaning
+
+_OWN = "(?:frb|burst)"
+_HOST = "(?:host|hostgalaxy|hg|galaxy)"
+_OBSERVED = "(?:obs|observed|meas|measured|total|tot|best|adopted)"
+_REFINED = "(?:opt|optimi[sz]ed|struct|structure|str|stm|fit|fitb|fitburst|snr?|peak|val|value)"
+_SEARCH = "(?:det|detection|detected|search|heim|heimdall|bonsai)"
+_MILKY_WAY = "(?:mw|milkyway|gal|galactic)"
+_DISC = "(?:ism|disk|disc)"
+_BEYOND = "(?:e|eg|ex|exc|excess|ext|extra|exgal|extgal|extragal|extragalactic)"
+_FRAME = "(?:j?2000|j20000|j|icrs)?(?:deg|hms|dms)?"
+_DM = "(?:dm|dispersionmeasure)"
+_Z = "(?:z|redshift)"
+_ERROR = "(?:err|error|unc|uncertainty)"
+_WIDTH = "(?:obs|observed|eff|effective|eq|equivalent|box|boxcar|fwhm|50|total|tot)"
+
+
+def _either(first: str, second: str) -> str:
+    return f"(?:{first}{second}|{second}{first})"
+
+
+def _position(name: str) -> list[str]:
+    """A burst's own position, then one that is not said to be anyone's, then its host's."""
+    name += _FRAME
+    return [_either(_OWN, name) + _FRAME, name, _either(_HOST, name) + _FRAME]
+
+
+# For each column, the patterns of its headings from the best to the least.
+_PATTERNS = {
+    "name": [
+        "frb", "frbname", "tnsname|nametns|frbtns|frbtnsname|tnsfrbname", "tns", "burst",
+        "burstname", "id", "frbs|frb(?:id|source|designation)|namefrb|burstid|(?:tns)?designation",
+        "event(?:name)?|object(?:name)?|sourcename",
+    ],
+    "survey": ["surveyname", "telescope", "tel", "instrument", "facility|observatory"],
+    "repeater_name": [
+        "(?:rp|rep|repeatersource|repeatingsource)name|repeat(?:er)?(?:of|id|source)",
+        "(?:is)?(?:repeater|repeating|repeat|repeats|repeated|rep)(?:flag)?",
+    ],
+    "dm": [
+        "dmobs", "dmobserved", "dmtotal", "dmtot", "dispersionmeasure",
+        f"{_OBSERVED}?{_either(_OWN, _DM)}{_OBSERVED}?|{_OBSERVED}{_DM}|{_DM}{_OBSERVED}",
+        f"{_DM}{_OBSERVED}?(?:opt|struct|structure|str|stm|fit|fitb)(?:max|opt)?",
+        f"{_DM}{_OBSERVED}?{_REFINED}+(?:max|maximi[sz](?:ed|ing))?|{_REFINED}+{_DM}",
+        _either(_DM, _SEARCH),
+    ],
+    "dm_galactic": [
+        f"{_DM}{_MILKY_WAY}?{_DISC}|{_DM}{_DISC}{_MILKY_WAY}|{_MILKY_WAY}?{_DISC}{_DM}",
+        "dmgal", "dmmw", "dmg", f"{_either(_DM, _MILKY_WAY)}|{_MILKY_WAY}{_DM}limit",
+    ],
+    "dm_extragalactic": [
+        "dme", "dmeg", "dmexc", "dmexcess", f"{_DM}{_BEYOND}|{_BEYOND}(?<!^e){_DM}",
+    ],
+    "gl": _position("(?:gl|glon|galacticlongitude|gall|lgal|gallon|gallong|galacticl|l)"),
+    "gb": _position("(?:gb|glat|galacticlatitude|galb|bgal|gallat|galacticb|b)"),
+    "ra": [*_position("(?:ra|rightascension)"), "alphaj?2000"],
+    "dec": [*_position("(?:dec|decl|de|declination)"), "deltaj?2000"],
+    "flux": [
+        "peakflux", "fluxdensity", "peakfluxdensity", "speak",
+        f"(?:{_OWN}|{_OBSERVED})?(?:peak)?flux(?:density)?(?:peak|{_OWN}|{_OBSERVED})?",
+    ],
+    "fluence": [_either(f"(?:{_OWN}|{_OBSERVED})", "fluence")],
+    "width": [
+        "burstwidth", "pulsewidth", "wobs", "duration",
+        f"(?:w|width){_WIDTH}|{_WIDTH}(?:burst|pulse)?width|fwhm|{_OWN}duration|"
+        + _either(_OWN, "width"),
+    ],
+    "snr": [
+        "sn", "signaltonoise(?:ratio)?", _either("snr?", f"(?:{_OWN}|{_OBSERVED})"),
+        _either("snr?", _SEARCH),
+    ],
+    "redshift": [
+        _either(_Z, _OWN), "z", "hostredshift", "zhost",
+        f"{_either(_Z, _HOST)}|redshiftz",
+        f"{_HOST}?{_either(_Z, '(?:spec|spectroscopic|sp|obs|observed)')}{_HOST}?",
+    ],
+    "flux_error": [f"(?:peak)?flux{_ERROR}|(?:e|{_ERROR})flux"],
+    "fluence_error": [f"fluence{_ERROR}|(?:e|{_ERROR})fluence"],
+    "host_probability": ["p(?:host|ox|path|assoc)|hostp|path(?:prob(?:ability)?)?|hostprob"],
+}  # fmt: skip
+# Letters, which mean these columns only with a unit that fits.
+_LETTERS = {
+    "flux": "[sf](?:nu)?(?:p|peak|obs)?",
+    "fluence": "[sf](?:nu)?(?:obs)?",
+    "width": "w|bcwidth",
+}
+# Catalogues that estimate a redshift from the DM keep the measured one under such a name.
+_MEASURED_REDSHIFT = re.compile(_either(_Z, "measured"))
+_PHOTOMETRIC = re.compile(f"{_HOST}?(?:{_either(_Z, 'ph(?:ot|oto|otometric)?')})")
+_MODEL = re.compile(r"(ne2001|ne01)|(ymw(?:20)?1[67]|ymw)")
+# A label that may make a heading something else than its name says.
+_QUALIFIER = re.compile(
+    r"host|galax|err|unc|sig|std|igm|cosm|halo|cgm|icm|src|source|local|rest|intr|max|min|upper"
+    r"|lower|limit|est|infer|pred|model|deriv|macquart|dm|mw|gal|exc|ext|ism|dis[ck]|scat|thresh"
+    r"|ne20|ymw|persist|prs|ray|optical|phot|diff|ratio|resid|flag|ref|type|note"
+)
+_LAST = 100
+
+
+@functools.lru_cache(maxsize=4096)
+def meanings(heading: Heading) -> list[Meaning]:
+    """The columns that a heading may hold. Its labels count as part of its name, if they can."""
+    if (found := _matches(heading.name + "".join(heading.labels))) or not heading.labels:
+        return found
+    return [meaning for each in _matches(heading.name) if (meaning := _labelled(each, heading))]
+
+
+def _labelled(meaning: Meaning, heading: Heading) -> Meaning | None:
+    """The meaning of a name whose label is not one that we know."""
+    if meaning.column in TEXT_COLUMNS:
+        is_anothers = any(map(re.compile(_HOST).search, heading.labels))
+        return None if is_anothers else meaning._replace(rank=meaning.rank + _LAST)
+    if any(map(_QUALIFIER.search, heading.labels)):
+        return None
+    label = ", ".join(heading.written)
+    if not heading.unit and units.scale(label, meaning.column) is not None:
+        return meaning._replace(unit=label)
+    doubt = f"'{label}' is taken as a label, and no unit"
+    return meaning._replace(rank=meaning.rank + _LAST, doubt=doubt)
+
+
+def _matches(key: str) -> list[Meaning]:
+    if len(key) > 60:
+        return []
+    if model := _MODEL.search(key):
+        return _of_model(key.replace(model[0], "", 1), "ne2001" if model[1] else "ymw16")
+    if _MEASURED_REDSHIFT.fullmatch(key):
+        return [Meaning("redshift", -1)]
+    if _PHOTOMETRIC.fullmatch(key):
+        return [Meaning("redshift", _LAST, doubt="photometric redshifts are taken as exact")]
+    found = [
+        Meaning(column, rank)
+        for column, patterns in _compiled().items()
+        for rank, pattern in enumerate(patterns)
+        if pattern.fullmatch(key)
+    ]
+    letters = [column for column, pattern in _LETTERS.items() if re.fullmatch(pattern, key)]
+    return found[:1] or [Meaning(column, _LAST, needs_unit=True) for column in letters]
+
+
+def _of_model(rest: str, model: str) -> list[Meaning]:
+    """A heading that names a Galactic model, and is `rest` besides. Alone, it is the model's DM."""
+    for key in (rest, "dm" + rest, "dmgal" * (rest in ("", "dm"))):
+        for meaning in _matches(key):
+            if meaning.column in ("dm_galactic", "dm_extragalactic"):
+                return [meaning._replace(dm_model=model)]
+    return []
+
+
+@functools.cache
+def _compiled() -> dict[str, list[re.Pattern[str]]]:
+    """Our own name for a column comes first, except that a burst's own position beats it."""
+    compiled = {}
+    for column in COLUMNS:
+        own = [] if column in ("ra", "dec", "gl", "gb") else [column.replace("_", "")]
+        compiled[column] = list(map(re.compile, [*own, *_PATTERNS.get(column, [])]))
+    return compiled

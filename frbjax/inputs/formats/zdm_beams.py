@@ -1,0 +1,46 @@
+"""zdm's beam files: the gain of each bin, and how much sky or time is seen at it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from frbjax.errors import InputError
+from frbjax.output import note_read
+from frbjax.parts import TableBeam
+
+_BIN = 0.125  # dex
+
+
+def read_histogram(folder: str, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each bin's loss, which is −log10 of its gain, and its weight."""
+    paths = [Path(folder) / f"{name}_{part}.npy" for part in ("bins", "hist")]
+    for path in paths:
+        note_read(path)
+    try:
+        bins, weights = (np.load(path).astype(float) for path in paths)
+        if len(bins) == len(weights) + 1:
+            losses = -np.log10(bins[1:] * bins[:-1]) / 2
+        else:
+            # They are centres: gains, or else their logarithms, which are never positive.
+            losses = -np.log10(bins) if (bins > 0).any() else -bins
+        seen = weights > 0
+        if not (seen.any() and np.isfinite(losses[seen] + weights[seen]).all()):
+            raise ValueError("its gains or weights are not positive numbers")
+    except (OSError, ValueError, EOFError, IndexError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"its beam cannot be read from {paths[0]} and {paths[1].name} ({error}). Give "
+            "--beams the folder of zdm's beam files."
+        ) from None
+    return losses[seen], weights[seen]
+
+
+def condensed(losses: np.ndarray, areas: np.ndarray) -> TableBeam:
+    """Hundreds of bins as two gains to each wide one, which keep its mean and variance."""
+    wide = np.unique(losses // _BIN, return_inverse=True)[1]
+    if wide.max() + 1 == len(losses):
+        return TableBeam(gains=tuple(np.minimum(10**-losses, 1.0)), solid_angles=tuple(areas))
+    area = np.bincount(wide, areas)
+    mean = np.bincount(wide, areas * losses) / area
+    deviation = np.sqrt(np.bincount(wide, areas * (losses - mean[wide]) ** 2) / area)
+    gains = np.minimum(10 ** -np.stack([mean - deviation, mean + deviation], 1).ravel(), 1.0)
+    return TableBeam(gains=tuple(gains), solid_angles=tuple(np.repeat(area / 2, 2)))

@@ -1,0 +1,64 @@
+"""Numbers that people write where they have none."""
+
+import numpy as np
+
+from frbjax.inputs.draft import Draft
+
+_OPTIONAL = (
+    "flux",
+    "fluence",
+    "width",
+    "snr",
+    "snr_threshold",
+    "threshold",
+    "fluence_threshold",
+    "flux_error",
+    "fluence_error",
+)
+_LOW = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -9999, -99999)
+_HIGH = (9999, 99999, 999999)
+# The farthest galaxy known is at 14, and the farthest burst near 2.
+_GREATEST_REDSHIFT = 20
+
+
+def blank_placeholders(draft: Draft) -> None:
+    """Make each placeholder a missing value. Its burst is kept."""
+    for column in _OPTIONAL:
+        _blank(draft, column, (*_LOW, *_HIGH, 0))
+    # A Galactic DM of 0 in every row says that the DMs are extragalactic already.
+    _blank(draft, "dm_galactic", (*_LOW, *_HIGH, *[0] * bool((draft["dm_galactic"] > 0).any())))
+    if "dm" in draft.values:
+        _blank(draft, "dm_extragalactic", (*_LOW, *_HIGH, 0))
+    z, probability = draft["redshift"], draft["host_probability"]
+    _remove(draft, "redshift", (z > _GREATEST_REDSHIFT) | np.isin(z, (9.99, 9.999)))
+    _remove(draft, "redshift", z <= 0, quietly=True)
+    _remove(draft, "host_probability", probability > 1)
+    _remove(draft, "host_probability", probability < 0, quietly=True)
+    for pair in (("ra", "dec"), ("gl", "gb")):
+        x, y = map(draft.__getitem__, pair)
+        nowhere = (x == y) & np.isin(x, (0, *_LOW, *_HIGH))
+        draft.warn(f"({', '.join(pair)}) is a placeholder, and counts as unknown.", nowhere)
+        if nowhere.any():
+            x[nowhere] = y[nowhere] = np.nan
+
+
+def _blank(draft: Draft, column: str, markers: tuple[float, ...]) -> None:
+    if column in draft.values:
+        # They are written in the file's own unit.
+        written = np.round(draft[column] / draft.scales.get(column, 1.0), 9)
+        found = np.isin(written, markers) & ((written != 0) | (draft[column] == 0))
+        draft.placeholders |= found
+        _remove(draft, column, found)
+
+
+def _remove(draft: Draft, column: str, found: np.ndarray, quietly: bool = False) -> None:
+    if not found.any():
+        return
+    written = np.unique(draft[column][found] / draft.scales.get(column, 1.0))
+    shown = ", ".join(f"{value:g}" for value in written[:4])
+    message = f"In column '{draft.headings.get(column, column)}', {shown} is taken as missing."
+    if quietly:
+        draft.note(message)
+    else:
+        draft.warn(message, found)
+    draft.values[column][found] = np.nan

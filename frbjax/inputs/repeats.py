@@ -1,0 +1,112 @@
+"""Repeating sources: which rows come from one, and which of them are kept."""
+
+import re
+
+import numpy as np
+
+from frbjax.inputs.draft import Draft
+from frbjax.inputs.files import cells, markup
+
+_YES = re.compile(r"y|yes|t|true|1(\.0)?|r|rep|repeat(er|ing|s|ed)?|✓|✔", re.I)
+_NO = re.compile(
+    r"n|no|f|false|0(\.0*)?|-[\d.]+|99+(\.0*)?|nr|(non|not|no)\W?rep\w*|one\W?off|single|✗|×|\{\}",
+    re.I,
+)
+_NAMES_SOURCES = re.compile(r"name|of|id\b|source", re.I)
+_SOURCE = re.compile(r"[a-z].*\d.*|\d{6}.*", re.I)
+
+
+def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether two DMs could be those of one source."""
+    return abs(one - other) <= 2 + 0.02 * one
+
+
+def screen_repeats(draft: Draft) -> None:
+    """Apply the choice on repeating sources. Rows of one name and one DM are of one source."""
+    dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
+    labels = _labels(draft, dm)
+    names, group = np.unique(draft["name"], return_inverse=True)
+    first = np.zeros(len(names), int)
+    first[group[draft.kept][::-1]] = np.flatnonzero(draft.kept)[::-1]
+    alike = draft.kept & same_dm(dm, dm[first][group])
+    shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
+    labels = np.where((labels == "") & shared, draft["name"], labels)
+    later = draft.kept & (labels != "")
+    if not later.any():
+        draft.values.pop("repeater_name", None)
+        return
+    draft.values["repeater_name"] = labels
+    if draft.options.repeats == "none":
+        draft.set_aside(later, "name", "from a repeating source")
+        return
+    repeating = np.flatnonzero(later)
+    repeating = repeating[np.argsort(_order(draft, repeating), kind="stable")]
+    sources = [markup.burst_key(label) for label in labels[repeating].tolist()]
+    _, earliest, source = np.unique(sources, return_index=True, return_inverse=True)
+    later[repeating[earliest]] = False
+    # A host is often found from a later burst, and listed only there.
+    of_source, shared_z = np.full(len(earliest), np.nan), np.full(len(dm), np.nan)
+    np.fmax.at(of_source, source, draft["redshift"][repeating])
+    shared_z[repeating] = of_source[source]
+    draft.fill("redshift", shared_z, "that of another burst of the source")
+    draft.warn(
+        "These count as repeats, but their DMs are not their source's. Check the column "
+        f"'{draft.headings.get('repeater_name', 'name')}'.",
+        np.isin(
+            np.arange(len(dm)), repeating[_far(dm[repeating], dm[repeating[earliest]][source])]
+        ),
+    )
+    if draft.options.repeats == "first":
+        draft.set_aside(later, "name", "a repeat of a source that is kept (--repeats all keeps it)")
+    else:
+        draft.warn("Repeats count as independent sources, which biases a fit.", later)
+
+
+def _far(dm: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """A search's DM for a faint repeat can be some percent off, but not a fifth."""
+    return abs(dm - first) > 0.2 * first
+
+
+def _labels(draft: Draft, dm: np.ndarray) -> np.ndarray:
+    """Each row's repeating source. A column may name it, or just say yes or no."""
+    if "repeater_name" not in draft.values:
+        return draft["repeater_name"]
+    given, index = np.unique(draft["repeater_name"], return_inverse=True)
+    texts = [markup.unmarked(text) for text in given.tolist()]
+    yes = np.array([bool(_YES.fullmatch(text)) for text in texts], bool)
+    no = np.array([bool(_NO.fullmatch(x)) or cells.is_missing(x) for x in texts], bool)
+    if not _NAMES_SOURCES.search(draft.headings.get("repeater_name", "name")):
+        # Under a heading such as "repeater", a count or a word like "likely" names no source.
+        yes = ~no & np.array([not _SOURCE.fullmatch(text) for text in texts], bool)
+    elif not (yes | no).all():
+        # Among names, a 1 or an R is a name too.
+        yes &= np.array([len(text) > 1 and not text[0].isdigit() for text in texts], bool)
+    labels = np.where(yes[index], draft["name"], np.where(no, "", texts)[index])
+    # The burst that a source is named after often has no label of its own.
+    sources = {markup.burst_key(text): text for text in np.unique(labels).tolist() if text}
+    own = [sources.get(markup.burst_key(x), "") for x in draft["name"].tolist()] if sources else ""
+    _warn_of_unnamed_sources(draft, yes[index] & draft.kept, dm)
+    return np.where(labels == "", own, labels)
+
+
+def _warn_of_unnamed_sources(draft: Draft, flagged: np.ndarray, dm: np.ndarray) -> None:
+    rows = np.flatnonzero(flagged)
+    rows = rows[np.argsort(dm[rows])]
+    a, b = rows[:-1], rows[1:]
+    apart = np.fmax(abs(draft["gl"][a] - draft["gl"][b]), abs(draft["gb"][a] - draft["gb"][b]))
+    close = same_dm(dm[a], dm[b]) & ~(apart > 2) & (draft["name"][a] != draft["name"][b])
+    draft.warn(
+        "These repeaters have one DM, and count as separate sources. If they are one, name it in "
+        "a repeater_name column.",
+        np.isin(np.arange(len(dm)), [a[close], b[close]]),
+    )
+
+
+def _order(draft: Draft, rows: np.ndarray) -> np.ndarray:
+    """The order of some rows in time: as the format knows it, or by the dates in their names."""
+    if draft.order is not None:
+        return draft.order[rows]
+    dates = [markup.DESIGNATION.fullmatch(name) for name in draft["name"][rows].tolist()]
+    if not all(dates):
+        return rows
+    return np.array([re.sub(r"^20(?=\d{6})", "", date[1].upper()) for date in dates if date])
