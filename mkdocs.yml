@@ -36,6 +36,7 @@ nav:
   - method.md
   - architecture.md
   - hardware.md
+  - limits.md
   - performance.md
   - corrections.md
   - api.md

@@ -9,7 +9,7 @@ import pytest
 import frbjax
 
 LAYERS = [
-    {"errors", "progress", "version"},
+    {"errors", "limits", "progress", "version"},
     {"output", "numerics"},
     {"parts"},
     {"catalogue"},

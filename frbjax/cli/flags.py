@@ -242,7 +242,7 @@ def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def parse_setting(setting: str) -> tuple[str, float]:
     """The name and the number of one --set."""
-    name, _, text = (part.strip() for part in setting.partition("="))
+    name, _, text = (part.strip() for part in setting.rpartition("="))
     try:
         # A value copied from a paper often has a typographic minus.
         value = float(text.replace("−", "-"))

@@ -1,5 +1,6 @@
 """From a command's flags to its catalogue and model."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,5 +52,5 @@ def require_values(model: "Model", purpose: str) -> None:
     from frbjax.parts.parameters import free_parameters
 
     if free := free_parameters(model):
-        flags = " ".join(f"--set {name}=VALUE" for name in free)
+        flags = " ".join(f"--set {shlex.quote(f'{name}=VALUE')}" for name in free)
         raise InputError(f"{purpose} needs a value for every parameter. Add {flags}")

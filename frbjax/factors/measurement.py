@@ -7,7 +7,7 @@ import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import ordered_surveys, survey_order
+from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
 from frbjax.parts.fields import is_known
 
@@ -58,9 +58,7 @@ class Measurements(NamedTuple):
 
 def measure(bursts: Catalogue, model: Model) -> Measurements:
     """A catalogue's bursts as a completed model reads them."""
-    order = {name: index for index, name in enumerate(survey_order(model))}
-    names, inverse = np.unique(bursts.column("survey"), return_inverse=True)
-    survey = np.array([order.get(name, len(order)) for name in names], np.int32)[inverse]
+    survey = survey_indices(bursts, model)
     surveys, observable = ordered_surveys(model), observable_of(model)
 
     final, own = bursts.column("threshold"), bursts.column("fluence_threshold")

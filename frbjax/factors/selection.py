@@ -1,24 +1,22 @@
 """The selection: which bursts a survey finds, and how bright they look to it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from frbjax.factors.measurement import Measurements, Thresholds
 from frbjax.factors.observable import Observable, observable_of
+from frbjax.factors.survey_numbers import SurveyNumbers, completeness_tables
 from frbjax.parts import Model, Survey
 from frbjax.parts.beam import Beam
 from frbjax.parts.fields import Value
 
 _SMEARING = 8.3e-3  # ms, per pc cm⁻³ and MHz of channel, at 1 GHz
 _HOURS_IN_A_YEAR = 365.25 * 24
-# A survey that sets no limit on DM has one beyond every integral's end.
-_NO_DM_LIMIT = 1e7
 
 
 class Telescope(NamedTuple):
@@ -46,30 +44,27 @@ class Telescope(NamedTuple):
     log_exposure: Any
 
     @classmethod
-    def of(cls, model: Model, surveys: Sequence[Survey], dm_galactic: Any) -> "Telescope":
+    def of(
+        cls, model: Model, surveys: SurveyNumbers, completeness: Any, dm_galactic: Any
+    ) -> "Telescope":
         """Some surveys, along a first axis. `dm_galactic` serves for each that has none."""
-
-        def column(values: Iterable[Value], default: Value) -> Array:
-            return jnp.array([_or(value, default) for value in values], float)
-
-        frequency = column((x.frequency for x in surveys), model.reference_frequency or 1e3)
-        log_ratio = jnp.zeros_like(frequency)
+        surveys, completeness = jax.tree.map(jnp.asarray, (surveys, completeness))
+        log_ratio = jnp.zeros_like(surveys.frequency)
         if model.reference_frequency:
-            log_ratio = jnp.log(frequency / model.reference_frequency)
-        area = column((model.beam_of(x).solid_angle(x.field_of_view) for x in surveys), 1.0)
-        years = column((x.hours for x in surveys), 1.0) / _HOURS_IN_A_YEAR
-        thresholds = column((x.threshold if x.has_threshold else None for x in surveys), 1.0)
-        channel = column((x.channel_width for x in surveys), 0.0)
-        galactic = (_or(x.dm_galactic, dm_galactic[i]) for i, x in enumerate(surveys))
+            log_ratio = jnp.log(surveys.frequency / model.reference_frequency)
+        shared_area = jax.vmap(model.beam.solid_angle)(surveys.field_of_view)
+        area = jnp.where(surveys.has_beam, surveys.own_area, shared_area)
+        years = surveys.hours / _HOURS_IN_A_YEAR
+        galactic = jnp.where(surveys.has_dm_galactic, surveys.dm_galactic, dm_galactic)
         return cls(
-            log10_threshold=jnp.log10(thresholds),
-            log10_snr=jnp.log10(column((x.least_snr for x in surveys), 1.0)),
+            log10_threshold=jnp.log10(surveys.threshold),
+            log10_snr=jnp.log10(surveys.least_snr),
             band_shift=-model.spectral_index * log_ratio / math.log(10),
-            sampling_time=column((x.sampling_time for x in surveys), 0.0),
-            smearing=_SMEARING * channel * (1e3 / frequency) ** 3,
-            max_dm=column((x.max_dm for x in surveys), _NO_DM_LIMIT),
-            completeness=_completeness_tables(surveys),
-            foreground=column(galactic, 0.0) + _or(model.galaxy.halo, 0.0),
+            sampling_time=surveys.sampling_time,
+            smearing=_SMEARING * surveys.channel_width * (1e3 / surveys.frequency) ** 3,
+            max_dm=surveys.max_dm,
+            completeness=completeness,
+            foreground=galactic + (0.0 if model.galaxy.halo is None else model.galaxy.halo),
             log_exposure=jnp.log(area * math.radians(1) ** 2 * years)
             + model.rate_spectral_index * log_ratio,
         )
@@ -92,14 +87,14 @@ class Selection(NamedTuple):
     @classmethod
     def of(cls, model: Model, survey: Survey, dm_galactic: Value) -> "Selection":
         """One survey."""
-        return cls.stack(model, [survey], [dm_galactic], [model.beam_of(survey)]).take(0)
+        numbers, completeness = SurveyNumbers.of(model, [survey]), completeness_tables([survey])
+        telescope = Telescope.of(model, numbers, completeness, dm_galactic)
+        return cls.stack(model, telescope, [model.beam_of(survey)]).take(0)
 
     @classmethod
-    def stack(
-        cls, model: Model, surveys: Sequence[Survey], dm_galactic: Any, beams: Sequence[Beam]
-    ) -> "Selection":
+    def stack(cls, model: Model, telescope: Telescope, beams: Sequence[Beam]) -> "Selection":
         """Several surveys."""
-        return cls(observable_of(model), Telescope.of(model, surveys, dm_galactic), tuple(beams))
+        return cls(observable_of(model), telescope, tuple(beams))
 
     def take(self, index: Any) -> "Selection":
         """Some of a stack's surveys."""
@@ -144,19 +139,3 @@ class Selection(NamedTuple):
     def share_found(self, dm: Array) -> Array:
         """The share of bursts above the threshold that are found."""
         return jnp.where(dm <= self.telescope.max_dm, self.completeness(dm), 0.0)
-
-
-def _completeness_tables(surveys: Sequence[Survey]) -> Array | None:
-    """As [survey, pair, 2]. A short table is carried on level, to the length of the longest."""
-    if not any(survey.dm_completeness for survey in surveys):
-        return None
-    tables = [list(survey.dm_completeness or [(0.0, 1.0)]) for survey in surveys]
-    length = max(2, *map(len, tables))
-    for table in tables:
-        while len(table) < length:
-            table.append((table[-1][0] + 1, table[-1][1]))
-    return jnp.asarray(np.array(tables, float))
-
-
-def _or(value: Value, default: Value) -> Value:
-    return default if value is None else value

@@ -27,9 +27,9 @@ def complete_model(bursts: Catalogue, model: Model) -> Model:
         )
     surveys = dict(bursts.surveys)
     used = [*np.unique(bursts.column("survey")).tolist(), *surveys] if model.surveys else []
-    spelt = {survey_key(name): name for name in used}
+    exact, spelt = set(used), {survey_key(name): name for name in used}
     for given, survey in model.surveys.items():
-        name = given if given in used else spelt.get(survey_key(given), given)
+        name = given if given in exact else spelt.get(survey_key(given), given)
         if name != given and name in model.surveys:
             raise InputError(f"The model's surveys '{given}' and '{name}' are one. Join them.")
         surveys[name] = surveys[name].updated(survey) if name in surveys else survey
@@ -60,6 +60,13 @@ def survey_order(model: Model) -> list[str]:
 def ordered_surveys(model: Model) -> list[Survey]:
     """The surveys in that order, and last an empty one, for bursts that name none."""
     return [*(model.surveys[name] for name in survey_order(model)), Survey()]
+
+
+def survey_indices(bursts: Catalogue, model: Model) -> np.ndarray:
+    """Where each burst's survey is, in `ordered_surveys`."""
+    order = {name: index for index, name in enumerate(survey_order(model))}
+    names, inverse = np.unique(bursts.column("survey"), return_inverse=True)
+    return np.array([order.get(name, len(order)) for name in names], np.int32)[inverse]
 
 
 def resolve_surveys(defined: Mapping[str, Survey], names: Sequence[str] = ()) -> dict[str, Survey]:

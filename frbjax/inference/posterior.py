@@ -13,6 +13,7 @@ from jax import Array
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError, listing, suggest
 from frbjax.likelihood.free import FreeLikelihood
+from frbjax.limits import MOST_FREE_PARAMETERS
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.samplers.target import Target
@@ -58,6 +59,11 @@ class Posterior:
             raise InputError(
                 "Every parameter is fixed, so there is nothing to fit. Give one a prior, or use "
                 "`frbjax loglike` for the likelihood at one point."
+            )
+        if len(priors) > MOST_FREE_PARAMETERS:
+            raise InputError(
+                f"The model has {len(priors):,} free parameters, over the limit of "
+                f"{MOST_FREE_PARAMETERS:,}. Fix some."
             )
         self.names = tuple(priors)
         likelihood = FreeLikelihood.of(self.bursts, self.model, resolution, devices)

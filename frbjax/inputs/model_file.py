@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-import tomllib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,17 @@ import tomli_w
 
 from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
 from frbjax.errors import InputError, suggest
+from frbjax.inputs.toml_file import read_toml
+from frbjax.limits import MOST_NESTING, check_survey_count
 from frbjax.parts import Model, Survey, kinds
 from frbjax.parts.base import Part
 from frbjax.parts.model import PART_TYPES
 from frbjax.parts.priors import Prior
+from frbjax.parts.survey import survey_key
 from frbjax.parts.tables import kind_of, part_to_table
 
 FORMAT = 1
+_QUOTED_NAME = re.compile(r"""(["'])(.*)\1\.([\w.]*)""", re.DOTALL)
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
@@ -29,6 +33,7 @@ def build_model(config: str | os.PathLike[str] | None, overrides: Mapping[str, o
     """The model of a file, or the paper's, with some keys overridden.
 
     Overrides have dotted keys such as `host.kind`; the luminosity function's may be bare.
+    A survey's name may hold dots, with or without quotes.
     """
     document = {} if config is None else _read_document(Path(config))
     if config is not None:
@@ -45,14 +50,7 @@ def build_model(config: str | os.PathLike[str] | None, overrides: Mapping[str, o
 
 
 def _read_document(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-        wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        document = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path} is not a TOML file in UTF-8: {error}.") from None
+    document = read_toml(path)
     version = document.pop("format", FORMAT)
     if isinstance(version, str):
         raise InputError(f"{path}: format is a whole number, with no quotes. Write format = 1.")
@@ -66,10 +64,13 @@ def _read_document(path: Path) -> dict[str, Any]:
 
 def _overridden(document: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
     document = dict(document)
+    values: dict[tuple[str, ...], object] = {}
     for key, value in overrides.items():
-        *tables, last = key.split(".")
-        if not tables and last not in _keys(Model):
-            tables = ["luminosity"]
+        *tables, last = path = _path(key, document)
+        if len(path) > MOST_NESTING:
+            raise InputError(f"'{key[:40]}...' has over {MOST_NESTING} parts. Check its dots.")
+        if values.setdefault(path, value) != value:
+            raise InputError(f"{key} is set twice, to {values[path]} and {value}. Keep one.")
         node = document
         for table in tables:
             node[table] = dict(_as_table(node.get(table, {}), table))
@@ -78,6 +79,32 @@ def _overridden(document: dict[str, Any], overrides: Mapping[str, object]) -> di
             _drop_other_kind(node, tables[-1], value)
         node[last] = value
     return document
+
+
+def _path(key: str, document: Mapping[str, Any]) -> tuple[str, ...]:
+    """The tables that lead to an override, and its key in the last."""
+    table, dot, rest = key.partition(".")
+    if not dot:
+        return (key,) if key in _keys(Model) else ("luminosity", key)
+    if table != "surveys":
+        return (table, *rest.split("."))
+    defined = _as_table(document.get(table, {}), table)
+    if quoted := _QUOTED_NAME.fullmatch(rest):
+        name, keys = quoted[2], quoted[3].split(".")
+    else:
+        # A name may hold dots and a key never does, so keys are taken from the end.
+        name, _, last = rest.rpartition(".")
+        keys = [last]
+        if name.endswith(".beam") and name not in defined:
+            name, keys = name.removesuffix(".beam"), ["beam", last]
+    if not name:
+        raise InputError(f"'{key}' lacks a survey or a key. Write it as in surveys.NAME.hours.")
+    if any("\ud800" <= letter <= "\udfff" for letter in name):
+        # These stand for bytes that were no text, and no file could hold them.
+        raise InputError(f"The survey's name in {key!r} is not in UTF-8. Type it again.")
+    if name not in defined:
+        name = next((each for each in defined if survey_key(each) == survey_key(name)), name)
+    return (table, name, *keys)
 
 
 def _drop_other_kind(node: dict[str, Any], table: str, kind: object) -> None:
@@ -113,7 +140,13 @@ def survey_from_table(table: Mapping[str, Any], name: str) -> Survey:
     """A survey from its keys. `like` names a known survey to start from."""
     place = f"surveys.{name}"
     keys = dict(_as_table(table, place))
-    like = keys.pop("like", None)
+    like, own = keys.pop("like", None), ["like", *_keys(Survey)]
+    for key in keys.keys() - own:
+        if isinstance(keys[key], Mapping) and not keys[key].keys().isdisjoint(own):
+            raise InputError(
+                f"[{place}] has no key '{key}'. If that is part of the survey's name, write "
+                f'[surveys."{name}.{key}"].'
+            )
     survey = _build(Survey, keys, place)
     if like is None:
         return survey
@@ -150,6 +183,7 @@ def _build(part_type: type[Part], table: Any, place: str) -> Any:
             arguments[key] = _part(key, value, inner)
         elif holds_parts and key == "surveys":
             surveys = _as_table(value, inner).items()
+            check_survey_count(len(surveys))
             arguments[key] = {name: survey_from_table(keys, name) for name, keys in surveys}
         else:
             arguments[key] = _value(value, inner)

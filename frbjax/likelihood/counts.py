@@ -34,5 +34,6 @@ def expected_counts(
         fixed = with_parameters(model, point)
         return totals.expected_counts(build_kernels(fixed, plan), fixed.luminosity)
 
-    names = [survey_order(model)[i] for i in plan.counted]
+    order = survey_order(model)
+    names = [order[i] for i in plan.counted]
     return dict(zip(names, np.asarray(map_points(at, points)).T, strict=True))

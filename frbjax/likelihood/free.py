@@ -43,6 +43,7 @@ class FreeLikelihood(Tree):
     @classmethod
     def with_stage_1(cls, model: Model, stage_1: Kernels | Plan, n_terms: int) -> "FreeLikelihood":
         names = tuple(free_parameters(model))
+        model = stage_1.trimmed(model) if isinstance(stage_1, Plan) else model
         # A prior cannot be an argument of a jitted function. An empty array holds its place.
         model = with_parameters(model, dict.fromkeys(names, np.zeros(0)))
         return cls(model=without_idle_effects(model), stage_1=stage_1, names=names, n_terms=n_terms)

@@ -12,8 +12,8 @@ from jax import Array
 from frbjax.factors.convention import Convention, convention_of
 from frbjax.factors.forward import ForwardModel
 from frbjax.factors.measurement import Measurements, Thresholds
-from frbjax.factors.selection import Selection
-from frbjax.factors.surveys import ordered_surveys
+from frbjax.factors.selection import Selection, Telescope
+from frbjax.factors.survey_numbers import SurveyNumbers
 from frbjax.likelihood import integral
 from frbjax.likelihood.blocks import BLOCK, Blocks, map_blocks, shard
 from frbjax.likelihood.integral import Terms
@@ -34,13 +34,15 @@ from frbjax.numerics import meanwhile
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import convolve, deposit
 from frbjax.numerics.tree import Tree, static
-from frbjax.parts import Model, Schechter
+from frbjax.parts import Model, Schechter, Survey
 from frbjax.parts.base import without_idle_effects
 
 # Up to this far above its first node, in dex, a row is a power law, with room for cubic weights.
 _CLEAR = HANDOVER_START - 0.3
 # Beyond this many bursts, rows are kept in float32. That moves each ln f by about 1e-7.
 _MOST_IN_FULL_PRECISION = 20_000
+# Each may take some MB. Few catalogues have more, so a loop is seldom compiled.
+_GROUPS_AT_ONCE = 32
 # Stage 1 never reads the luminosity function. One stand-in lets every model share its code.
 _UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
 
@@ -98,7 +100,7 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
     If the model is fixed, this runs once, so the beam is folded into every row, and rows are cut
     to their windows. If it is traced, the beam is left to act on φ, which gives the same sums.
     """
-    model = without_idle_effects(without_luminosity(model))
+    model = without_idle_effects(without_luminosity(plan.trimmed(model)))
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((model, plan))):
         return _build(model, plan, fold=False, window=0)
     if not plan.blocks:
@@ -112,9 +114,13 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
 
 
 def _forward_model(model: Model, plan: Plan) -> ForwardModel:
-    surveys, seen_through = ordered_surveys(model), convention_of(model).beam_in_selection
-    beams = [seen_through(model.beam_of(surveys[i])) for i in plan.beams]
-    return ForwardModel.of(model, Selection.stack(model, surveys, plan.dm_galactic, beams))
+    kept, numbers = {i: model.surveys[name] for i, name in plan.kept}, plan.surveys
+    if kept:
+        numbers = numbers.updated(list(kept), SurveyNumbers.of(model, list(kept.values())))
+    telescope = Telescope.of(model, numbers, plan.completeness, plan.dm_galactic)
+    seen_through = convention_of(model).beam_in_selection
+    beams = [seen_through(model.beam_of(kept.get(i, Survey()))) for i in plan.beams]
+    return ForwardModel.of(model, Selection.stack(model, telescope, beams))
 
 
 class _Reach(NamedTuple):
@@ -236,7 +242,9 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
     depths = jnp.array([beam.depth for beam in forward.selection.beams], float)
     reach = _reach(forward, plan)
     thresholds, survey, positions = _threshold_rows(forward.selection, plan)
-    groups = jax.vmap(functools.partial(_group_terms, forward, plan))(jnp.array(plan.groups))
+    groups = map_in_batches(
+        functools.partial(_group_terms, forward, plan), jnp.array(plan.groups), _GROUPS_AT_ONCE
+    )
     faint, bright = (
         thresholds + end(groups[0].log10_l, axis=(1, 2))[plan.group_of[survey]]
         for end in (jnp.min, jnp.max)

@@ -71,12 +71,12 @@ class Likelihood:
             )
         # Any luminosity function may come later, so the plan must not lean on the model's.
         plan = make_plan(bursts, without_luminosity(model), resolution, devices)
-        names = bursts["name"]
+        names, order = bursts["name"], survey_order(model)
         self._labels = _Labels(
             names=names,
             digest=hashlib.sha256("\n".join(names.tolist()).encode("utf-8", "replace")).digest(),
             warnings=tuple(warnings),
-            counted=tuple(survey_order(model)[i] for i in plan.counted),
+            counted=tuple(order[i] for i in plan.counted),
             expects_rate=model.luminosity.log10_rate is not None,
         )
         self._kernels = build_kernels(model, plan)

@@ -1,7 +1,7 @@
 """All that stage 1 needs beside the parameters' values: which integrals there are, and how big."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import jax
@@ -18,13 +18,16 @@ from frbjax.factors.measurement import (
     measure,
 )
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import has_exposure, ordered_surveys
+from frbjax.factors.survey_numbers import SurveyNumbers, completeness_tables, is_fixed
+from frbjax.factors.surveys import has_exposure, ordered_surveys, survey_order
 from frbjax.likelihood.blocks import AXIS, BLOCK
 from frbjax.likelihood.memory import rows_at_once
 from frbjax.likelihood.resolution import Resolution, choose_resolution, rough_starts
 from frbjax.likelihood.table_plan import TablePlan, plan_tables
+from frbjax.limits import MOST_BEAM_DEPTH
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model, Survey
+from frbjax.parts.beam import Beam
 
 MOST_RESOLUTION = 16
 # In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
@@ -48,6 +51,9 @@ class Plan(Tree):
         blocks: How many blocks hold the unlocalised bursts, or 0 if they need none.
         thresholds: Those with rows of their own, before any tables.
         row_of: Each burst's row, or None if bursts use the tables, which have `table_rows` each.
+        surveys: The numbers of the fixed surveys, and `completeness` the tables of all.
+        kept: By index and name, the only surveys that stage 1 reads from the model: those that are
+            not fixed, and those in `beams`.
         groups: For each group, a survey of it; `group_of` gives each survey's group.
         beams: For each distinct beam, a survey that has it; `beam_of` gives each survey's beam.
         counted: The surveys with an exposure. Their rows are `count_rows`, and they found `counts`.
@@ -64,6 +70,8 @@ class Plan(Tree):
     row_of: Any
     group_of: Any
     beam_of: Any
+    surveys: SurveyNumbers
+    completeness: Any
     dm_galactic: Any
     count_rows: Any
     counts: Any
@@ -73,6 +81,7 @@ class Plan(Tree):
     blocks: int = static()
     rows_at_once: int = static()
     mesh: Any = static()
+    kept: tuple[tuple[int, str], ...] = static()
     groups: tuple[int, ...] = static()
     beams: tuple[int, ...] = static()
     counted: tuple[int, ...] = static()
@@ -82,6 +91,10 @@ class Plan(Tree):
     def bursts(self) -> list[Measurements]:
         """The unlocalised, the localised, and any in tables."""
         return [self.unlocalised, self.localised, *([self.tables.bursts] if self.tables else [])]
+
+    def trimmed(self, model: Model) -> Model:
+        """The model without the surveys that are all here: each number of it is an argument."""
+        return model.replace(surveys={name: model.surveys[name] for _, name in self.kept})
 
 
 def make_plan(
@@ -104,10 +117,13 @@ def make_plan(
     counted = [i for i, survey in enumerate(surveys) if has_exposure(model, survey)]
     used = sorted({*np.unique(measured.survey).tolist(), *counted})
     smeared = observable_of(model).is_relative
-    groups, group_of = _group(used, [smeared or _cuts_dm(x) or x.beam is not None for x in surveys])
-    beams, beam_of = _group(used, [survey.beam is not None for survey in surveys])
+    special = (smeared or _cuts_dm(x) or x.beam is not None for x in surveys)
+    groups, group_of = _group(used, [i if own else None for i, own in enumerate(special)])
+    beams, beam_of = _group(used, [_beam_key(i, survey) for i, survey in enumerate(surveys)])
+    names = enumerate(survey_order(model))
+    kept = tuple((i, name) for i, name in names if i in beams or not is_fixed(surveys[i]))
     seen_through = convention_of(model).beam_in_selection
-    depth = max(seen_through(model.beam_of(surveys[i])).greatest_depth for i in beams)
+    depth = max(_depth(seen_through(model.beam_of(surveys[i]))) for i in beams)
 
     n_bursts = np.bincount(measured.survey, minlength=len(surveys))
     counts = np.array(
@@ -140,6 +156,8 @@ def make_plan(
         row_of=None if tabulate else row_of[len(counted) :],
         group_of=group_of,
         beam_of=beam_of,
+        surveys=SurveyNumbers.of_fixed(model, surveys),
+        completeness=completeness_tables(surveys),
         dm_galactic=dm_galactic,
         count_rows=np.arange(len(counted)) if tabulate else row_of[: len(counted)],
         counts=counts,
@@ -149,6 +167,7 @@ def make_plan(
         blocks=blocks,
         rows_at_once=rows_at_once(sizes),
         mesh=mesh,
+        kept=kept,
         groups=groups,
         beams=beams,
         counted=tuple(counted),
@@ -190,12 +209,31 @@ def _cuts_dm(survey: Survey) -> bool:
     return survey.max_dm is not None or survey.dm_completeness is not None
 
 
-def _group(used: list[int], special: list[bool]) -> tuple[tuple[int, ...], np.ndarray]:
-    """One group for each special survey, and one for the rest: their leaders, and each's group."""
-    plain = len(special) - 1
-    leaders = sorted({i if special[i] else plain for i in used})
+def _depth(beam: Beam) -> float:
+    if beam.continuous and beam.greatest_depth > MOST_BEAM_DEPTH:
+        raise InputError(f"A beam's min_gain is under its limit of 1e-{MOST_BEAM_DEPTH}. Raise it.")
+    return beam.greatest_depth
+
+
+def _beam_key(index: int, survey: Survey) -> Hashable:
+    """Equal for surveys whose beams are sure to be."""
+    if survey.beam is None:
+        return None
+    if not is_fixed(survey.beam):
+        return index
+    leaves, structure = jax.tree.flatten(survey.beam)
+    return structure, tuple(map(float, leaves))
+
+
+def _group(used: list[int], keys: list[Hashable]) -> tuple[tuple[int, ...], np.ndarray]:
+    """One group for each key of a used survey: their leaders, and each survey's group.
+
+    The last survey, which is empty, leads those whose key is None.
+    """
+    leader_of = {keys[i]: len(keys) - 1 if keys[i] is None else i for i in used}
+    leaders = sorted(leader_of.values())
     index = {leader: group for group, leader in enumerate(leaders)}
-    groups = [index.get(i if special[i] else plain, 0) for i in range(len(special))]
+    groups = [index[leader_of[key]] if key in leader_of else 0 for key in keys]
     return tuple(leaders), np.array(groups, np.int32)
 
 

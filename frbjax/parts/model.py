@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from frbjax.errors import InputError
+from frbjax.limits import check_survey_count
 from frbjax.numerics.tree import static
 from frbjax.parts.base import Part
 from frbjax.parts.beam import Beam, GaussianBeam
@@ -75,6 +76,7 @@ class Model(Part, table="model", kind=PLAIN):
         if isinstance(self.host, str):
             self._set("host", DoubleGaussianHost.named(self.host))
         self._set("surveys", dict(self.surveys))
+        check_survey_count(len(self.surveys))
         expected = [(name, getattr(self, name), base) for name, base in PART_TYPES.items()]
         expected += [(f"surveys['{name}']", part, Survey) for name, part in self.surveys.items()]
         for name, part, base in expected:

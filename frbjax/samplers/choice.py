@@ -6,6 +6,7 @@ from numbers import Integral
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from frbjax import limits
 from frbjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -36,9 +37,16 @@ _MODULES = MappingProxyType(
 )
 # For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
 _COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250, "ess": 1000})
-# Under these, a sampler or its diagnostics cannot run at all.
-_LEAST = MappingProxyType(
-    {"ess": 100, "live_points": 20, "draws": 10, "warmup": 20, "chains": 1, "cells": 8}
+# Under the least, a sampler or its diagnostics cannot run at all.
+_RANGES = MappingProxyType(
+    {
+        "ess": (100, limits.MOST_ESS),
+        "live_points": (20, limits.MOST_LIVE_POINTS),
+        "draws": (10, limits.MOST_STEPS),
+        "warmup": (20, limits.MOST_STEPS),
+        "chains": (1, limits.MOST_CHAINS),
+        "cells": (8, limits.MOST_CELLS),
+    }
 )
 # Given to auto, each of these selects its own sampler.
 _SELECTING = ("live_points", "ess")
@@ -59,15 +67,19 @@ def complete_options(
             raise InputError(
                 f"The {sampler} sampler has no option '{name}'. {remedy or suggest(name, known)}"
             )
-        if not _is_whole(value) or value < _LEAST[name]:
-            raise InputError(
-                f"{name} must be a whole number of at least {_LEAST[name]}, not {value!r}."
-            )
+        limits.check_count(name, value, *_RANGES[name])
     if sampler == AUTO and len(options) > 1:
         raise InputError("live_points and ess belong to different samplers. Leave one out.")
     if costly:
         defaults = {name: _COSTLY_OPTIONS.get(name, value) for name, value in defaults.items()}
-    return {name: int(value) for name, value in {**defaults, **options}.items()}
+    whole = {name: int(value) for name, value in {**defaults, **options}.items()}
+    steps = whole.get("chains", 0) * (whole.get("warmup", 0) + whole.get("draws", 0))
+    if steps > limits.MOST_TOTAL_STEPS:
+        raise InputError(
+            f"chains × (warmup + draws) is {steps:,}, over its limit of "
+            f"{limits.MOST_TOTAL_STEPS:,}. Ask for fewer chains or draws."
+        )
+    return whole
 
 
 def option_names(sampler: str) -> list[str]:

@@ -6,10 +6,12 @@ edges of each axis towards that axis's marginal posterior, which zooms in on a p
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
-from frbjax.errors import InputError
+from frbjax.errors import InputError, listing
+from frbjax.limits import MOST_CELLS
 from frbjax.progress import Progress, silent
 from frbjax.samplers import evaluation
 from frbjax.samplers.priors import require_quantiles
@@ -19,8 +21,6 @@ from frbjax.samplers.target import Target
 
 # Each pass zooms in severalfold, so these reach any peak that float64 can hold.
 _MOST_PASSES = 20
-# Their points then take about 1 GB.
-_MOST_CELLS = 2**25
 # Beyond these, the grid is worse than a nested sampler, and too coarse for a 68% interval.
 _MOST_EVIDENCE_ERROR = 0.1
 _MOST_SLICE_MASS = 0.2
@@ -100,16 +100,21 @@ def sample(problem: Problem, progress: Progress, *, cells: int) -> Run:
     )
 
 
-def _check(target: Target, cells: int) -> None:
-    count = len(target.names)
+def check_size(names: Sequence[str], cells: int) -> None:
+    """Raise InputError if a grid of these parameters would be too large."""
+    count = len(names)
     if count > 3:
         raise InputError(
             f"The grid sampler takes up to 3 free parameters, and this model has {count} "
-            f"({', '.join(target.names)}). Fix some, or use another sampler."
+            f"({listing(names)}). Fix some, or use another sampler."
         )
-    if cells**count > _MOST_CELLS:
-        most = int(_MOST_CELLS ** (1 / count))
+    if cells**count > MOST_CELLS:
+        most = int(MOST_CELLS ** (1 / count))
         raise InputError(f"A grid of {cells} cells to an axis is too large. Use at most {most}.")
+
+
+def _check(target: Target, cells: int) -> None:
+    check_size(target.names, cells)
     for name, prior in zip(target.names, target.priors, strict=True):
         require_quantiles(name, prior)
 

@@ -13,9 +13,11 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.columns import MOST_ROWS
 from frbjax.errors import InputError
 from frbjax.factors.surveys import complete_model
 from frbjax.likelihood.free import FreeLikelihood
+from frbjax.limits import MOST_MOCKS, check_count
 from frbjax.parts import Model
 from frbjax.parts.fields import Drawn
 from frbjax.parts.parameters import free_parameters, with_parameters
@@ -23,6 +25,7 @@ from frbjax.parts.quantity import QUANTITY_OF
 from frbjax.plots import style
 from frbjax.progress import Progress, silent
 from frbjax.samplers import evaluation, grid
+from frbjax.samplers.choice import check_seed
 from frbjax.samplers.problem import Problem
 from frbjax.samplers.target import Target
 from frbjax.simulation.mock import simulate
@@ -107,6 +110,9 @@ def calibrate(
     fitted = threshold if fitted_threshold is None else fitted_threshold
     if mocks < 50:
         raise InputError(f"Calibration needs at least 50 mocks to detect anything, not {mocks}.")
+    check_count("mocks", mocks, 50, MOST_MOCKS)
+    check_count("n", n, 1, MOST_ROWS)
+    check_seed(seed)
     if not 0 < fitted <= threshold:
         raise InputError("The thresholds must be positive, and the fitted one not the higher.")
     names, rng = list(free_parameters(model)), np.random.default_rng(seed)

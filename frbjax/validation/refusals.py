@@ -75,6 +75,7 @@ def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -
 def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> None:
     """Refuse a survey that lacks a frequency, or that cannot have found one of its bursts."""
     names = [*survey_order(model), ""]
+    dm = np.fmax(measured.dm, measured.dm_extragalactic)
     for index, survey in enumerate(ordered_surveys(model)):
         own = measured.survey == index
         if needs_frequency(model, survey):
@@ -82,7 +83,6 @@ def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> No
             if has_exposure(model, survey):
                 raise InputError(f"Survey '{names[index]}' needs a frequency. Give it, in MHz.")
         most = possible_range(survey, "max_dm")[1]
-        dm = np.fmax(measured.dm, measured.dm_extragalactic)
         problem = f"its DM is over its survey's max_dm, {most:.0f}"
         refuse(bursts, own & (dm > most), "dm", problem, "Or raise max_dm.")
         if survey.dm_completeness:

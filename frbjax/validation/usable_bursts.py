@@ -7,8 +7,8 @@ from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.errors import InputError
 from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import complete_model
-from frbjax.parts import Model
+from frbjax.factors.surveys import complete_model, ordered_surveys, survey_indices
+from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.refusals import check
@@ -42,12 +42,11 @@ def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:
     )
     if not wanted.any():
         return bursts
+    surveys, index = ordered_surveys(model), survey_indices(bursts, model)
+    thresholds = np.array([each.known_threshold for each in surveys], float)[index]
+    snrs = np.array([_known_least_snr(each) for each in surveys])[index]
     unit, least = bursts.column("fluence_threshold"), bursts.column("snr_threshold")
-    for name, survey in model.surveys.items():
-        rows = bursts.column("survey") == name
-        unit = np.where(rows & np.isnan(unit), survey.known_threshold, unit)
-        if survey.has_threshold and not np.isnan(survey.known_threshold):
-            least = np.where(rows & np.isnan(least), known_or(survey.least_snr, np.nan), least)
+    unit, least = np.where(np.isnan(unit), thresholds, unit), np.where(np.isnan(least), snrs, least)
     flux = np.where(wanted, unit * snr / least / np.sqrt(abs(width)), np.nan)
     if not (count := np.isfinite(flux).sum()):
         return bursts
@@ -62,19 +61,26 @@ def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:
     )
 
 
+def _known_least_snr(survey: Survey) -> float:
+    return np.nan if np.isnan(survey.known_threshold) else known_or(survey.least_snr, np.nan)
+
+
 def _above_completeness(bursts: Catalogue, model: Model) -> Catalogue:
-    for name, survey in model.surveys.items():
-        if not survey.cut_at_threshold or not survey.has_threshold:
-            continue
+    cut = {name: x for name, x in model.surveys.items() if x.cut_at_threshold and x.has_threshold}
+    if not cut:
+        return bursts
+    # A burst exactly at the limit must not fall under it by rounding.
+    under = known_margins(measure(bursts, model), model) < -1e-12
+    affected = set(bursts.column("survey")[under].tolist())
+    for name, survey in cut.items():
         if np.isnan(survey.known_threshold):
             raise InputError(
                 f"Survey '{name}' is cut at its threshold, which therefore cannot be free. Fix "
                 "it, or set cut_at_threshold = false."
             )
-        # A burst exactly at the limit must not fall under it by rounding.
-        under = known_margins(measure(bursts, model), model) < -1e-12
+        if name not in affected:
+            continue
+        bad = under & (bursts.column("survey") == name)
         reason = f"under the completeness limit of {name}, {survey.known_threshold:g} Jy ms at 1 ms"
-        bursts = bursts.without(
-            under & (bursts.column("survey") == name), reason, observable_of(model).column
-        )
+        bursts, under = bursts.without(bad, reason, observable_of(model).column), under[~bad]
     return bursts
