@@ -101,6 +101,8 @@ def atomic_folder(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         new, old = staging / "new", staging / "old"
         new.mkdir()
         yield new
+        for file in filter(Path.is_file, new.iterdir()):
+            _flush(file)
         # Another run may have taken the name in the meantime.
         check_output(path, overwrite)
         try:
@@ -119,6 +121,7 @@ def atomic_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
     target = Path(path).resolve()
     with _reported(Path(path)), _staging(target) as staging:
         yield staging / target.name
+        _flush(staging / target.name)
         check_output_file(path, overwrite)
         (staging / target.name).replace(target)
 
@@ -170,9 +173,23 @@ def _staging(target: Path) -> Iterator[Path]:
 def _reported(path: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"Cannot write '{path}': {reason}. Choose another place.") from error
+    except (OSError, InputError) as error:
+        # A file within a staged folder reports its own fault, under a name that no user gave.
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if not isinstance(cause, OSError):
+            raise
+        reason = cause.strerror or cause
+        raise InputError(f"Cannot write '{path}': {reason}. Choose another place.") from cause
+
+
+def _flush(file: Path) -> None:
+    """Put a file on its disk before it replaces another. A network drive may fail only now."""
+    with file.open("r+b") as opened:
+        try:
+            os.fsync(opened.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+                raise
 
 
 def _resolved(path: Path) -> Path:

@@ -113,7 +113,7 @@ def test_bad_input_is_refused_before_sampling(command, tmp_path, arguments, mess
 @pytest.mark.parametrize(
     "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
 )
-def test_an_interruption_leaves_nothing(tmp_path, stop):
+def test_an_interrupted_save_leaves_only_the_rescued_fit(tmp_path, stop):
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
         "from frbjax.cli import main; main()"
@@ -125,4 +125,5 @@ def test_an_interruption_leaves_nothing(tmp_path, stop):
         rest = process.stderr.read()
     assert process.returncode == 130
     assert "Traceback" not in rest
-    assert not list(tmp_path.iterdir())
+    (left,) = tmp_path.iterdir()
+    assert (left.stem, left.name in rest) == ("frbjax-fit-rescued", True)

@@ -192,11 +192,12 @@ def test_the_batches_of_an_accelerator(bursts, monkeypatch, sampler):
 
 def test_a_checkpoint_of_format_1_is_named_and_kept(bursts, tmp_path):
     for number in (1, 2):
-        np.savez(tmp_path / f"frbjax-{number}.checkpoint.npz", np.zeros(3), format=number)
+        np.savez(tmp_path / f"frbjax-{number}.checkpoint.npz", *np.zeros((9, 3)), format=number)
     (tmp_path / "frbjax-3.checkpoint.npz").write_text("damaged")
     result = frbjax.fit(bursts, sampler="grid", cells=16, checkpoints=tmp_path)
     named = [each.split()[0] for each in result.warnings if "checkpoint" in each]
     assert named == ["frbjax-1.checkpoint.npz"]
+    assert "numpy.load(file)['arr_3']" in " ".join(result.warnings)
     assert len(list(tmp_path.iterdir())) == 3
 
 
@@ -230,4 +231,6 @@ frbjax.fit(frbjax.luo2018(), sampler="nuts", checkpoints={str(tmp_path)!r}, prog
     unbroken = frbjax.fit(bursts, sampler="nuts")
     for name, draws in unbroken.draws.items():
         np.testing.assert_array_equal(resumed.draws[name], draws)
-    assert not list(tmp_path.iterdir())
+    assert resumed._checkpoint.exists()
+    resumed.save(tmp_path / "run", figures=False)
+    assert not resumed._checkpoint.exists()

@@ -56,6 +56,22 @@ def test_a_damaged_trace_is_replaced(run, tmp_path):
     assert [run(2, [3]), run(2, [3])] == [([9], True), ([9], False)]
 
 
+def test_the_traces_used_longest_ago_give_way(run, tmp_path):
+    for exponent in (2, 3):
+        run(exponent, [3])
+    size = max(path.stat().st_size for path in tmp_path.iterdir())
+    jax.config.update("jax_compilation_cache_max_size", 10 * size)
+    try:
+        for exponent in (2, 3):
+            run(exponent, [3])
+        for path in tmp_path.iterdir():
+            os.utime(path, (0, 0))
+        assert [run(exponent, [3])[1] for exponent in (2, 4, 2, 3)] == [False, True, False, True]
+    finally:
+        jax.config.update("jax_compilation_cache_max_size", -1)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
 def test_nothing_is_kept_or_used_after_a_plugin(run, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     run(2, [3])
@@ -80,7 +96,7 @@ def test_cold_warm_and_python_fits_agree(tmp_path, bursts):
             text=True,
         )
         assert done.returncode == 0, done.stderr
-        kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/trace-*")}
+        kept = {path: path.stat().st_ino for path in tmp_path.glob("cache/trace-*")}
         return json.loads(done.stdout)["log_evidence"], kept
 
     cold, warm = fit(), fit()

@@ -12,6 +12,7 @@ import typer
 
 from frbjax.cli import terminal
 from frbjax.cli.bursts import bursts
+from frbjax.cli.cache import use_compilation_cache
 from frbjax.cli.calibrate import calibrate
 from frbjax.cli.catalogue import catalogue
 from frbjax.cli.check import check
@@ -24,7 +25,7 @@ from frbjax.cli.loglike import loglike
 from frbjax.cli.plugins import accepting_plugins
 from frbjax.cli.rank import rank
 from frbjax.cli.reproduce import reproduce
-from frbjax.cli.runtime import Status, collect_garbage_seldom, use_compilation_cache
+from frbjax.cli.runtime import Status, collect_garbage_seldom
 from frbjax.cli.simulate import simulate
 from frbjax.cli.sparing import sparing_its_inputs
 from frbjax.cli.tables import tables
@@ -50,7 +51,11 @@ _WITHOUT_MODEL = (hosts, reproduce, tables)
 
 def main() -> None:
     """Run the command named by the process's arguments, and exit."""
-    use_compilation_cache()
+    try:
+        use_compilation_cache()
+    except InputError as error:
+        terminal.error(str(error))
+        sys.exit(Status.BAD_INPUT)
     collect_garbage_seldom()
     # A batch system's request to stop is tidied up after as Ctrl-C is.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -7,6 +7,7 @@ import typer
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import new_folder
 from frbjax.cli.inputs import read_model
+from frbjax.cli.rescue import save_or_rescue
 from frbjax.cli.runtime import Status, compute
 from frbjax.output import to_json, write_study
 
@@ -38,7 +39,8 @@ def calibrate(
 
         outcome = compute(work)
     summary = settings | outcome.summary()
-    write_study(out, summary, {"ranks.png": outcome.figure()}, overwrite)
+    files = {"ranks.png": outcome.figure()}
+    save_or_rescue(lambda path, replace: write_study(path, summary, files, replace), out, overwrite)
     if as_json:
         print(to_json(summary))
     else:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from frbjax.cli import terminal
+from frbjax.cli.rescue import save_or_rescue
 from frbjax.cli.runtime import unused_name
 from frbjax.output import atomic_file, check_output, check_output_file, to_json
 
@@ -26,6 +27,10 @@ def write_json(document: Mapping[str, Any], path: Path | None, *, overwrite: boo
     """If there is a `path`, write the document whole or not at all, and say where."""
     if path is None:
         return
-    with atomic_file(path, overwrite=overwrite) as temporary:
-        temporary.write_text(to_json(document) + "\n", encoding="utf-8")
+
+    def write(place: Path, overwrite: bool) -> None:
+        with atomic_file(place, overwrite=overwrite) as temporary:
+            temporary.write_text(to_json(document) + "\n", encoding="utf-8")
+
+    save_or_rescue(write, path, overwrite)
     terminal.note(f"Saved to {path}")

@@ -8,6 +8,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.inputs import read_inputs
+from frbjax.cli.rescue import save_fit
 from frbjax.cli.runtime import Status, compute, unused_name
 from frbjax.output import check_output, to_json
 from frbjax.samplers.choice import complete_options
@@ -63,9 +64,8 @@ def fit(
                 )
 
         result = compute(work)
-        report("Saving", 0, None)
         out = out or unused_name("frbjax-fit")
-        result.save(out, overwrite=overwrite, figures=figures)
+        save_fit(result, out, report, overwrite=overwrite, figures=figures, as_json=as_json)
 
     if as_json:
         print(to_json({**result.summary, "out": str(out)}))

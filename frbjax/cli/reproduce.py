@@ -6,6 +6,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import new_folder
+from frbjax.cli.rescue import save_or_rescue
 from frbjax.cli.runtime import compute
 from frbjax.output import to_json
 
@@ -32,7 +33,7 @@ def reproduce(
 
         report = compute(work)
         progress("Saving", 0, None)
-        report.save(out, overwrite=overwrite)
+        save_or_rescue(lambda path, replace: report.save(path, overwrite=replace), out, overwrite)
     if as_json:
         print(to_json(report.summary))
     else:

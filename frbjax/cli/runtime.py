@@ -2,15 +2,12 @@
 
 import gc
 import itertools
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from enum import IntEnum
 from pathlib import Path
 from typing import TypeVar
-
-from frbjax.samplers import traces
 
 T = TypeVar("T")
 
@@ -22,23 +19,6 @@ class Status(IntEnum):
     BAD_INPUT = 2
     FAILED_DIAGNOSTICS = 3
     INTERRUPTED = 130
-
-
-def use_compilation_cache() -> None:
-    """Keep traced and compiled code between runs, unless the user has chosen otherwise through JAX.
-
-    JAX reads these variables when it is imported, so this must come first.
-    """
-    try:
-        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or base / "frbjax")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-        traces.keep_in(folder)
 
 
 def collect_garbage_seldom() -> None:
@@ -72,7 +52,8 @@ def compute(work: Callable[[], T]) -> T:
     return outcome.result()
 
 
-def unused_name(stem: str) -> Path:
-    """`stem`, or the first of stem-2, stem-3, ... that is not taken."""
+def unused_name(stem: str, suffix: str = "") -> Path:
+    """`stem`, or the first of stem-2, stem-3, ... that is not taken, with the suffix."""
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(path for path in map(Path, names) if not (path.exists() or path.is_symlink()))
+    paths = (Path(name + suffix) for name in names)
+    return next(path for path in paths if not (path.exists() or path.is_symlink()))

@@ -11,14 +11,17 @@ import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
+from frbjax.factors.surveys import complete_model
 from frbjax.inference import automatic, lower_cut, summary
 from frbjax.inference.posterior import Posterior
 from frbjax.inference.resolution_check import ResolutionCheck
 from frbjax.inference.result import Result
 from frbjax.output import strict
 from frbjax.parts.model import Model
+from frbjax.parts.parameters import free_parameters
 from frbjax.progress import Progress, silent
 from frbjax.results.record import FORMAT, own_parts_now
+from frbjax.samplers import grid
 from frbjax.samplers.best_fit import best_fit
 from frbjax.samplers.checkpoint import Checkpoints
 from frbjax.samplers.choice import check_seed, complete_options
@@ -59,7 +62,7 @@ def fit(
         precision: "float64" or "float32", whatever JAX's setting.
         devices: JAX devices among which to split the bursts, for any sampler but nested.
         checkpoints: A folder in which nuts and hmc save their chains every 10 s. The same call
-            resumes a killed run from there.
+            resumes a killed run from there. The file stays until the result is saved.
         progress: Called with a stage's name, the work done, and the total if it is known.
         **sampler_options: `ess` for importance; `live_points` for nested and nss; `cells` to an
             axis for grid; `chains`, and each chain's `warmup` and `draws`, for nuts and hmc. With
@@ -67,7 +70,10 @@ def fit(
 
     A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
     """
-    complete_options(sampler, sampler_options)
+    options = complete_options(sampler, sampler_options)
+    if sampler == "grid":
+        whole = complete_model(bursts, Model() if model is None else model)
+        grid.check_size(list(free_parameters(whole)), options["cells"])
     seed = check_seed(seed)
     progress = progress or silent
     if sampler == "nested" and (devices is not None or precision == "float32"):
@@ -100,12 +106,11 @@ def fit(
         outcome = automatic.sample(posterior, problem, sampler, sampler_options, progress)
         run, seconds = outcome.run, time.perf_counter() - began
         progress("Summarising", 0, None)
-        estimates = _estimates(problem, run, [*warnings, *outcome.warnings])
+        estimates = _estimates(problem, run, [*warnings, *outcome.warnings, *saved.failures])
         best = np.array([row["best"] for row in estimates["parameters"].values()])
         estimates["warnings"] += finer.warnings(best, problem.evaluator.pointwise(best[None])[0])
         stride, pointwise = _thinned_pointwise(problem, run.points)
         used = describe()
-    saved.discard()
     contents = {
         "format": FORMAT,
         "n_bursts": len(bursts),
@@ -131,6 +136,7 @@ def fit(
         summary=strict(contents),
         model=model,
         bursts=bursts,
+        _checkpoint=saved.file,
     )
     return dataclasses.replace(result, _own_parts=own_parts_now(result))
 

@@ -1,12 +1,14 @@
 """What a fit leaves."""
 
 import dataclasses
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
+from frbjax.limits import MOST_MODELS, check_count
 from frbjax.parts import Model
 from frbjax.parts.fields import Drawn
 from frbjax.parts.parameters import with_parameters
@@ -32,6 +34,10 @@ class Record:
     sample_stats: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     # A class may be edited, so what a user's parts gave at the first draw is kept.
     _own_parts: dict[str, list[float]] = dataclasses.field(default_factory=dict)
+    # The text of a model file that could not be used, which saving must not lose.
+    _unused_model: str | None = None
+    # The fit's checkpoint, which is removed once the result is saved.
+    _checkpoint: Path | None = None
 
     @property
     def converged(self) -> bool:
@@ -45,7 +51,7 @@ class Record:
 
     def models(self, count: int) -> list[Model]:
         """The model at `count` evenly spaced draws, with a value for every parameter."""
-        model = model_of(self)
+        model, count = model_of(self), check_count("count", count, 0, MOST_MODELS)
         return [with_parameters(model, point) for point in points_of(self, count)]
 
     def __repr__(self) -> str:

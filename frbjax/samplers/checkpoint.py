@@ -17,6 +17,8 @@ from frbjax.output import atomic_file
 FORMAT = 2
 # Little is lost to a kill, and saving takes a negligible share of a run.
 SECONDS_APART = 10.0
+# In format 1, the points come before five other records of each step and the format itself.
+_FROM_END = 7
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
@@ -42,6 +44,7 @@ class Checkpoints:
     def __init__(self, folder: Path | None = None, inputs: Any = None) -> None:
         self._folder, self._inputs, self._path = folder, inputs, Path()
         self._saved = time.monotonic()
+        self.failures: list[str] = []
 
     def resume(self, settings: Any, like: Any) -> Any | None:
         """Name the run. Return what it last saved, in the structure of `like`, if anything."""
@@ -71,7 +74,10 @@ class Checkpoints:
                 if saved["format"] == 1:
                     found.append(
                         f"{path.name} is a checkpoint of frbjax 0.1, and was left as it is. "
-                        "Finish its run with that release, or delete it."
+                        "Finish its run with that release, or delete it. Its steps so far, "
+                        "warm-up included, are "
+                        f"numpy.load(file)['arr_{len(saved.files) - _FROM_END}'], as "
+                        "[chain, step, parameter]."
                     )
         return found
 
@@ -82,12 +88,15 @@ class Checkpoints:
         return self._folder is not None and waited and jax.process_index() == 0
 
     def save(self, state: Any) -> None:
-        """Replace the file, whole or not at all."""
-        with atomic_file(self._path, overwrite=True) as temporary:
-            np.savez(temporary, *jax.tree.leaves(state), format=FORMAT)
+        """Replace the file, whole or not at all. If that fails, the run goes on."""
+        try:
+            with atomic_file(self._path, overwrite=True) as temporary:
+                np.savez(temporary, *jax.tree.leaves(state), format=FORMAT)
+        except InputError as error:
+            self.failures = [f"A checkpoint was skipped, and the run went on. {error}"]
         self._saved = time.monotonic()
 
-    def discard(self) -> None:
-        """Remove the file of a run that has finished."""
-        if self._path.is_file() and jax.process_index() == 0:
-            self._path.unlink()
+    @property
+    def file(self) -> Path | None:
+        """The file, if there is one and it is this process's to remove."""
+        return self._path.absolute() if self._path.is_file() and jax.process_index() == 0 else None

@@ -8,6 +8,7 @@ those, so nothing is kept by a process that runs any.
 import contextlib
 import functools
 import hashlib
+import os
 import pickle
 import sys
 from pathlib import Path
@@ -17,6 +18,8 @@ from frbjax.errors import InputError
 from frbjax.output import atomic_file
 
 _DEPENDENCIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "astropy")
+# Of JAX's limit on compiled code, the share that traces may take besides.
+_SHARE = 0.25
 _folder: Path | None = None
 
 
@@ -52,7 +55,23 @@ def _traced(path: Path, function: Any, structure: Any, arguments: tuple) -> tupl
     # A full disk only makes the next command slower.
     with contextlib.suppress(OSError, InputError), atomic_file(path, overwrite=True) as file:
         file.write_bytes(hashlib.sha256(contents).digest() + contents)
+    if (limit := jax.config.values["jax_compilation_cache_max_size"]) >= 0:
+        _evict(path.parent, _SHARE * limit)
     return trace
+
+
+def _evict(folder: Path, room: float) -> None:
+    """Keep only the most recently used traces that fit. Other runs may be doing the same."""
+    found = []
+    for path in folder.glob("trace-" + "[0-9a-f]" * 64):
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            found.append((status.st_mtime_ns, status.st_size, path))
+    for _, size, path in sorted(found, reverse=True):
+        room -= size
+        if room < 0:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def _read(path: Path) -> tuple[bytearray, Any] | None:
@@ -61,6 +80,9 @@ def _read(path: Path) -> tuple[bytearray, Any] | None:
         stored = path.read_bytes()
     except OSError:
         return None
+    # It now counts as the most recently used.
+    with contextlib.suppress(OSError):
+        os.utime(path)
     checksum, contents = stored[:32], stored[32:]
     return pickle.loads(contents) if hashlib.sha256(contents).digest() == checksum else None
 

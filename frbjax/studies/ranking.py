@@ -13,6 +13,7 @@ from frbjax.factors.measurement import measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure
 from frbjax.inference.result import Result
+from frbjax.results.record import model_of
 from frbjax.samplers.diagnostics import import_arviz
 
 __all__ = ["rank"]
@@ -27,8 +28,15 @@ def rank(results: Mapping[str, Result]) -> dict[str, Any]:
     The score is of the bursts' own densities, without count terms. The fits must be of the same
     data: the same bursts, observable, treatment of widths, and redshifts.
     """
+    if not isinstance(results, Mapping) or not all(isinstance(x, Result) for x in results.values()):
+        raise InputError('Give the fits by name, as in {"first": frbjax.load("first"), ...}.')
     if len(results) < 2:
-        raise InputError("Give two fits or more.")
+        raise InputError("Give two fits or more, each in a folder of its own.")
+    for name, result in results.items():
+        try:
+            model_of(result)
+        except InputError as error:
+            raise InputError(f"'{name}': {error}") from None
     (first, reference), *others = results.items()
     for name, result in others:
         if differing := [
@@ -100,7 +108,8 @@ def _leave_one_out(result: Result) -> tuple[np.ndarray, np.ndarray]:
     }
     old = arviz.__version__.startswith("0.")
     data = arviz.InferenceData(**groups) if old else xarray.DataTree.from_dict(groups)
-    efficiency = min((result.summary["diagnostics"]["min_ess"] or 1.0) / values[..., 0].size, 1.0)
+    ess = max(result.summary["diagnostics"]["min_ess"] or 1.0, 1.0)
+    efficiency = min(ess / values[..., 0].size, 1.0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         score = arviz.loo(data, pointwise=True, reff=efficiency)
