@@ -66,7 +66,7 @@ def test_a_placeholder_that_the_model_needs_sets_its_burst_aside(command, tmp_pa
     rows = "name,survey,dm_e,flux,width,snr\na,GBT,500,1,2,0\nb,GBT,600,1,-1,20\nc,GBT,700,2,1,9\n"
     (tmp_path / "b.csv").write_text(rows)
     status, out, err = command("loglike", "b.csv", *POINT, "--json")
-    assert (status, len(json.loads(out)["bursts"])) == (0, 2)
+    assert (status, len(json.loads(out)["pointwise"])) == (0, 2)
     assert "set aside by column 'width'" in err
     (tmp_path / "b.csv").write_text(rows.replace("-1", ""))
     assert command("loglike", "b.csv", *POINT)[0] == 2

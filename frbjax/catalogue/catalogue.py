@@ -194,6 +194,10 @@ def _frozen(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def tidy_text(values: Sequence[str]) -> np.ndarray:
     """Names on one line, without stray spaces. An array is as wide as its longest entry."""
+    joined = f" {' '.join(filter(None, values))} "
+    is_tidy = joined.isprintable() and "  " not in joined
+    if is_tidy and max(map(len, values), default=0) <= _LONGEST_TEXT:
+        return np.array(values, str)
     texts = (_CONTROL.sub(" ", text[: 2 * _LONGEST_TEXT]) for text in values)
     return np.array([" ".join(text.split())[:_LONGEST_TEXT].strip() for text in texts], str)
 

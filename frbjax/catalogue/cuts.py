@@ -9,7 +9,7 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.known_surveys import known_name
 from frbjax.errors import InputError, suggest
 from frbjax.parts import Survey
-from frbjax.parts.survey import survey_key
+from frbjax.parts.survey import match_surveys
 
 
 def select(
@@ -59,12 +59,13 @@ def select(
 
 def _by_survey(bursts: Catalogue, names: Sequence[str]) -> Catalogue:
     present = sorted({*np.unique(bursts.column("survey")).tolist(), *bursts.surveys} - {""})
-    spelt = {survey_key(known_name(name) or name): name for name in present}
+    spelt = {known_name(name) or name: name for name in present}
     chosen = []
     for name in names:
-        if (key := survey_key(known_name(name) or name)) not in spelt:
+        (key,) = match_surveys([known_name(name) or name], list(spelt))
+        if name not in present and key not in spelt:
             raise InputError(f"The catalogue has no survey '{name}'. {suggest(name, present)}")
-        chosen.append(spelt[key])
+        chosen.append(name if name in present else spelt[key])
     other = ~np.isin(bursts.column("survey"), chosen)
     kept = bursts.without(other, "not in a chosen survey", "survey")._amended()
     # A survey that stayed would count as having found nothing.

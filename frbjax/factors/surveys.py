@@ -10,7 +10,7 @@ from frbjax.errors import InputError, suggest
 from frbjax.factors.observable import observable_of
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import is_known
-from frbjax.parts.survey import survey_key
+from frbjax.parts.survey import match_surveys
 
 
 def complete_model(bursts: Catalogue, model: Model) -> Model:
@@ -27,9 +27,9 @@ def complete_model(bursts: Catalogue, model: Model) -> Model:
         )
     surveys = dict(bursts.surveys)
     used = [*np.unique(bursts.column("survey")).tolist(), *surveys] if model.surveys else []
-    exact, spelt = set(used), {survey_key(name): name for name in used}
-    for given, survey in model.surveys.items():
-        name = given if given in exact else spelt.get(survey_key(given), given)
+    for (given, survey), name in zip(
+        model.surveys.items(), match_surveys(list(model.surveys), used), strict=True
+    ):
         if name != given and name in model.surveys:
             raise InputError(f"The model's surveys '{given}' and '{name}' are one. Join them.")
         surveys[name] = surveys[name].updated(survey) if name in surveys else survey

@@ -206,7 +206,9 @@ class Draft:
         """Name the rows. A burst's date loses its footnote marks, and no name is a row's number."""
         texts = names.tolist()
         for i, name in enumerate(() if self.format.is_verbatim else texts):
-            if not name.isalnum() and (bare := markup.unmarked(markup.plain(name))) != name:
+            if name.replace(" ", "").isalnum() and name.isascii() and not self.sheet.typeset:
+                continue
+            if (bare := markup.unmarked(markup.plain(name))) != name:
                 is_marked = self.sheet.typeset or markup.DESIGNATION.fullmatch(bare)
                 texts[i] = bare if is_marked else name
             if self.sheet.typeset and cells.is_missing(texts[i]):

@@ -2,6 +2,8 @@
 
 import dataclasses
 import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -128,6 +130,26 @@ def survey_key(name: str) -> str:
 def loose_key(name: str) -> str:
     """`survey_key` without the hyphen in a name such as DSA-110, which may be a minus sign."""
     return re.sub(r"(?<!\d)-", "", survey_key(name))
+
+
+def match_surveys(wanted: Sequence[str], present: Sequence[str]) -> list[str]:
+    """For each wanted name, the present one that it means, or else itself.
+
+    A hyphen before a digit is ignored only where no other survey, wanted or present, is so alike.
+    """
+    exact, spelt = set(present), {survey_key(name): name for name in present}
+    alike = defaultdict(list)
+    for name in spelt.values():
+        alike[loose_key(name)].append(name)
+    rivals = Counter(map(loose_key, wanted))
+
+    def match(name: str) -> str:
+        if name in exact or survey_key(name) in spelt:
+            return name if name in exact else spelt[survey_key(name)]
+        near = alike[loose_key(name)]
+        return near[0] if len(near) == rivals[loose_key(name)] == 1 else name
+
+    return list(map(match, wanted))
 
 
 def _pairs(given: Any) -> tuple[tuple[float, ...], ...]:

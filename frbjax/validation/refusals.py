@@ -1,9 +1,5 @@
 """Refusing a catalogue that the model cannot have produced, before any sampling."""
 
-import itertools
-import math
-
-import jax
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
@@ -13,12 +9,10 @@ from frbjax.factors.convention import convention_of
 from frbjax.factors.measurement import Measurements, known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure, needs_frequency, ordered_surveys, survey_order
-from frbjax.numerics.batching import stack_trees
-from frbjax.parts import IGM, Cosmology, Model
-from frbjax.parts.fields import is_known, possible_range
-from frbjax.parts.parameters import parameters, with_parameters
-from frbjax.parts.priors import is_prior, likely_range
+from frbjax.parts import Model
+from frbjax.parts.fields import possible_range
 from frbjax.validation.caveats import caveats
+from frbjax.validation.reach import mean_dm_range
 
 # Rounding, a beam of lower gain or a different width can put a real burst a little under a
 # survey's stated threshold. More than this factor means a wrong unit or a wrong survey.
@@ -104,29 +98,7 @@ def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) ->
     dm = measured.dm_extragalactic - possible_range(model.galaxy, "halo")[0]
     problem = "at this redshift the mean cosmic DM alone exceeds its DM, which the mean IGM forbids"
     remedy = 'Or use [igm] kind = "macquart", or use_redshifts = false.'
-    refuse(bursts, _least_mean_dm(model, z) >= dm, "redshift", problem, remedy)
-
-
-def _least_mean_dm(model: Model, z: np.ndarray) -> np.ndarray:
-    """It is monotonic in each parameter, so this is at a corner of the priors. 0 if unbounded."""
-    ranges = {
-        name: likely_range(value) if is_prior(value) else (math.nan,)
-        for name, value in parameters(model).items()
-        if name.startswith(("cosmology.", "igm.")) and not is_known(value)
-    }
-    if not all(math.isfinite(end) for ends in ranges.values() for end in ends):
-        return np.zeros_like(z)
-    # As arrays of one value, since a range's open end would not pass a part's checks as a number.
-    corners = (map(np.atleast_1d, corner) for corner in itertools.product(*ranges.values()))
-    models = [with_parameters(model, dict(zip(ranges, x, strict=True))) for x in corners]
-    pairs = [jax.tree.map(np.squeeze, (each.igm, each.cosmology)) for each in models]
-    with jax.ensure_compile_time_eval():
-        return np.min(np.nan_to_num(_mean_dms(*stack_trees(pairs), z)), axis=0)
-
-
-@jax.jit
-def _mean_dms(igms: IGM, cosmologies: Cosmology, z: np.ndarray) -> jax.Array:
-    return jax.vmap(lambda igm, cosmology: igm.mean_dm(cosmology, z))(igms, cosmologies)
+    refuse(bursts, mean_dm_range(model, z)[0] >= dm, "redshift", problem, remedy)
 
 
 def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:

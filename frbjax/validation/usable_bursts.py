@@ -3,6 +3,7 @@
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.columns import UNITS
 from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.errors import InputError
 from frbjax.factors.measurement import known_margins, measure
@@ -19,7 +20,8 @@ def prepare(
 ) -> tuple[Catalogue, Model, list[str]]:
     """The bursts as they are used, the completed model, and every warning.
 
-    A burst that the model cannot use is an error, or with `skip_unusable` is set aside.
+    A burst that the model cannot use is an error. It is set aside with `skip_unusable`, or if its
+    file has a placeholder for what the model needs.
     """
     whole = complete_model(bursts, model)
     warnings = check_own_parts(whole)
@@ -29,9 +31,16 @@ def prepare(
         try:
             return bursts, whole, [*bursts.warnings, *check(bursts, whole), *warnings]
         except UnusableBursts as error:
-            if not skip_unusable or error.bad.all():
+            # A file that writes −1 or 0 has said itself that there is no such value.
+            excused = bursts._account.had_placeholders() & _lacks(bursts, error.column)
+            bad = error.bad & (skip_unusable or excused)
+            if bad.all() or not bad.any():
                 raise
-            bursts = bursts.without(error.bad, error.problem, error.column)
+            bursts = bursts.without(bad, error.problem, error.column)
+
+
+def _lacks(bursts: Catalogue, column: str) -> np.ndarray | bool:
+    return column in UNITS and np.isnan(bursts.column(column))
 
 
 def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:

@@ -30,6 +30,8 @@ _ERROR = "|".join(
 _TRAILING = re.compile(
     rf"(?<=[\d.)\]a-z*†])\s*(?:{_ERROR}|{markup.FOOTNOTE}|\[[\d, ]+\]|\(([^()]+)\)|<span.*|[:?°])$"
 )
+# Most cells with an error are of this form, which needs no more thought.
+_USUAL = re.compile(r"(-?\d+(?:\.\d*)?) ?(?:(?:±|\+/-|\+or-) ?[\d.]+|\(\d+\))?", re.A)
 _POWER = re.compile(r"(?:(.*?)\s*[×x*]\s*)?(?<![\d.])10\s?\^\s?([+-]?\d{1,3})(?![\d.])")
 _BRACKETED_EXPONENT = re.compile(r"(.*\))e([+-]?\d{1,3})")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
@@ -131,7 +133,8 @@ def angles(cells: Sequence[str], mark: str) -> tuple[Numbers, np.ndarray]:
     if isinstance(cells, np.ndarray):
         return numbers(cells, mark), signs
     matches = {i: match for i, cell in enumerate(cells) if (match := _sexagesimal(cell))}
-    found = numbers(["" if i in matches else x for i, x in enumerate(cells)], mark)
+    rest = ["" if i in matches else x for i, x in enumerate(cells)] if matches else cells
+    found = numbers(rest, mark)
     for i, match in matches.items():
         minutes, seconds = float(match[4]), float(match[5] or 0)
         if minutes > 60 or seconds > 60:
@@ -183,6 +186,8 @@ def _changes_the_value(extra: re.Match[str]) -> bool:
 
 def _number(cell: str, mark: str) -> tuple[float, bool]:
     if mark != ",":
+        if usual := _USUAL.fullmatch(cell):
+            return float(usual[1]), False
         try:
             return float(cell), False
         except ValueError:
