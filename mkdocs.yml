@@ -20,6 +20,7 @@ nav:
   - index.md
   - fitting.md
   - catalogues.md
+  - formats.md
   - surveys.md
   - model-file.md
   - own-parts.md

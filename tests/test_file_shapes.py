@@ -53,6 +53,7 @@ ANY_TEXT = {
     "empty lines around": lambda text: f"\n\n{text}\n\n",
     "spaces added at line ends": by_lines(lambda line: line + "  "),
     "spaces cut from line ends": by_lines(lambda line: line.rstrip(" ")),
+    "copied from a README": lambda text: f"```text\n{text}\n```\n",
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 

@@ -82,6 +82,7 @@ def test_a_summary_is_no_burst(read, label):
 def test_a_remark_is_no_row(read):
     bursts = read("name dm z\n# from Paper 2\na 400 0.3\n# b 500 0.4\n#c 600 0.5 # doubtful\n")
     assert [entry.name for entry in bursts.set_aside] == ["b", "c"]
+    assert read("dm,name\n400,#1\n500,#20310111C\n")["name"].tolist() == ["#1"]
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def _document(bursts: Any) -> dict[str, Any]:
     rows = zip(*(bursts[name].tolist() for name in bursts.columns), strict=True)
     return {
         "files": [
-            {"file": each.file, "format": each.format, "rows": each.rows}
+            {"file": each.file, "format": each.format, "rows": each.rows, "columns": each.headings}
             for each in bursts._account.sources
         ],
         "dm_model": bursts.dm_model,
@@ -78,6 +78,8 @@ def _document(bursts: Any) -> dict[str, Any]:
 def _show(bursts: Any, every_row: bool) -> None:
     for source in bursts._account.sources:
         terminal.say(f"{source.file or 'Luo et al. 2018'}: {source.rows} rows ({source.format})")
+        if renamed := [f"{ours} = '{x}'" for ours, x in source.headings.items() if x != ours]:
+            terminal.say(f"Columns: {', '.join(renamed)}")
     terminal.say(f"{len(bursts)} bursts kept, {len(bursts.set_aside)} rows set aside\n")
     shown = len(bursts) if every_row else min(len(bursts), _SHOWN_ROWS)
     columns = [name for name in _SHOWN_COLUMNS if name in bursts]

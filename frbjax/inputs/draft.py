@@ -219,6 +219,10 @@ class Draft:
     def _set_aside_what_is_no_burst(self) -> None:
         commented = np.zeros(self.sheet.rows, bool)
         commented[self.sheet.commented] = True
+        # In a workbook, or once the columns are put in another order, the sign is in the name.
+        for i in np.flatnonzero(np.char.startswith(self["name"], "#")):
+            is_burst = markup.DESIGNATION.fullmatch(self["name"][i].strip("# "))
+            commented[i] |= bool(is_burst) and not self.format.is_verbatim
         self.set_aside(commented, "name", "it is behind a comment sign")
         if not self.format.is_verbatim and self.sheet.columns:
             first = next(iter(self.sheet.columns.values()))

@@ -16,7 +16,7 @@ PLANE = 5.0
 
 # pygedm takes over a millisecond for each.
 _MOST_FOR_PYGEDM = 3000
-_DISTANCE = 30_000.0  # pc
+_DISTANCE = 30_000.0  # pc. YMW16 itself stops at 25 kpc.
 # Rows are even in asinh(b/_BEND): 0.11° apart in the plane, and 1° at the poles.
 _BEND = 10.0
 _TOP = math.asinh(90 / _BEND)
@@ -27,7 +27,7 @@ _QUANTUM = 0.002  # in ln DM
 
 
 def galactic_dm(gl: np.ndarray, gb: np.ndarray, dm_model: str) -> tuple[np.ndarray, str]:
-    """The DM out to 30 kpc for Galactic coordinates in degrees, and "pygedm X" or "tables"."""
+    """The DM through the whole disc for Galactic coordinates in degrees, and "pygedm X" or "tables"."""
     if len(gl) > _MOST_FOR_PYGEDM or import_pygedm() is None:
         return from_table(gl, gb, dm_model), "tables"
     return from_pygedm(gl, gb, dm_model), f"pygedm {metadata.version('pygedm')}"

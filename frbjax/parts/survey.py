@@ -33,7 +33,7 @@ class Survey(Part, table="surveys", kind=PLAIN):
         polarisations: How many are summed.
         snr_threshold: The least S/N that counts as a detection.
         min_snr: A higher cut on S/N that was made afterwards. It raises F₁ in proportion.
-        cut_at_threshold: F₁ is a completeness limit, and bursts under it are set aside.
+        cut_at_threshold: The search finds bursts under F₁ too, and they are set aside.
         frequency: The band's centre, in MHz.
         channel_width: In MHz. With `sampling_time` (ms), it smears bursts, and lowers their S/N.
         field_of_view: At half power, in deg².

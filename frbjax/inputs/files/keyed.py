@@ -7,8 +7,8 @@ from frbjax.errors import InputError
 from frbjax.inputs.files.layout import is_switched_off
 from frbjax.inputs.files.sheet import Commented, Sheet
 
-_HEADER = re.compile(r"^[ \t]*KEY[ \t]+\S.*\bDM\b", re.M)
-_ROW_OR_SETTING = re.compile(r"^[ \t]*(FRB|THRESH)[ \t]", re.M)
+_HEADER = re.compile(r"^[^\S\n]*+KEY\s.*\bDM\b", re.M)
+_ROW_OR_SETTING = re.compile(r"^[^\S\n]*+(FRB|THRESH)\s", re.M)
 
 
 def is_keyed(text: str) -> bool:

@@ -11,10 +11,8 @@ from pathlib import Path
 from frbjax.errors import InputError
 from frbjax.inputs.files.layout import plain_table
 from frbjax.inputs.files.machine_readable import described_by
-from frbjax.inputs.files.markup import DESIGNATION
 from frbjax.inputs.files.sheet import (
     HEADER_SEARCH,
-    Commented,
     NoHeader,
     Recognise,
     Sheet,
@@ -126,12 +124,7 @@ def _workbook(path: str, data: bytes, recognise: Recognise) -> Sheet:
     width = len(header)
     # A workbook stores no empty cells at the end of a row, and cells beyond the header are notes.
     cells = ((row + [""] * width)[:width] for row in body)
-    marked = (Commented(row) if _is_switched_off(row[0]) else row for row in cells)
-    sheet = plain_table(path, itertools.chain([header], marked))
+    sheet = plain_table(path, itertools.chain([header], cells))
     if others := [table[1] for table in tables if table[1] != title]:
         sheet.warnings.append(f"{path}: only sheet '{title}' was read, not {', '.join(others)}.")
     return sheet
-
-
-def _is_switched_off(cell: str) -> bool:
-    return cell.startswith("#") and bool(DESIGNATION.fullmatch(cell.strip("# ")))

@@ -9,10 +9,14 @@ from frbjax.inputs.files.delimited import read_delimited
 from frbjax.inputs.files.sheet import Recognise, Sheet, check_rows
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# What is copied from a chat or a README comes between these.
+_FENCE = re.compile(r"^```\w*$", re.M)
 
 
 def read_text(file: str, text: str, recognise: Recognise) -> Sheet:
     """The table in a text."""
+    if "```" in text:
+        text = _FENCE.sub("", text)
     if not text.strip():
         raise InputError(f"{file} is empty. Check the download or the path.")
     if records.is_json(text):
