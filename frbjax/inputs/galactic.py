@@ -27,7 +27,7 @@ _QUANTUM = 0.002  # in ln DM
 
 
 def galactic_dm(gl: np.ndarray, gb: np.ndarray, dm_model: str) -> tuple[np.ndarray, str]:
-    """The DM through the whole disc for Galactic coordinates in degrees, and "pygedm X" or "tables"."""
+    """The whole disc's DM at Galactic coordinates in degrees, and "pygedm X" or "tables"."""
     if len(gl) > _MOST_FOR_PYGEDM or import_pygedm() is None:
         return from_table(gl, gb, dm_model), "tables"
     return from_pygedm(gl, gb, dm_model), f"pygedm {metadata.version('pygedm')}"

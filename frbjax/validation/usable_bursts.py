@@ -90,6 +90,8 @@ def _above_completeness(bursts: Catalogue, model: Model) -> Catalogue:
         if name not in affected:
             continue
         bad = under & (bursts.column("survey") == name)
-        reason = f"under the completeness limit of {name}, {survey.known_threshold:g} Jy ms at 1 ms"
+        reason = (
+            f"under the threshold at which {name} is cut, {survey.known_threshold:g} Jy ms at 1 ms"
+        )
         bursts, under = bursts.without(bad, reason, observable_of(model).column), under[~bad]
     return bursts
