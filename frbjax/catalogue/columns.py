@@ -38,5 +38,7 @@ UNITS = MappingProxyType(
 )
 
 COLUMNS = (*TEXT_COLUMNS, *UNITS)
+# What tells how bright a burst is, or had to be. Each is positive.
+BRIGHTNESS = ("flux", "fluence", "width", "snr", "snr_threshold", "threshold", "fluence_threshold")
 # What is measured of a burst, and is never 0.
 MEASURED = ("dm", "flux", "fluence", "width", "snr", "redshift", "flux_error", "fluence_error")

@@ -1,7 +1,6 @@
 """A file on its way to being a catalogue."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,20 +8,14 @@ import numpy as np
 
 from frbjax.catalogue.account import Account, Source, place
 from frbjax.catalogue.catalogue import tidy_text
-from frbjax.catalogue.columns import TEXT_COLUMNS, UNITS
+from frbjax.catalogue.columns import TEXT_COLUMNS
 from frbjax.catalogue.writing import FORMULA
 from frbjax.errors import InputError, listing
-from frbjax.inputs.files import cells, markup, units
+from frbjax.inputs.files import cells, markup
 from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.files.sheet import Sheet, cell_text
-from frbjax.inputs.meaning import Choice, Chooser, Vocabulary
+from frbjax.inputs.meaning import Vocabulary
 from frbjax.parts import Survey
-
-_SUMMARY = re.compile(
-    r"\W*(grand )?(total|sum|mean|average|avg|median|std|stdev|standard deviation|minimum|maximum"
-    r"|overall)s?( values?)?\W*|[\[<(][a-z][a-z .]*[\])>]",
-    re.I,
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,6 +62,8 @@ class Draft:
         order: The rows' order in time, if the format knows it.
         scales: The factor by which each column's values were converted.
         placeholders: The rows in which a number stood for a missing value.
+        no_bursts: The rows that are switched off or sum up others, whose cells are not read.
+        mark: The decimal mark, or "" if the file does not show one.
         other_names: The bursts' names, by a further name that the file gives them.
     """
 
@@ -92,11 +87,12 @@ class Draft:
         self.scales: dict[str, float] = {}
         self.placeholders = np.zeros(sheet.rows, bool)
         self.other_names: dict[str, str] = {}
+        self.unnamed = np.ones(sheet.rows, bool)
+        self.no_bursts: list[int] = []
         self.mark = "."
         self.halo: float | None = None
         for note in sheet.notes:
             self.note(note)
-        self._take_columns()
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column in self.values:
@@ -127,9 +123,9 @@ class Draft:
         """The first of some columns of the sheet as numbers, all NaN if there is none."""
         if not (matches := self.find(*headings)):
             return np.full(self.sheet.rows, np.nan)
-        found = cells.numbers(self._cells(matches[0]), self.mark)
+        found = cells.numbers(self.cells(matches[0]), self.mark)
         for index, problem in found.problems.items():
-            raise InputError(f"{self._place(index, matches[0])}: {problem}.")
+            raise InputError(f"{self.place(index, matches[0])}: {problem}.")
         return found.values
 
     def set_aside(self, bad: np.ndarray, column: str, reason: str) -> None:
@@ -179,29 +175,6 @@ class Draft:
             account = account.without(bad[rows], self["name"][rows], column, reason)
         return dataclasses.replace(account, notes=tuple(self.notes))
 
-    def _take_columns(self) -> None:
-        chooser = Chooser(self.sheet, self.format.vocabulary, self.options.columns, self.dm_model)
-        chosen, self.not_understood = chooser.choices(), chooser.rejected
-        self.headings = {column: choice.heading.strip() for column, choice in chosen.items()}
-        for column in TEXT_COLUMNS:
-            if column in chosen:
-                self.values[column] = self.text(chosen[column].heading)
-        self.take_names(self["name"])
-        self._set_aside_what_is_no_burst()
-        self.mark = cells.decimal_mark(
-            self._cells(choice.heading) for column, choice in chosen.items() if column in UNITS
-        )
-        for column, choice in chosen.items():
-            # An error that states no unit has that of its value.
-            if not choice.unit and (of := chosen.get(column.removesuffix("_error"))):
-                choice = choice._replace(unit=of.unit, scale=of.scale)
-            if column in UNITS:
-                self._measure(column, choice)
-            if column in self.values and choice.meaning.dm_model:
-                self.use_dm_model(choice.meaning.dm_model)
-            if column in self.values and choice.meaning.doubt:
-                self.warn(f"Column '{choice.heading}' is read as {column}: {choice.meaning.doubt}.")
-
     def take_names(self, names: np.ndarray) -> None:
         """Name the rows. A burst's date loses its footnote marks, and no name is a row's number."""
         texts = names.tolist()
@@ -216,79 +189,15 @@ class Draft:
         self.unnamed = np.array([not name for name in texts], bool)
         self.values["name"] = np.array([x or str(i + 1) for i, x in enumerate(texts)], str)
 
-    def _set_aside_what_is_no_burst(self) -> None:
-        commented = np.zeros(self.sheet.rows, bool)
-        commented[self.sheet.commented] = True
-        # In a workbook, or once the columns are put in another order, the sign is in the name.
-        for i in np.flatnonzero(np.char.startswith(self["name"], "#")):
-            is_burst = markup.DESIGNATION.fullmatch(self["name"][i].strip("# "))
-            commented[i] |= bool(is_burst) and not self.format.is_verbatim
-        self.set_aside(commented, "name", "it is behind a comment sign")
-        if not self.format.is_verbatim and self.sheet.columns:
-            first = next(iter(self.sheet.columns.values()))
-            labels = self["name"].tolist() if "name" in self.headings else first
-            if not isinstance(labels, np.ndarray):
-                summary = np.array([bool(_SUMMARY.fullmatch(x[:60])) for x in labels], bool)
-                self.set_aside(summary, "name", "it sums up other rows")
-        self._no_bursts = np.flatnonzero(~self.kept).tolist()
-
-    def _cells(self, heading: str) -> Any:
+    def cells(self, heading: str) -> Any:
         """A column of the sheet, without what stands in rows that are no bursts."""
         column = self.sheet.columns[heading]
-        if self._no_bursts:
+        if self.no_bursts:
             column = column.copy()
-            for index in self._no_bursts:
+            for index in self.no_bursts:
                 column[index] = np.nan if isinstance(column, np.ndarray) else ""
         return column
 
-    def _measure(self, column: str, choice: Choice) -> None:
-        scale: Any = choice.scale
-        texts = self._cells(choice.heading)
-        # A spreadsheet changes the mark only in those columns that it takes for numbers.
-        mark = self.mark or cells.decimal_mark([texts]) or "." * self.sheet.typeset
-        if column in ("ra", "dec", "gl", "gb"):
-            found, signs = cells.angles(texts, mark)
-            in_hours = (signs == "h") | (np.isin(signs, (":", " ")) & (column == "ra"))
-            scale = np.select([in_hours, signs != ""], [15.0, 1.0], scale)
-        else:
-            found = cells.numbers(texts, mark)
-        if found.problems and not self._survives(column, choice, found):
-            return
-        if column == "threshold" and choice.unit:
-            is_flux = units.scale(choice.unit, "flux")
-            self.provenance["threshold_of"] = "flux" if is_flux else "fluence"
-        if found.limits:
-            # A bound on a redshift is mostly made from the DM, and is no measurement.
-            fate = "count as missing" if column == "redshift" else "are taken as values"
-            found.values[found.limits if column == "redshift" else []] = np.nan
-            names = listing(self["name"][found.limits].tolist())
-            self.warn(f"Limits in column '{choice.heading}' {fate}: {names}.")
-        for marker, columns in self.format.missing.items():
-            if column in columns:
-                found.values[found.values == marker] = np.nan
-        if choice.scale != 1:
-            self.scales[column] = choice.scale
-            self.note(f"{column} was converted from {choice.unit}.")
-        self.values[column] = found.values * scale
-
-    def _survives(self, column: str, choice: Choice, found: cells.Numbers) -> bool:
-        """Whether a column with cells that are no numbers can be used. It may refuse the file."""
-        index, problem = next(iter(found.problems.items()))
-        unclear = [i for i, each in found.problems.items() if isinstance(each, cells.Ambiguous)]
-        is_words = len(found.problems) > np.isfinite(found.values).sum()
-        is_ours = choice.is_mapped or self.format.is_verbatim
-        if unclear and not self.sheet.typeset:
-            index, problem = unclear[0], found.problems[unclear[0]]
-        elif is_words and not is_ours and column != "dm":
-            self.reject(column, f"in row {index + 1}, as in most, {problem}")
-            return False
-        elif self.sheet.typeset and not is_words:
-            # A table in print cannot be corrected, and often has a remark in place of a number.
-            texts = self.sheet.columns[choice.heading]
-            shown = [f"row {i + 1} ({self['name'][i]}) {texts[i][:30]!r}" for i in found.problems]
-            self.warn(f"In column '{choice.heading}', these count as missing: {listing(shown)}.")
-            return True
-        raise InputError(f"{self._place(index, choice.heading)}: {problem}.")
-
-    def _place(self, index: int, heading: str) -> str:
+    def place(self, index: int, heading: str) -> str:
+        """A cell's place, for a message."""
         return place(self.sheet.file, index + 1, str(self["name"][index]), heading)

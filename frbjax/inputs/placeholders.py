@@ -2,19 +2,9 @@
 
 import numpy as np
 
+from frbjax.catalogue.columns import BRIGHTNESS
 from frbjax.inputs.draft import Draft
 
-_OPTIONAL = (
-    "flux",
-    "fluence",
-    "width",
-    "snr",
-    "snr_threshold",
-    "threshold",
-    "fluence_threshold",
-    "flux_error",
-    "fluence_error",
-)
 _LOW = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -9999, -99999)
 _HIGH = (9999, 99999, 999999)
 # The farthest galaxy known is at 14, and the farthest burst near 2.
@@ -23,7 +13,7 @@ _GREATEST_REDSHIFT = 20
 
 def blank_placeholders(draft: Draft) -> None:
     """Make each placeholder a missing value. Its burst is kept."""
-    for column in _OPTIONAL:
+    for column in (*BRIGHTNESS, "flux_error", "fluence_error"):
         _blank(draft, column, (*_LOW, *_HIGH, 0))
     # A Galactic DM of 0 in every row says that the DMs are extragalactic already.
     _blank(draft, "dm_galactic", (*_LOW, *_HIGH, *[0] * bool((draft["dm_galactic"] > 0).any())))

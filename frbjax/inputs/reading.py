@@ -25,6 +25,7 @@ from frbjax.inputs.meaning import check_mapping, named
 from frbjax.inputs.model_file import survey_from_table
 from frbjax.inputs.placeholders import blank_placeholders
 from frbjax.inputs.repeats import same_dm, screen_repeats
+from frbjax.inputs.taking import drafted
 from frbjax.parts import Galaxy
 from frbjax.parts.survey import survey_key
 
@@ -94,8 +95,8 @@ def _sheet(source: Any, options: Options) -> Sheet:
 
 def _draft(sheet: Sheet, options: Options) -> Draft:
     if isinstance(sheet.meta.get("frbjax"), Mapping):
-        return _own(Draft(sheet, _OWN, options), sheet.meta["frbjax"])
-    draft = Draft(sheet, format_of(sheet), options)
+        return _own(drafted(sheet, _OWN, options), sheet.meta["frbjax"])
+    draft = drafted(sheet, format_of(sheet), options)
     draft.format.finish(draft)
     if not sheet.rows and not draft.surveys:
         raise InputError(f"{sheet.file} has a header and no rows. Check the download.")

@@ -3,20 +3,12 @@
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.columns import BRIGHTNESS
 from frbjax.errors import listing
 from frbjax.inputs.deriving import separation
 from frbjax.inputs.draft import Draft
 
-_POSITIVE = (
-    "dm",
-    "flux",
-    "fluence",
-    "width",
-    "snr",
-    "snr_threshold",
-    "threshold",
-    "fluence_threshold",
-)
+_POSITIVE = ("dm", *BRIGHTNESS)
 # A median outside these limits suggests another unit.
 _USUAL = {
     "width": (0.05, 500, "ms"),

@@ -9,6 +9,7 @@ from frbjax.inputs.draft import Draft, Format
 from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.files.opening import open_sheet
 from frbjax.inputs.meaning import named
+from frbjax.inputs.taking import drafted
 from frbjax.parts import Survey
 
 _SURVEY_FILE = "tel_svy.txt"
@@ -37,7 +38,7 @@ def _finish_2020(draft: Draft) -> None:
     beside = Path(draft.sheet.file).with_name(_SURVEY_FILE) if draft.sheet.file else None
     if beside and beside.is_file():
         sheet = open_sheet(str(beside), lambda heading: heading_key(heading) in ("fov", "time"))
-        table = Draft(sheet, LUO_2020_SURVEYS, draft.options)
+        table = drafted(sheet, LUO_2020_SURVEYS, draft.options)
         _surveys(table)
         draft.surveys |= table.surveys
         draft.note(f"The surveys and their exposures are from {beside}.")

@@ -1,0 +1,114 @@
+"""Taking our columns from a sheet, as text and as numbers in our units."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from frbjax.catalogue.columns import TEXT_COLUMNS, UNITS
+from frbjax.errors import InputError, listing
+from frbjax.inputs.draft import Draft, Format, Options
+from frbjax.inputs.files import cells, markup, units
+from frbjax.inputs.files.sheet import Sheet
+from frbjax.inputs.meaning import Choice, Chooser
+
+_SUMMARY = re.compile(
+    r"\W*(grand )?(total|sum|mean|average|avg|median|std|stdev|standard deviation|minimum|maximum"
+    r"|overall)s?( values?)?\W*|[\[<(][a-z][a-z .]*[\])>]",
+    re.I,
+)
+
+
+def drafted(sheet: Sheet, format: Format, options: Options) -> Draft:
+    """A draft with each column that the format's vocabulary finds in a sheet."""
+    draft = Draft(sheet, format, options)
+    chooser = Chooser(draft.sheet, draft.format.vocabulary, draft.options.columns, draft.dm_model)
+    chosen, draft.not_understood = chooser.choices(), chooser.rejected
+    draft.headings = {column: choice.heading.strip() for column, choice in chosen.items()}
+    for column in TEXT_COLUMNS:
+        if column in chosen:
+            draft.values[column] = draft.text(chosen[column].heading)
+    draft.take_names(draft["name"])
+    _set_aside_what_is_no_burst(draft)
+    draft.mark = cells.decimal_mark(
+        draft.cells(choice.heading) for column, choice in chosen.items() if column in UNITS
+    )
+    for column, choice in chosen.items():
+        # An error that states no unit has that of its value.
+        if not choice.unit and (of := chosen.get(column.removesuffix("_error"))):
+            choice = choice._replace(unit=of.unit, scale=of.scale)
+        if column in UNITS:
+            _measure(draft, column, choice)
+        if column in draft.values and choice.meaning.dm_model:
+            draft.use_dm_model(choice.meaning.dm_model)
+        if column in draft.values and choice.meaning.doubt:
+            draft.warn(f"Column '{choice.heading}' is read as {column}: {choice.meaning.doubt}.")
+    return draft
+
+
+def _set_aside_what_is_no_burst(draft: Draft) -> None:
+    commented = np.zeros(draft.sheet.rows, bool)
+    commented[draft.sheet.commented] = True
+    # In a workbook, or once the columns are put in another order, the sign is in the name.
+    for i in np.flatnonzero(np.char.startswith(draft["name"], "#")):
+        is_burst = markup.DESIGNATION.fullmatch(draft["name"][i].strip("# "))
+        commented[i] |= bool(is_burst) and not draft.format.is_verbatim
+    draft.set_aside(commented, "name", "it is behind a comment sign")
+    if not draft.format.is_verbatim and draft.sheet.columns:
+        first = next(iter(draft.sheet.columns.values()))
+        labels = draft["name"].tolist() if "name" in draft.headings else first
+        if not isinstance(labels, np.ndarray):
+            summary = np.array([bool(_SUMMARY.fullmatch(x[:60])) for x in labels], bool)
+            draft.set_aside(summary, "name", "it sums up other rows")
+    draft.no_bursts = np.flatnonzero(~draft.kept).tolist()
+
+
+def _measure(draft: Draft, column: str, choice: Choice) -> None:
+    scale: Any = choice.scale
+    texts = draft.cells(choice.heading)
+    # A spreadsheet changes the mark only in those columns that it takes for numbers.
+    mark = draft.mark or cells.decimal_mark([texts]) or "." * draft.sheet.typeset
+    if column in ("ra", "dec", "gl", "gb"):
+        found, signs = cells.angles(texts, mark)
+        in_hours = (signs == "h") | (np.isin(signs, (":", " ")) & (column == "ra"))
+        scale = np.select([in_hours, signs != ""], [15.0, 1.0], scale)
+    else:
+        found = cells.numbers(texts, mark)
+    if found.problems and not _survives(draft, column, choice, found):
+        return
+    if column == "threshold" and choice.unit:
+        is_flux = units.scale(choice.unit, "flux")
+        draft.provenance["threshold_of"] = "flux" if is_flux else "fluence"
+    if found.limits:
+        # A bound on a redshift is mostly made from the DM, and is no measurement.
+        fate = "count as missing" if column == "redshift" else "are taken as values"
+        found.values[found.limits if column == "redshift" else []] = np.nan
+        names = listing(draft["name"][found.limits].tolist())
+        draft.warn(f"Limits in column '{choice.heading}' {fate}: {names}.")
+    for marker, columns in draft.format.missing.items():
+        if column in columns:
+            found.values[found.values == marker] = np.nan
+    if choice.scale != 1:
+        draft.scales[column] = choice.scale
+        draft.note(f"{column} was converted from {choice.unit}.")
+    draft.values[column] = found.values * scale
+
+
+def _survives(draft: Draft, column: str, choice: Choice, found: cells.Numbers) -> bool:
+    """Whether a column with cells that are no numbers can be used. It may refuse the file."""
+    index, problem = next(iter(found.problems.items()))
+    unclear = [i for i, each in found.problems.items() if isinstance(each, cells.Ambiguous)]
+    is_words = len(found.problems) > np.isfinite(found.values).sum()
+    is_ours = choice.is_mapped or draft.format.is_verbatim
+    if unclear and not draft.sheet.typeset:
+        index, problem = unclear[0], found.problems[unclear[0]]
+    elif is_words and not is_ours and column != "dm":
+        draft.reject(column, f"in row {index + 1}, as in most, {problem}")
+        return False
+    elif draft.sheet.typeset and not is_words:
+        # A table in print cannot be corrected, and often has a remark in place of a number.
+        texts = draft.sheet.columns[choice.heading]
+        shown = [f"row {i + 1} ({draft['name'][i]}) {texts[i][:30]!r}" for i in found.problems]
+        draft.warn(f"In column '{choice.heading}', these count as missing: {listing(shown)}.")
+        return True
+    raise InputError(f"{draft.place(index, choice.heading)}: {problem}.")
