@@ -206,3 +206,49 @@ def test_a_table_that_vizier_cut_short_or_continued(read):
     bursts = read(text)
     assert bursts["dm"].tolist() == [400]
     assert "cut this table short" in said(bursts) and "only its first table" in said(bursts)
+
+
+@pytest.mark.parametrize(
+    "label", ["Weighted average", "All FRBs", "Std. dev.", "Min", "Mean (N=2)", "Total of 2 bursts"]
+)
+def test_a_row_of_statistics_is_no_burst(read, label):
+    bursts = read(f"name,dm\n20310104A,400\n20310219B,900\n{label},650\n")
+    assert [(x.row, x.reason) for x in bursts.set_aside] == [(3, "it sums up other rows")]
+
+
+def test_a_nickname_is_no_statistic(read):
+    assert len(read("name,dm\nMax,400\nAlly,900\nSumi,650\n")) == 3
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("FRB 20180916B (R3)", "20180916B"),
+        ("20190611B-1", "20190611B-2"),
+        ("FRB20190611B", "sub-burst 2"),
+        ("20190611B", "''"),
+    ],
+)
+def test_one_source_under_two_spellings_counts_once(read, names):
+    table = "name,dm,repeater\n{},349.3,{flag}\n{},{dm},{flag}\n"
+    for flag in ("", "yes"):
+        assert len(read(table.format(*names, dm=349.9, flag=flag))) == 1
+    assert len(read(table.format(*names, dm=500, flag=""))) == 2
+
+
+def test_ways_to_say_that_a_source_does_not_repeat(read):
+    answers = ["No?", "No (so far)", "not yet", "apparently non-repeating", "N", "yes?", "likely"]
+    rows = "".join(f"b{i},{100 * i + 100},{answer}\n" for i, answer in enumerate(answers))
+    assert len(read("name,dm,repeater\n" + rows, repeats="none")) == 5
+
+
+def test_a_dm_of_9999_is_a_placeholder(read):
+    bursts = read("name,dm\na,400\nb,9999\n")
+    assert [(x.name, x.reason) for x in bursts.set_aside] == [("b", "the DM is missing")]
+
+
+def test_a_few_of_chimes_columns_keep_their_meaning(read):
+    rows = "FRB20180725A,715,0,0\nFRB20180725A,715,1,0\nFRB20180727A,642,0,1\n"
+    bursts = read("tns_name,dm_fitb,sub_num,excluded_flag\n" + rows)
+    assert [x.reason[:16] for x in bursts.set_aside] == ["a further compon", "flagged by CHIME"]
+    assert "repeater_name" not in bursts

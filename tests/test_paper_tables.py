@@ -8,7 +8,7 @@ from frbjax import InputError
 from frbjax.inputs.files import cells
 from tests import writers
 
-approx = pytest.approx
+approx, NAN = pytest.approx, np.nan
 ROWS = [("20310104A", 412.5, 35.2, 0.31), ("20310219B", 905.2, 61.0, None)]
 
 
@@ -36,14 +36,15 @@ def test_a_value_loses_its_errors_and_marks(cell):
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("$10^{3}$", 1e3), ("10^-2", 0.01), ("$-$3.5", -3.5), ("1{,}310", 1310), ("10^a", 10)],
+    [("$10^{+3}$", 1e3), ("10^-2", 0.01), ("$-$3.5", -3.5), ("1{,}310", 1310), ("10^a", 10)],
 )
 def test_a_power_is_no_footnote(cell, value):
     assert cells.numbers([cell], ".").values == approx([value])
 
 
 @pytest.mark.parametrize(
-    "cell", ["0.3-0.5", "0.3--0.5", "412 (mJy)", "5 s", "4 ± 2 × 10^3", "10^{2.5}", "3 4", "1/2"]
+    "cell",
+    ["0.3-0.5", "0.3--0.5", "412 (mJy)", "5 s", "4 ± 2 × 10^3", "10^{2.5}", "10$^2$", "3 4", "1/2"],
 )
 def test_what_could_change_a_value_is_not_dropped(cell):
     assert list(cells.numbers([cell], ".").problems) == [0]
@@ -73,14 +74,19 @@ def test_positions(read, ra, dec):
     assert (bursts["ra"][0], bursts["dec"][0]) == approx((338.66, -0.395833), abs=1e-6)
 
 
+def test_positions_without_their_colons(read):
+    bursts = read("dm,ra (hhmmss),dec (ddmmss)\n400,223438.4,-2345\n500,000130,+331200\n")
+    assert [*bursts["ra"], *bursts["dec"]] == approx([338.66, 0.375, -0.395833, 33.2], abs=1e-6)
+
+
 HEADINGS = {
     "dm": "dm_opt|DM (observed)|DM_FRB|DM$_{\\rm obs}$|Total DM|DM^a|DM pc cm^-3|DM [pc/cm3] (1)",
     "dm_galactic": "ne2001|DM_MW (NE2001)|DM (MW)|DM_MW,ISM|DM_YMW16|Galactic DM|DM^{ISM}_{MW}",
     "dm_extragalactic": "DM_exgal|DM_ext|DM (excess)|DMeNE2001|DM_exc [YMW16]|Excess DM",
     "width": "w_eff|Width (FWHM)|W (ms)|Burst width|width_ms|Boxcar width",
     "flux": "S_peak|S (Jy)|F (Jy)|Peak flux density|Flux (peak)",
-    "fluence": "F (Jy ms)|Fluence (600 MHz)|F_\\nu (Jy\\,ms)",
-    "redshift": "z_spec|z (host)|Redshift (z)|Host z|z_phot",
+    "fluence": "F (Jy ms)|Fluence (600 MHz)|Fluence value|F_\\nu (Jy\\,ms)",
+    "redshift": "z_spec|Zloc|z (host)|Redshift (z)|Host z|z_phot",
     "host_probability": "P_host|P(O/x)|PATH probability",
 }
 
@@ -98,7 +104,7 @@ def test_a_heading_is_understood(column, heading):
     [
         *("DM_host", "DM (host)", "DM_IGM", "DM_MW,halo", "e_DM", "DM (error)", "DM_cosmic"),
         *("z_max", "z (from DM)", "z_DM", "log(flux)", "flux (log Jy)", "Width (samples)"),
-        *("L", "B", "W"),
+        *("L", "B", "FWHM (arcmin)"),
         *("Scattering width", "Width (intrinsic)", "flux [K]", "Fluence (upper limit)", "Host"),
     ],
 )  # fmt: skip
@@ -114,6 +120,12 @@ def test_a_bursts_own_column_beats_its_hosts(read):
     assert read("dm,RA (host),Dec (host),RA,Dec\n400,10,11,20,21\n")["ra"][0] == 20
     assert read("dm,RA_host,Dec_host\n400,10,11\n")["ra"][0] == 10
     assert read("dm,redshift,redshift_measured\n400,0.5,0.3\n")["redshift"][0] == 0.3
+
+
+def test_of_two_headings_the_likelier_is_taken(read):
+    bursts = read("dm,FWHM,W,Flux Density,Peak Flux Density\n400,15,3,1,2\n")
+    assert (bursts["width"][0], bursts["flux"][0]) == (3, 2)
+    assert "'W' is read as width: it states no unit" in str(bursts.warnings)
 
 
 def test_a_column_that_is_not_understood_does_not_stop_the_rest(read):
@@ -167,6 +179,65 @@ def test_rows_that_latex_hides_or_repeats(read):
     ]
 
 
+@pytest.mark.parametrize(
+    "hidden", [r"\iffalse ROW \fi", r"\iffalse ROW \else\fi", r"\begin{comment}ROW\end{comment}"]
+)
+def test_a_block_that_latex_skips(read, hidden):
+    block = hidden.replace("ROW", "\n20310111C & 388 & 0.1 \\\\ % 5 & 6\n")
+    table = tabular("FRB & DM & z", "20310104A & 412 & 0.3", block + " 20310219B & 905 & 0.8")
+    bursts = read(table + r"\end{document}" + table.replace("412", "500"))
+    assert bursts["name"].tolist() == ["20310104A", "20310219B"]
+    assert [(x.row, x.name) for x in bursts.set_aside] == [(2, "20310111C")]
+
+
+def test_a_cell_over_several_rows_is_in_each(read):
+    rows = [
+        r"\multirow{2}{*}{Telescope} & FRB & DM",
+        r" & & (pc cm$^{-3}$)",
+        r"\multirow{2}{*}{FAST} & 20310104A & 412",
+        "& 20310111C & 388",
+        "& 20310219B & 905",
+        r"\multirow{-2}{*}{DSA} & 20310330A & 1310",
+    ]
+    assert read(tabular(*rows))["survey"].tolist() == ["FAST", "FAST", "DSA", "DSA"]
+
+
+def test_values_that_are_lined_up_on_a_sign(read):
+    rows = [
+        r"FRB & \multicolumn{2}{c}{DM} & \multicolumn{2}{c}{S/N} & z",
+        "a & 412 & 5 & 9 & 2 & 1",
+    ]
+    bursts = read(tabular(*rows).replace("lccc", r"@{}p{2cm}|r@{.}l*{1}{r@{$\,\pm\,$}l}c"))
+    assert [bursts[x][0] for x in ("dm", "snr", "redshift")] == [412.5, 9, 1]
+
+
+def test_a_table_in_two_halves(read):
+    rows = ["FRB & DM & & FRB & DM", "20310104A & 412 & & 20310219B & 905", "20310111C & 388 & & &"]
+    assert read(tabular(*rows))["dm"].tolist() == [412, 388, 905]
+
+
+def test_ticks_and_crosses(read):
+    marks = [r"\ding{55}", r"\ding{55}", r"\xmark", r"\ding{51}", r"\cmark"]
+    rows = [f"b{i} & {100 * i + 100} & {mark}" for i, mark in enumerate(marks)]
+    bursts = read(tabular("FRB & DM & Repeater", *rows))
+    assert bursts["repeater_name"].tolist() == ["", "", "", "b3", "b4"]
+
+
+def test_text_that_is_only_lined_up(read):
+    lines = [
+        "FRB name    RA          Dec        Peak flux  z     DM",
+        "                                   (mJy)",
+        "----------  ----------  ---------  ---------  ----  -----",
+        "20310104A   22 34 38.4  -00 23 45             0.31  412.5",
+        "20310219B   01 00 00.0  +10 00 00  50               905.2",
+    ]
+    bursts = read("\n".join(lines))
+    assert [*bursts["dm"], *bursts["ra"]] == approx([412.5, 905.2, 338.66, 15])
+    np.testing.assert_array_equal([bursts["flux"], bursts["redshift"]], [[NAN, 0.05], [0.31, NAN]])
+    with pytest.raises(InputError, match="row 2: it has 2 fields between spaces"):
+        read("name  z  dm\na  0.3  400\nlonger  500\n")
+
+
 def test_a_whole_paper_gives_its_table_of_bursts(read):
     other = tabular("Survey & Gain", "Parkes & 0.7")
     first, second = writers.tabular(ROWS[:1]), writers.tabular(ROWS[1:])
@@ -181,6 +252,12 @@ def test_a_table_with_a_burst_in_each_column(read, separator):
     bursts = read(tabular(*rows) if separator == "&" else "\n".join(rows).replace("&", "\t"))
     assert bursts["name"].tolist() == ["FRB 20310104A", "FRB 20310219B"]
     assert [*bursts["dm"], *bursts["flux"]] == approx([412.5, 905.2, 0.05, 0.06])
+
+
+def test_rows_under_a_hosts_subheading_are_not_the_bursts(read):
+    rows = ["Property & 20310104A", "DM & 412", "S/N & 12", r"\multicolumn{2}{c}{Host galaxy}"]
+    bursts = read(tabular(*rows, "Redshift & 0.3", "DM & 90", "Flux (mJy) & 2"))
+    assert (bursts["dm"][0], bursts["redshift"][0], "flux" in bursts) == (412, 0.3, False)
 
 
 DESCRIPTION = """Byte-by-byte Description of file: table2.dat
@@ -215,6 +292,23 @@ def test_a_machine_readable_table(read, tmp_path):
         read(DESCRIPTION + FIXED + " " + FIXED)
     with pytest.raises(InputError, match=r"Keep it beside table2\.dat"):
         frbjax.read_catalogue(tmp_path / "ReadMe")
+
+
+def test_a_description_that_contradicts_its_heading(read):
+    with pytest.raises(InputError, match="'DM': it is described as 'Extragalactic dispersion"):
+        read(DESCRIPTION.replace("Dispersion", "Extragalactic dispersion") + FIXED)
+    for words, is_taken in (("Maximum redshift", 0), ("Redshift from the DM", 0), ("Redshift", 1)):
+        bursts = read(
+            DESCRIPTION.replace("[Jy.ms] Fluence Its logarithm", f"---  z  {words}") + FIXED
+        )
+        assert ("redshift" in bursts, words in str(bursts.warnings)) == (is_taken, not is_taken)
+
+
+def test_several_lists_in_json(read):
+    a, b = '[{"name": "a", "dm": 400, "z": 0.1}]', '[{"name": "b", "dm": 500}]'
+    bursts = read(f'{{"repeaters": {a}, "others": {b}, "hosts": [{{"name": "c", "z": 1}}]}}')
+    assert bursts["dm"].tolist() == [400, 500]
+    assert "'repeaters', 'others' was read, and not 'hosts'" in str(bursts.warnings)
 
 
 @pytest.mark.parametrize(

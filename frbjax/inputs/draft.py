@@ -60,7 +60,8 @@ class Draft:
         trusts_positions: Whether those may be replaced by that model's, at the file's positions.
         not_understood: For a heading that seemed to hold a column, that column and why it cannot.
         order: The rows' order in time, if the format knows it.
-        scales: The factor by which each column's values were converted.
+        used: The headings that were read, besides those of our columns.
+        scales: The factor by which each column's values were converted, or one for each row.
         placeholders: The rows in which a number stood for a missing value.
         no_bursts: The rows that are switched off or sum up others, whose cells are not read.
         mark: The decimal mark, or "" if the file does not show one.
@@ -84,7 +85,8 @@ class Draft:
         self.warnings = list(sheet.warnings)
         self.provenance: dict[str, Any] = {}
         self.order: np.ndarray | None = None
-        self.scales: dict[str, float] = {}
+        self.used: set[str] = set()
+        self.scales: dict[str, Any] = {}
         self.placeholders = np.zeros(sheet.rows, bool)
         self.other_names: dict[str, str] = {}
         self.unnamed = np.ones(sheet.rows, bool)

@@ -1,6 +1,7 @@
 """What a heading may mean, and which heading is taken for each of our columns."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,21 @@ from frbjax.inputs.files import units
 from frbjax.inputs.files.headings import Heading, heading_key, parse_heading
 from frbjax.inputs.files.sheet import Sheet
 from frbjax.parts.source_and_galaxy import DM_MODELS
+
+# What a file may say of a column, which shows that it is not what its heading suggests.
+_DESCRIBED_OTHERWISE = {
+    "dm": re.compile(
+        r"^\W*(the )?(extra.?galactic|excess|galactic|milky way|host|cosmic|igm|intergalactic)"
+        r"[\w -]{0,20}(dispersion|\bDM\b)"
+        r"|^\W*(dispersion measure|DM) (excess|in excess|beyond|minus)",
+        re.I,
+    ),
+    "redshift": re.compile(
+        r"\b(max(imum)?|upper.limit|inferred|estimated|pseudo)[\w -]{1,9}redshift"
+        r"|\b(from|using|by)\b.{0,30}(\bDM|dispersion|macquart)",
+        re.I,
+    ),
+}
 
 
 class Meaning(NamedTuple):
@@ -92,7 +108,7 @@ class Chooser:
             return None
         if len(matches) > 1:
             raise self._both(matches, column)
-        stated = self._unit(matches[0])
+        stated = self.sheet.unit(matches[0])
         unit = stated if wanted == matches[0] else parse_heading(wanted).unit or stated
         meanings = self.vocabulary(parse_heading(matches[0]))
         unit = unit or next((x.unit for x in meanings if x.column == column), "")
@@ -103,11 +119,13 @@ class Chooser:
         return Choice(matches[0], unit, scale, Meaning(column, 0), is_mapped=True)
 
     def _best(self, offers: list[tuple[str, Meaning]]) -> Choice | None:
-        usable = []
+        usable: list[Choice] = []
         for heading, meaning in offers:
-            unit = self._unit(heading) or meaning.unit
+            unit = self.sheet.unit(heading) or meaning.unit
             scale = self._scale(unit, meaning.column)
-            if scale is not None and (unit or not meaning.needs_unit):
+            if contradiction := self._contradiction(heading, meaning.column):
+                self.rejected[heading] = (meaning.column, contradiction)
+            elif scale is not None and (unit or not meaning.needs_unit):
                 usable.append(Choice(heading, unit, scale, meaning))
             elif not meaning.needs_unit:
                 self.rejected[heading] = (meaning.column, _wrong_unit(unit, meaning.column))
@@ -143,8 +161,13 @@ class Chooser:
                 del chosen["dm_galactic"]
         return chosen
 
-    def _unit(self, heading: str) -> str:
-        return self.sheet.units.get(heading) or parse_heading(heading).unit
+    def _contradiction(self, heading: str, column: str) -> str:
+        said = " ".join(self.sheet.descriptions.get(heading, "")[:200].split())
+        if column in _DESCRIBED_OTHERWISE and _DESCRIBED_OTHERWISE[column].search(said):
+            return (
+                f"it is described as '{said}'. Name what it holds, as in --column COLUMN={heading}"
+            )
+        return ""
 
     def _scale(self, unit: str, column: str) -> float | None:
         return 1.0 if column in TEXT_COLUMNS else units.scale(unit, column)

@@ -15,6 +15,7 @@ def blank_placeholders(draft: Draft) -> None:
     """Make each placeholder a missing value. Its burst is kept."""
     for column in (*BRIGHTNESS, "flux_error", "fluence_error"):
         _blank(draft, column, (*_LOW, *_HIGH, 0))
+    _blank(draft, "dm", _HIGH)
     # A Galactic DM of 0 in every row says that the DMs are extragalactic already.
     _blank(draft, "dm_galactic", (*_LOW, *_HIGH, *[0] * bool((draft["dm_galactic"] > 0).any())))
     if "dm" in draft.values:
@@ -44,7 +45,7 @@ def _blank(draft: Draft, column: str, markers: tuple[float, ...]) -> None:
 def _remove(draft: Draft, column: str, found: np.ndarray, quietly: bool = False) -> None:
     if not found.any():
         return
-    written = np.unique(draft[column][found] / draft.scales.get(column, 1.0))
+    written = np.unique((draft[column] / draft.scales.get(column, 1.0))[found])
     shown = ", ".join(f"{value:g}" for value in written[:4])
     message = f"In column '{draft.headings.get(column, column)}', {shown} is taken as missing."
     if quietly:

@@ -9,7 +9,8 @@ from frbjax.inputs.files import cells, markup
 
 _YES = re.compile(r"y|yes|t|true|1(\.0)?|r|rep|repeat(er|ing|s|ed)?|✓|✔", re.I)
 _NO = re.compile(
-    r"n|no|f|false|0(\.0*)?|-[\d.]+|99+(\.0*)?|nr|(non|not|no)\W?rep\w*|one\W?off|single|✗|×|\{\}",
+    r"(apparent(ly)?\W)?(n|no|not|never|f|false|nr|(non|not|no)\W?rep\w*|(one|once)\W?off|single)"
+    r"([^\w.-]\D*|\.)?|0(\.0*)?|-[\d.]+|99+(\.0*)?|[✗✘×❌]|\{\}",
     re.I,
 )
 _NAMES_SOURCES = re.compile(r"name|of|id\b|source", re.I)
@@ -22,15 +23,17 @@ def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def screen_repeats(draft: Draft) -> None:
-    """Apply the choice on repeating sources. Rows of one name and one DM are of one source."""
+    """Apply the choice on repeating sources. Rows of one date and one DM are of one source."""
     dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
     labels = _labels(draft, dm)
-    names, group = np.unique(draft["name"], return_inverse=True)
-    first = np.zeros(len(names), int)
+    stems, group = np.unique(markup.stems(draft["name"]), return_inverse=True)
+    first = np.zeros(len(stems), int)
     first[group[draft.kept][::-1]] = np.flatnonzero(draft.kept)[::-1]
     alike = draft.kept & same_dm(dm, dm[first][group])
     shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
-    labels = np.where((labels == "") & shared, draft["name"], labels)
+    # A yes names no source, so it does not keep apart the rows of one.
+    is_open = (labels == "") | (labels == draft["name"])
+    labels = np.where(is_open & shared, draft["name"][first][group], labels)
     later = draft.kept & (labels != "")
     if not later.any():
         draft.values.pop("repeater_name", None)

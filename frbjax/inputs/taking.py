@@ -7,16 +7,25 @@ import numpy as np
 
 from frbjax.catalogue.columns import TEXT_COLUMNS, UNITS
 from frbjax.errors import InputError, listing
+from frbjax.inputs import stated_units
 from frbjax.inputs.draft import Draft, Format, Options
 from frbjax.inputs.files import cells, markup, units
-from frbjax.inputs.files.sheet import Sheet
+from frbjax.inputs.files.sheet import Sheet, cell_text
 from frbjax.inputs.meaning import Choice, Chooser
 
+_STATISTIC = (
+    r"(?:total|sum|mean|average|avg|median|st(?:andar)?d\.? ?(?:dev(?:iation)?|err(?:or)?)?|stdev"
+    r"|minimum|maximum|overall|variance|rms|all)s?"
+)
 _SUMMARY = re.compile(
-    r"\W*(grand )?(total|sum|mean|average|avg|median|std|stdev|standard deviation|minimum|maximum"
-    r"|overall)s?( values?)?\W*|[\[<(][a-z][a-z .]*[\])>]",
+    rf"\W*(?:(?:grand|sub|(?:un)?weighted|sample|geometric)\W?)?{_STATISTIC}"
+    r"(?:\W+(?:of|for|over|all|the|values?|frbs?|bursts?|sources?|sample|\d+))*\W*(?:\(.*\))?"
+    r"|[\[<(][a-z][a-z .]*[\])>]",
     re.I,
 )
+# These may be nicknames, unless the table has other rows of statistics or no other nicknames.
+_MAYBE_SUMMARY = re.compile(r"\W*(?:min|max|range|sigma|σ|scatter|mode|count|combined)\W*", re.I)
+_COMPACT_ANGLE = re.compile(r"([+−-]?)(\d\d?)(\d\d)(\d\d(?:\.\d*)?)")
 
 
 def drafted(sheet: Sheet, format: Format, options: Options) -> Draft:
@@ -34,9 +43,6 @@ def drafted(sheet: Sheet, format: Format, options: Options) -> Draft:
         draft.cells(choice.heading) for column, choice in chosen.items() if column in UNITS
     )
     for column, choice in chosen.items():
-        # An error that states no unit has that of its value.
-        if not choice.unit and (of := chosen.get(column.removesuffix("_error"))):
-            choice = choice._replace(unit=of.unit, scale=of.scale)
         if column in UNITS:
             _measure(draft, column, choice)
         if column in draft.values and choice.meaning.dm_model:
@@ -58,9 +64,17 @@ def _set_aside_what_is_no_burst(draft: Draft) -> None:
         first = next(iter(draft.sheet.columns.values()))
         labels = draft["name"].tolist() if "name" in draft.headings else first
         if not isinstance(labels, np.ndarray):
-            summary = np.array([bool(_SUMMARY.fullmatch(x[:60])) for x in labels], bool)
-            draft.set_aside(summary, "name", "it sums up other rows")
+            draft.set_aside(_summaries(labels), "name", "it sums up other rows")
     draft.no_bursts = np.flatnonzero(~draft.kept).tolist()
+
+
+def _summaries(labels: list[str]) -> np.ndarray:
+    words = {i: x[:60] for i, x in enumerate(labels) if x[:1] not in "012" and x[:3] != "FRB"}
+    sure = [i for i, x in words.items() if _SUMMARY.fullmatch(x)]
+    maybe = [i for i, x in words.items() if _MAYBE_SUMMARY.fullmatch(x)]
+    found = np.zeros(len(labels), bool)
+    found[sure + maybe if sure or len(maybe) == len(words) < len(labels) else sure] = True
+    return found
 
 
 def _measure(draft: Draft, column: str, choice: Choice) -> None:
@@ -68,12 +82,15 @@ def _measure(draft: Draft, column: str, choice: Choice) -> None:
     texts = draft.cells(choice.heading)
     # A spreadsheet changes the mark only in those columns that it takes for numbers.
     mark = draft.mark or cells.decimal_mark([texts]) or "." * draft.sheet.typeset
+    by_row = None
     if column in ("ra", "dec", "gl", "gb"):
-        found, signs = cells.angles(texts, mark)
+        found, signs = cells.angles(_divided(texts, choice), mark)
         in_hours = (signs == "h") | (np.isin(signs, (":", " ")) & (column == "ra"))
         scale = np.select([in_hours, signs != ""], [15.0, 1.0], scale)
     else:
         found = cells.numbers(texts, mark)
+        if found.problems or draft.sheet.unit_column(choice.heading):
+            by_row = stated_units.row_scales(draft, column, choice, found, mark)
     if found.problems and not _survives(draft, column, choice, found):
         return
     if column == "threshold" and choice.unit:
@@ -88,10 +105,30 @@ def _measure(draft: Draft, column: str, choice: Choice) -> None:
     for marker, columns in draft.format.missing.items():
         if column in columns:
             found.values[found.values == marker] = np.nan
-    if choice.scale != 1:
+    if by_row is not None:
+        draft.scales[column] = scale = by_row
+    elif choice.scale != 1:
         draft.scales[column] = choice.scale
         draft.note(f"{column} was converted from {choice.unit}.")
+    elif not choice.unit and (of := column.removesuffix("_error")) in draft.scales:
+        # An error that states no unit has that of its value.
+        draft.scales[column] = scale = draft.scales[of]
+    elif not choice.unit:
+        stated_units.warn_of_remarks(draft, column, choice)
     draft.values[column] = found.values * scale
+
+
+def _divided(texts: Any, choice: Choice) -> Any:
+    """Angles that are written as 053158.7 under a heading that says hhmmss, with their colons."""
+    if not re.search("hhmmss|ddmmss", choice.heading + choice.unit, re.I):
+        return texts
+    written = [cell_text(cell).strip() for cell in texts]
+    if not any(map(_COMPACT_ANGLE.fullmatch, written)):
+        return texts
+    # A spreadsheet drops the zeros in front.
+    padded = (re.sub(r"\d+", lambda x: x[0].zfill(6), cell, count=1) for cell in written)
+    matches = zip(map(_COMPACT_ANGLE.fullmatch, padded), written, strict=True)
+    return [match.expand(r"\1\2:\3:\4") if match else cell for match, cell in matches]
 
 
 def _survives(draft: Draft, column: str, choice: Choice, found: cells.Numbers) -> bool:

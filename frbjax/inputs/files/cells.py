@@ -33,6 +33,7 @@ _TRAILING = re.compile(
 # Most cells with an error are of this form, which needs no more thought.
 _USUAL = re.compile(r"(-?\d+(?:\.\d*)?) ?(?:(?:±|\+/-|\+or-) ?[\d.]+|\(\d+\))?", re.A)
 _POWER = re.compile(r"(?:(.*?)\s*[×x*]\s*)?(?<![\d.])10\s?\^\s?([+-]?\d{1,3})(?![\d.])")
+_TEN_OR_POWER = re.compile(r"10 ?\^\d")
 _BRACKETED_EXPONENT = re.compile(r"(.*\))e([+-]?\d{1,3})")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf")
@@ -195,6 +196,10 @@ def _number(cell: str, mark: str) -> tuple[float, bool]:
     text, power, is_limit = _bare(cell)
     if text == "nan":
         return np.nan, False
+    if power and not is_limit and _TEN_OR_POWER.fullmatch(markup.plain(cell)):
+        raise Ambiguous(
+            f"{cell.strip()[:40]!r} may be a power, or 10 with a footnote. Write it out"
+        )
     whole, point, fraction = text.partition(mark or ".")
     thousands = "." if mark == "," else ","
     if thousands in whole and (mark or point) and _GROUPED[thousands].fullmatch(whole):

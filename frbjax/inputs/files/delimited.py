@@ -7,7 +7,16 @@ from collections.abc import Iterable, Iterator
 
 from frbjax.errors import InputError
 from frbjax.inputs.files import cells, layout, markup
-from frbjax.inputs.files.sheet import HEADER_SEARCH, Commented, Recognise, Sheet, no_header, score
+from frbjax.inputs.files.aligned import aligned_rows
+from frbjax.inputs.files.sheet import (
+    HEADER_SEARCH,
+    MOST_REMARKS,
+    Commented,
+    Recognise,
+    Sheet,
+    no_header,
+    score,
+)
 
 _DELIMITERS = (",", ";", "\t", "|", "&")
 _RULE = re.compile(r"[-=+|:,;\s\"]*$")
@@ -23,6 +32,10 @@ _NOTE = re.compile(r'[\s"]*(Notes?\b|References?\b|Ref\.|Sources?:|\^|[*†‡]|
 _SAMPLE = 20
 # No header is longer, with the most columns that a table may have.
 _LONGEST_HEADER = 100_000
+
+
+class _Uneven(InputError):
+    """A row between spaces has more or fewer fields than the header."""
 
 
 def read_delimited(file: str, lines: list[str], recognise: Recognise) -> Sheet:
@@ -43,7 +56,16 @@ def read_delimited(file: str, lines: list[str], recognise: Recognise) -> Sheet:
         groups = itertools.takewhile(lambda row: len(row) > 1 and any(row[1:]), above)
         sheet = layout.typeset_table(file, [*reversed(list(groups)), header, *rows], recognise)
     else:
-        sheet = layout.plain_table(file, itertools.chain([header], rows))
+        try:
+            sheet = layout.plain_table(file, itertools.chain([header], rows))
+        except _Uneven:
+            table = [lines[at].replace("#", " ", 1), *itertools.filterfalse(_RULE.match, body)]
+            if any(map(_is_comment, table)) or not (placed := aligned_rows(table, recognise)):
+                raise
+            sheet = layout.plain_table(file, placed)
+    around = [*lines[:at], *lines[at + 1 : at + _SAMPLE], *lines[-max(notes, _SAMPLE) :]]
+    around[at:] = (line for line in around[at:] if _is_comment(line) or _NOTE.match(line))
+    sheet.remarks = "\n".join(around)[:MOST_REMARKS]
     sheet.warnings += warnings
     if notes:
         sheet.notes.append(f"Lines under the table that are taken as its notes: {notes}.")
@@ -76,7 +98,7 @@ def split_rows(
                     remarks += bool(line.strip("#, \t"))
             continue
         try:
-            for row in _split([line for line in run if not _RULE.match(line)], separator, width):
+            for row in _split(itertools.filterfalse(_RULE.match, run), separator, width):
                 number += 1
                 if separator == " " and len(row) != width:
                     raise _uneven(file, row, number, width)
@@ -217,11 +239,11 @@ def _words(line: str, width: int) -> list[str]:
 def _uneven(file: str, row: list[str], number: int, width: int) -> InputError:
     """Between spaces, a missing value would shift every later column."""
     if number == 1 and layout.annotates(row):
-        return InputError(
+        return _Uneven(
             f"{file}: the units under its header have {len(row)} fields, and the header {width}. "
             "Write each in brackets after its heading, as in flux(mJy), and remove their line."
         )
-    return InputError(
+    return _Uneven(
         f"{file}, row {number}: it has {len(row)} fields between spaces, and the header {width}. "
         "Write nan for a missing value, and put quotes around a heading or value that holds a "
         "space."

@@ -22,6 +22,7 @@ def read_ecsv(file: str, lines: list[str]) -> Sheet:
     try:
         header: Any = get_header_from_yaml(yaml[1:])
         units = {column["name"]: str(column.get("unit") or "") for column in header["datatype"]}
+        described = {x["name"]: str(x.get("description") or "") for x in header["datatype"]}
         meta, separator = dict(header.get("meta") or {}), header.get("delimiter", " ")
         headings, *body = lines[len(comments) :]
         names = split_header(headings, separator)
@@ -30,5 +31,6 @@ def read_ecsv(file: str, lines: list[str]) -> Sheet:
     warnings: list[str] = []
     sheet = Sheet.of_rows(file, names, split_rows(file, body, separator, len(names), warnings))
     sheet.warnings += warnings
+    sheet.descriptions = described
     sheet.units, sheet.meta = {name: unit for name, unit in units.items() if unit}, meta
     return sheet

@@ -8,7 +8,16 @@ from collections.abc import Iterator
 
 from frbjax.errors import InputError
 from frbjax.inputs.files import layout, markup
-from frbjax.inputs.files.sheet import MOST_COLUMNS, Commented, NoHeader, Recognise, Sheet, score
+from frbjax.inputs.files import tex_spans as spans
+from frbjax.inputs.files.sheet import (
+    MOST_COLUMNS,
+    MOST_REMARKS,
+    Commented,
+    NoHeader,
+    Recognise,
+    Sheet,
+    score,
+)
 from frbjax.inputs.files.tex_source import arguments, expanded, split_comments
 
 _KINDS = r"(?:\w*tabular[xy]?|\w*longtable|\w*deluxetable|planotable|(?:long)?tblr|NiceTabular)\*?"
@@ -28,7 +37,6 @@ _RULES = re.compile(
     r"|\\(?:cline|cmidrule|cdashline|hhline|noalign|caption|cutinhead|sidehead|Xhline|specialrule)"
     rf"\*?\s*(?:[(\[][^()\[\]]{{0,20}}[)\]]){{0,2}}{markup.GROUP}"
 )
-_SPAN = re.compile(rf"\\multicolumn\s*\{{\s*(\d{{1,3}})\s*\}}\s*{markup.GROUP}|\\twocolhead")
 
 
 def is_latex(text: str) -> bool:
@@ -42,11 +50,15 @@ def is_latex(text: str) -> bool:
 
 def read_latex(file: str, text: str, recognise: Recognise) -> Sheet:
     """The table with the most known headings, joined with any that continue it."""
-    text, comments = split_comments(text)
+    text, comments = split_comments(file, text)
     sheets, unknown = [], []
-    for body in expanded(file, text, list(_bodies(file, text))):
+    tables = list(_tables(file, text))
+    for body, (_, columns) in zip(
+        expanded(file, text, [x[0] for x in tables]), tables, strict=False
+    ):
+        rows = spans.glued(spans.spread_down(list(_rows(file, body, comments))), columns)
         try:
-            sheets.append(layout.typeset_table(file, _rows(file, body, comments), recognise))
+            sheets.append(layout.typeset_table(file, rows, recognise))
         except NoHeader as error:
             unknown.append((len(body), error))
     if not sheets:
@@ -59,19 +71,19 @@ def read_latex(file: str, text: str, recognise: Recognise) -> Sheet:
             f"{file}: the table headed {', '.join(list(whole.columns)[:4])} was read, and "
             f"{others} more were not. To read another, give it a file of its own."
         )
-    whole.kind = "LaTeX table"
+    whole.kind, whole.remarks = "LaTeX table", markup.plain(text[:MOST_REMARKS])
     return whole
 
 
-def _bodies(file: str, text: str) -> Iterator[str]:
-    """The rows of each table, its header included, as they are written."""
+def _tables(file: str, text: str) -> Iterator[tuple[str, str]]:
+    """Of each table, its header and rows, and the alignment of its columns, as they are written."""
     depth, start, found = 0, 0, False
     for edge in _EDGE.finditer(text):
         if edge[1] == "begin":
             start, depth = start if depth else edge.end(), depth + 1
         elif depth and not (depth := depth - 1):
             found = True
-            yield _rows_alone(text[start : edge.start()])
+            yield _rows_and_columns(text[start : edge.start()])
     if depth:
         raise InputError(f"{file}: a table has a \\begin and no \\end. Check that it is whole.")
     if not found:
@@ -79,17 +91,18 @@ def _bodies(file: str, text: str) -> Iterator[str]:
             raise InputError(
                 f"{file} is a LaTeX document with no table in it. Give the file of the table."
             )
-        yield _rows_alone("{}" + text)
+        yield _rows_and_columns("{}" + text)
 
 
-def _rows_alone(environment: str) -> str:
+def _rows_and_columns(environment: str) -> tuple[str, str]:
+    # Its width, if it has one, and the alignment of its columns.
+    setup = re.match(rf"\s*(?:\[[^\[\]]*\])?(?:\s*({markup.GROUP})(?!\s*&)){{1,2}}", environment)
+    columns = setup[1][1:-1] if setup else ""
     if "\\startdata" in environment:
         above, _, data = environment.partition("\\startdata")
         head = arguments(above.partition("\\tablehead")[2], 0, 1)[0]
-        return "\\\\".join([*head, data.partition("\\enddata")[0]])
-    # Its width, if it has one, and the alignment of its columns.
-    setup = re.match(rf"\s*(?:\[[^\[\]]*\])?(?:\s*{markup.GROUP}(?!\s*&)){{1,2}}", environment)
-    return environment[setup.end() if setup else 0 :]
+        return "\\\\".join([*head, data.partition("\\enddata")[0]]), columns
+    return environment[setup.end() if setup else 0 :], columns
 
 
 def _rows(file: str, body: str, comments: list[str] | None) -> Iterator[list[str]]:
@@ -108,7 +121,7 @@ def _rows(file: str, body: str, comments: list[str] | None) -> Iterator[list[str
             for each in _rows(file, comments[int(token["comment"])], None) if comments else ():
                 yield Commented(text.replace(layout.SPANNED, "") for text in each)
         elif kind and not depth:
-            row += _cells(cell + body[start : token.start()])
+            row += spans.cells(cell + body[start : token.start()])
             cell, start = "", token.end()
             if kind == "row" or len(row) > MOST_COLUMNS:
                 yield row
@@ -118,14 +131,6 @@ def _rows(file: str, body: str, comments: list[str] | None) -> Iterator[list[str
             f"{file}: a brace is not closed, at {markup.plain(body[start : start + 60])!r}. "
             "Close it."
         )
-
-
-def _cells(text: str) -> list[str]:
-    """A cell in plain text, and a stand-in for each further column that it spans."""
-    if span := _SPAN.search(text):
-        rest = text[: span.start()] + text[span.end() :]
-        return [markup.plain(rest), *[layout.SPANNED] * (int(span[1] or 2) - 1)]
-    return [markup.plain(text)]
 
 
 def _joined(sheets: list[Sheet]) -> Sheet:

@@ -29,6 +29,10 @@ _QUALIFIES = re.compile(
     r"|\bDM(\b|_)",
     re.I,
 )
+# A subheading under which the rows of a table on end are not the burst's own.
+_OF_ANOTHER = re.compile(r"host|galaxy|persistent|\bPRS\b|x.?ray|optical", re.I)
+# A cell that repeats the one above it.
+_DITTO = re.compile(r"\"|''|``|〃|″|”|,,|ditto|idem", re.I)
 # Under such a title a redshift is no measurement, but a Galactic DM is what it always is.
 _INFERRED = re.compile(r"infer|estimat|predict|deriv|model", re.I)
 
@@ -67,7 +71,8 @@ def typeset_table(file: str, given: Iterable[list[str]], recognise: Recognise) -
         raise no_header(file, header)
     early = [row for row in rows[:start] if isinstance(row, Commented)]
     titles = [_filled(row)[0] for row in rows[start:] if _is_title(row)]
-    sheet = Sheet.of_rows(file, header, _body([*early, *rows[start:]], head, len(header)))
+    body = _body([*early, *rows[start:]], head, len(header))
+    sheet = Sheet.of_rows(file, *_unfolded(header, body, recognise))
     if titles:
         shown = listing([repr(title[:30]) for title in titles], 4)
         sheet.notes.append(f"These are subheadings or notes, and no rows: {shown}.")
@@ -135,8 +140,32 @@ def _upright(rows: list[list[str]], recognise: Recognise) -> list[list[str]]:
     across = max(score(row, recognise) for row in lines[:_MOST_HEADER_ROWS])
     if score([row[0] for row in lines if _is_data(row)], recognise) < max(2, across):
         return rows
-    spread = (_spread(row) for row in lines)
+    spread, owner = [], ""
+    for row in rows:
+        if isinstance(row, Commented):
+            continue
+        if not _is_title(row):
+            spread.append(_spread([f"{owner}{row[0]}", *row[1:]]))
+        elif spread:
+            another = _OF_ANOTHER.search(title := _filled(row)[0])
+            is_anothers = another and not re.match("FRB|burst", title, re.I)
+            owner = f"{another[0]} " if another and is_anothers else ""
     return [list(column) for column in itertools.zip_longest(*spread, fillvalue="")]
+
+
+def _unfolded(
+    header: list[str], rows: Iterator[list[str]], recognise: Recognise
+) -> tuple[list[str], Iterable[list[str]]]:
+    """A long table that is printed in parts side by side, with each put under the one before."""
+    starts = [i for i, heading in enumerate(header) if heading == header[0]]
+    width = len(header) - starts[-1]
+    parts = {tuple(header[start : start + width]) for start in starts}
+    is_folded = len(starts) > 1 and len(parts) == 1 and score(header[:width], recognise) > 1
+    if not is_folded or sum(map(bool, header)) > width * len(starts):
+        return header, rows
+    whole = list(rows)
+    cut = (type(row)(row[start : start + width]) for start in starts for row in whole)
+    return header[:width], cut
 
 
 def _spread(row: list[str]) -> list[str]:
@@ -177,9 +206,12 @@ def _merged(parts: list[str], recognise: Recognise) -> str:
 
 
 def _body(rows: list[list[str]], head: list[list[str]], width: int) -> Iterator[list[str]]:
+    above: dict[int, str] = {}
     for row in rows:
         if isinstance(row, Commented):
             if is_switched_off(row, width):
                 yield row
         elif row not in head and not _is_title(row):
-            yield ["" if cell == SPANNED else cell for cell in row]
+            cut = enumerate("" if cell == SPANNED else cell for cell in row)
+            above = {i: above.get(i, "") if _DITTO.fullmatch(x.strip()) else x for i, x in cut}
+            yield list(above.values())

@@ -63,6 +63,7 @@ def _table(file: str, description: list[str], lines: list[str]) -> Sheet:
     _join_positions(cells)
     sheet = Sheet.of_rows(file, list(cells), map(list, zip(*cells.values(), strict=True)))
     sheet.units = {x.name: str(x.unit) for x in columns if x.unit and x.name in cells}
+    sheet.descriptions = {x.name: x.description or "" for x in columns}
     sheet.kind, sheet.typeset = "machine-readable table", True
     return sheet
 

@@ -2,8 +2,14 @@
 
 import re
 
+import numpy as np
+
 DESIGNATION = re.compile(r"(?:FRB[ _-]?)?(\d{6}(?:\d\d)?(?:\.\d|[A-Z]{1,2})?)", re.I)
 """A burst's name by its date, old or new: 010724, FRB 180128.2 or FRB20180916B."""
+
+_STEM = re.compile(
+    r"(?:^|FRB[ _-]?|\()((?:20)?\d\d[01]\d[0-3]\d(?:\.\d|[A-Z]{1,2})?)(?![a-zA-Z\d])"
+)
 
 _SYMBOLS = "*†‡§¶⋆∗"
 _RAISED = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
@@ -25,13 +31,16 @@ _SETTING = re.compile(
     rf"\\(?:begin\{{\w+\}}(?:{_OPTION})?{GROUP}|end\{{\w+\}}|(?:makecell|shortstack|thead){_OPTION}"
     rf"|multirow(?:{_OPTION})?\{{[^{{}}]*\}}(?:\*|{GROUP})(?:{_OPTION})?)"
 )
+# The ticks and crosses of the Zapf Dingbats.
+_DINGBAT = re.compile(r"\\ding\s*\{(?:(5[12])|5[3-6])\}")
 _COMMAND = re.compile(r"\\([a-zA-Z]+|.)", re.S)
 _FONTS = (
     "rm bf it sc sf tt em cal text textrm textbf textit textsc textsf texttt textnormal emph mbox "
     "mathrm mathbf mathit mathsf mathcal boldsymbol bm boldmath ensuremath xspace hbox underline "
     "tiny scriptsize footnotesize small normalsize large scriptstyle scriptscriptstyle left right "
     "displaystyle textstyle colhead nocolhead dcolhead makecell shortstack thead num si SI unit "
-    "qty phn phd phs centering hfill hfil bfseries itshape rlap llap operatorname protect ! ( ) - /"
+    "qty phn phd phs centering hfill hfil bfseries itshape rlap llap operatorname protect "
+    "fi ! ( ) - /"
 )
 _MEANINGS = {
     **dict.fromkeys(_FONTS.split(), ""),
@@ -48,7 +57,9 @@ _MEANINGS = {
     **dict.fromkeys(("dagger", "ddagger", "dag", "ddag", "textdagger", "S", "P"), "†"),
     **dict.fromkeys(("ast", "star", "sharp", "diamond", "bullet", "textasteriskcentered"), "*"),
     **dict.fromkeys(("mu", "upmu", "textmu", "micro"), "μ"),
-    **{"times": "×", "arcmin": "′", "prime": "′", "arcsec": "″", "ell": "l", "checkmark": "yes"},
+    **dict.fromkeys(("checkmark", "Checkmark", "cmark", "tick", "faCheck", "surd"), "yes"),
+    **dict.fromkeys(("xmark", "XSolid", "XSolidBrush", "faTimes", "crossmark"), "no"),
+    **{"times": "×", "arcmin": "′", "prime": "′", "arcsec": "″", "ell": "l", "percent": "%"},
     **{"textsuperscript": "^", "textsubscript": "_", "milli": "m", "second": "s", "jansky": "Jy"},
 }
 _GROUPING = str.maketrans("~", " ", "{}$")
@@ -58,6 +69,7 @@ def plain(text: str) -> str:
     """Text without LaTeX. A macro that is not known leaves its name, which often says enough."""
     if "\\" in text:
         text = _SETTING.sub("", _SILENT.sub("", text))
+        text = _DINGBAT.sub(lambda sign: "yes" if sign[1] else "no", text)
         text = _COMMAND.sub(lambda command: _MEANINGS.get(command[1], command[1]), text)
     text = " ".join(text.translate(_GROUPING).split())
     text = text.replace("_ ", "_").replace("^ ", "^").replace("^°", "°")
@@ -75,6 +87,13 @@ def unmarked(name: str) -> str:
     while mark := _MARKED_NAME.search(name):
         name = name[: mark.start()]
     return name
+
+
+def stems(names: np.ndarray) -> np.ndarray:
+    """Names cut to their designations, so that FRB 20180916B (R3) and 20180916B-2 are alike."""
+    found = (_STEM.search(x) if not x.isalnum() else None for x in names.tolist())
+    pairs = zip(found, names.tolist(), strict=True)
+    return np.array([stem[1] if stem else name.removeprefix("FRB") for stem, name in pairs], str)
 
 
 def burst_key(name: str) -> str:

@@ -5,8 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from frbjax.errors import InputError
+from frbjax.errors import InputError, listing
+from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.files.sheet import (
+    MOST_REMARKS,
     Recognise,
     Sheet,
     check_columns,
@@ -24,6 +26,14 @@ _WRAPPERS = ("content", "fields", "properties", "attributes", "data")
 Records = list[dict[str, Any]]
 
 
+class _Table:
+    """Flat records, the key of their list if they are in one, and what stands beside them."""
+
+    def __init__(self, key: str, rows: Records, beside: dict[str, Any]) -> None:
+        self.key, self.rows, self.beside = key, rows, beside
+        self.header = list({heading: None for row in rows for heading in row})
+
+
 def is_json(text: str) -> bool:
     """Whether a text starts as a JSON table would."""
     return bool(_START.match(text))
@@ -31,22 +41,60 @@ def is_json(text: str) -> bool:
 
 def read_json(file: str, text: str, recognise: Recognise) -> Sheet:
     """The table with the most known headings, wherever it lies in the document."""
-    tables = [[_flat(x) for x in each] for each in _tables(_parse(file, text), recognise, _DEEPEST)]
-    headed = [(list({key: None for row in rows for key in row}), rows) for rows in tables if rows]
-    if not headed:
+    found = _tables(_parse(file, text), recognise, _DEEPEST)
+    tables = [_Table(key, [_flat(x) for x in rows], beside) for key, rows, beside in found if rows]
+    if not tables:
         raise InputError(
             f"{file} is JSON, but holds no records. Give a list with one for each burst."
         )
-    header, rows = max(headed, key=lambda each: (score(each[0], recognise), len(each[1])))
-    if not score(header, recognise):
-        raise no_header(file, header)
+    best = max(tables, key=lambda each: (score(each.header, recognise), len(each.rows)))
+    if not score(best.header, recognise):
+        raise no_header(file, best.header)
+    lists = [x for x in tables if x.key and best.key and score(x.header, recognise)]
+    alike = [x for x in lists if x is best or _go_together(x, best, recognise)] or [best]
+    rows = [row for each in alike for row in each.rows]
+    header = list({key: None for each in alike for key in each.header})
     check_columns(file, len(header))
     check_padding(file, len(header) * len(rows) - sum(map(len, rows)))
     # A record whose values are all null is still a row.
     cells = ([row.get(key, "") for key in header] for row in rows)
     sheet = Sheet.of_rows(file, header, (x if any(x) else ["nan"] * len(x) for x in cells))
     sheet.kind = "JSON"
+    _describe(sheet, best.beside)
+    if len(alike) > 1:
+        sheet.notes.append(f"These lists were read as one: {_keys(alike)}.")
+    if others := [x for x in lists if x not in alike]:
+        sheet.warnings.append(
+            f"{file}: {_keys(alike)} was read, and not {_keys(others)}. To read another list, give "
+            "it a file of its own."
+        )
     return sheet
+
+
+def _go_together(one: _Table, other: _Table, recognise: Recognise) -> bool:
+    """Whether two lists have the same kind of record, though one may say more than the other."""
+    fewer, more = sorted(({*filter(recognise, x.header)} for x in (one, other)), key=len)
+    return fewer <= more and any(key.lower().startswith("dm") for key in fewer)
+
+
+def _keys(tables: list[_Table]) -> str:
+    return listing([repr(_valid(each.key)[:40]) for each in tables])
+
+
+def _describe(sheet: Sheet, beside: dict[str, Any]) -> None:
+    """Take the units and remarks that stand beside a list of records."""
+    for key, value in _flat(beside).items():
+        words = key.split(" ")
+        if len(words) > 1 and words[-2].lower() in ("unit", "units") and value:
+            sheet.units |= dict.fromkeys(_headed(sheet, words[-1]), value)
+        elif words[-1].lower() in ("unit", "units") and len(words) > 1 and value:
+            sheet.units |= dict.fromkeys(_headed(sheet, words[-2]), value)
+        elif len(sheet.remarks) < MOST_REMARKS:
+            sheet.remarks += f"{key}: {value[:MOST_REMARKS]}\n"
+
+
+def _headed(sheet: Sheet, name: str) -> list[str]:
+    return [x for x in sheet.columns if heading_key(x) == heading_key(name)]
 
 
 def _parse(file: str, text: str) -> Any:
@@ -67,7 +115,25 @@ def _parse(file: str, text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _tables(node: Any, recognise: Recognise, depth: int) -> Iterator[Records]:
+def _tables(
+    node: Any, recognise: Recognise, depth: int, key: str = "", beside: dict[str, Any] | None = None
+) -> Iterator[tuple[str, Records, dict[str, Any]]]:
+    """Each way to see records in a node or below it: their key, and what stands beside them."""
+    for records in _shapes(node, recognise):
+        # A mapping that merely has a key in common with a burst is no list of bursts.
+        is_one = records == [node]
+        if not (is_one and key):
+            yield key if isinstance(node, list) else "", records, beside or {}
+    if not isinstance(node, dict) or not depth or len(node) >= 100:
+        return
+    has_headings = score(list(node), recognise) > 0
+    for name, each in node.items():
+        if name.lower() not in ("unit", "units") and (isinstance(each, list) or not has_headings):
+            others = (beside or {}) | {x: node[x] for x in node if x != name}
+            yield from _tables(each, recognise, depth - 1, f"{key} {name}".lstrip() or " ", others)
+
+
+def _shapes(node: Any, recognise: Recognise) -> Iterator[Records]:
     if isinstance(node, list):
         if all(isinstance(each, dict) for each in node):
             yield node
@@ -88,9 +154,6 @@ def _tables(node: Any, recognise: Recognise, depth: int) -> Iterator[Records]:
         yield [{"id": i, **{key: node[key][i] for key in node}} for i in values[0]]
     if has_headings and not all(isinstance(each, list) for each in values):
         yield [node]
-    for each in values if depth and len(values) < 100 else ():
-        if isinstance(each, list) or not has_headings:
-            yield from (x for x in _tables(each, recognise, depth - 1) if len(x) > 1 or x != [each])
 
 
 def _under(names: list[Any], rows: list[Any]) -> Records:
@@ -112,7 +175,9 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = _DEEPEST) -> di
     for key, value in record.items():
         key = prefix + key
         if isinstance(value, dict) and "value" in value:
-            key, value = _with_unit(key, value), value["value"]
+            if isinstance(unit := value.get("unit") or value.get("units"), str):
+                flat[f"{key} unit"] = unit
+            value = value["value"]
         if isinstance(value, dict):
             inner = "" if key in _WRAPPERS else f"{key[:100]} "
             flat |= _flat(value, inner, depth - 1) if depth else {}

@@ -1,6 +1,7 @@
 """A table as a file holds it, before its columns mean anything."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from frbjax.catalogue.columns import MOST_ROWS
 from frbjax.errors import InputError, listing
-from frbjax.inputs.files.cells import is_value
+from frbjax.inputs.files.cells import is_missing, is_value
+from frbjax.inputs.files.headings import heading_key, parse_heading
 
 Recognise = Callable[[str], bool]
 """Whether a heading is one that some format knows. It tells the header from a title."""
 
 # Lines. VizieR's notes above a header take one for each column, and about 50 more.
 HEADER_SEARCH = 500
+# Characters of the text around a table that are looked at.
+MOST_REMARKS = 200_000
 # CHIME's catalogues have 60.
 MOST_COLUMNS = 5000
 # Cells. It keeps a small file of short rows under a long header from filling the memory.
@@ -34,6 +38,8 @@ class Sheet:
     """Columns of text or of numbers, by heading. `file` is empty for a table in memory.
 
     Attributes:
+        descriptions: What the file says of each column, apart from its heading.
+        remarks: The text around the table, such as its caption, comments and notes.
         commented: The indices of the rows that stood behind a comment sign.
         typeset: It was made to be printed, so a cell may hold words in place of a number.
         kind: What to call its format, if its columns are no known catalogue's.
@@ -43,12 +49,33 @@ class Sheet:
     columns: dict[str, Any]
     rows: int
     units: dict[str, str] = dataclasses.field(default_factory=dict)
+    descriptions: dict[str, str] = dataclasses.field(default_factory=dict)
+    remarks: str = ""
     meta: dict[str, Any] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     commented: list[int] = dataclasses.field(default_factory=list)
     typeset: bool = False
     kind: str = "table"
+
+    def own_unit(self, heading: str) -> str:
+        """The unit that is given for a whole column, or ""."""
+        return self.units.get(heading) or parse_heading(heading).unit
+
+    def unit(self, heading: str) -> str:
+        """A column's own unit, or else the first in its column of units, or ""."""
+        if (own := self.own_unit(heading)) or not (beside := self.unit_column(heading)):
+            return own
+        stated = (cell_text(cell).strip() for cell in self.columns[beside])
+        return next(itertools.filterfalse(is_missing, stated), "")
+
+    def unit_column(self, heading: str) -> str | None:
+        """The column that gives each row's unit for another, as flux_unit does for flux."""
+        key = heading_key(heading)
+        wanted = (f"{key}unit", f"{key}units", f"unit{key}", f"units{key}", f"unitof{key}")
+        return next(
+            (x for x in self.columns if "unit" in x.lower() and heading_key(x) in wanted), None
+        )
 
     @classmethod
     def of_rows(cls, file: str, header: Sequence[str], rows: Iterable[list[str]]) -> "Sheet":
@@ -103,6 +130,8 @@ class Sheet:
         for heading, values in given.items():
             if np.ndim(values) > 1:
                 continue
+            if description := getattr(values, "description", None):
+                sheet.descriptions[heading] = str(description)
             if unit := str(getattr(values, "unit", None) or ""):
                 sheet.units[heading], values = unit, values.value
             array = np.ma.asarray(values if np.ndim(values) else [values] * sheet.rows)

@@ -4,7 +4,14 @@ import re
 
 from frbjax.errors import InputError
 
-_COMMENT = re.compile(r"\\[^\n]|%([^\n]*)")
+_LINE_COMMENT = re.compile(r"(?<!\\)%.*")
+_COMMENT = re.compile(
+    r"\\let\s*\\\w+[\s=]*\\iffalse"
+    r"|\\iffalse(?![a-zA-Z])(?P<off>.*?)(?:\\(?:fi|else)(?![a-zA-Z])|(?P<unclosed>\Z))"
+    r"|\\begin\s*\{comment\}(?P<block>.*?)(?:\\end\s*\{comment\}|\Z)"
+    r"|\\end\s*\{document\}(?P<after>.*)|\\[^\n]|%(?P<line>[^\n]*)",
+    re.S,
+)
 _DEFINITION = re.compile(
     r"\\(?:(?:new|renew|provide)command|DeclareRobustCommand|DeclareMathOperator)\*?\s*"
     r"\{?\s*\\([a-zA-Z]+)\s*\}?\s*(?:\[(\d)\])?(?!\s*\[)|\\def\s*\\([a-zA-Z]+)((?:#\d)*)"
@@ -18,16 +25,18 @@ _DEEPEST = 12
 _LONGEST_ARGUMENT = 20_000
 
 
-def split_comments(text: str) -> tuple[str, list[str]]:
+def split_comments(file: str, text: str) -> tuple[str, list[str]]:
     """The text without its comments, and those that may be rows, each replaced by its index."""
     rows: list[str] = []
 
     def replace(match: re.Match[str]) -> str:
-        if match[1] is None:
+        if match["unclosed"] is not None:
+            raise InputError(f"{file}: an \\iffalse has no \\fi. Check that it is whole.")
+        if match.lastgroup is None:
             return match[0]
-        if "&" not in match[1]:
+        if "&" not in (hidden := match[match.lastgroup]):
             return ""
-        rows.append(match[1].lstrip("% "))
+        rows.append(_LINE_COMMENT.sub("", hidden.lstrip("% ")))
         return f"\x01{len(rows) - 1}\x01"
 
     return _COMMENT.sub(replace, text), rows

@@ -6,9 +6,11 @@ import warnings
 
 from frbjax.catalogue.columns import UNITS
 
+_CC = ("cc", "cm3", "cubiccm", "cmcubed", "cubiccentimetre", "cubiccentimeter", "centimetrecubed")
 # Keys have no case or punctuation, so MJY is a millijansky: no burst has megajanskys.
 _SPELLINGS = {
     **dict.fromkeys(("pccm3", "cm3pc", "pccc", "parseccm3"), "pc / cm3"),
+    **dict.fromkeys((f"{pc}per{volume}" for pc in ("pc", "parsec") for volume in _CC), "pc / cm3"),
     # The names that authors give to their macros for it.
     **dict.fromkeys(("dmunit", "dmunits", "dmu", "pccm", "pcc", "cmpc"), "pc / cm3"),
     **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), "deg"),

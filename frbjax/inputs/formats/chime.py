@@ -22,13 +22,9 @@ def _finish(draft: Draft) -> None:
     draft["survey"] = np.where(draft["survey"] == "", "CHIME", draft["survey"])
     draft.order = np.argsort(np.argsort(draft["name"], kind="stable"))
     _set_aside_components(draft)
-    if not draft.options.keep_flagged:
-        for headings, reason in _FLAGS.items():
-            for heading in draft.find(*headings)[:1]:
-                flagged = draft.numbers(heading) > 0
-                draft.set_aside(flagged, heading, f"{reason} (--keep-flagged keeps it)")
-        if "fluence" in draft.values:
-            draft.set_aside(np.isnan(draft["fluence"]), "fluence", "no fluence was measured")
+    _set_aside_flagged(draft)
+    if not draft.options.keep_flagged and "fluence" in draft.values:
+        draft.set_aside(np.isnan(draft["fluence"]), "fluence", "no fluence was measured")
     if draft.find("dm_fitb", "DMfitb"):
         draft.fill("dm", draft.numbers("bonsai_dm", "DM"), "the search's, for want of a fit,")
     draft.note("width is the boxcar's, and snr the search's. Fluxes assume the beam's centre.")
@@ -40,9 +36,27 @@ def _finish(draft: Draft) -> None:
         _catalog_1(draft)
 
 
+def screen_excerpt(draft: Draft) -> None:
+    """A table with too few of CHIME's columns to be known as its catalogue may have its flags."""
+    if draft.find("tns_name"):
+        if draft.find("sub_num"):
+            _set_aside_components(draft)
+        _set_aside_flagged(draft, spellings=1)
+
+
+def _set_aside_flagged(draft: Draft, spellings: int | None = None) -> None:
+    for headings, reason in _FLAGS.items():
+        for heading in draft.find(*headings[:spellings])[:1]:
+            draft.used.add(heading)
+            if not draft.options.keep_flagged:
+                flagged = draft.numbers(heading) > 0
+                draft.set_aside(flagged, heading, f"{reason} (--keep-flagged keeps it)")
+
+
 def _set_aside_components(draft: Draft) -> None:
     reason = "a further component of a burst"
     if headings := draft.find("sub_num", "Nsb"):
+        draft.used.add(headings[0])
         draft.set_aside(draft.numbers(headings[0]) > 0, headings[0], reason)
     else:
         later = np.ones(draft.sheet.rows, bool)

@@ -1,23 +1,32 @@
 """Any table with our column names, or with headings as people write them."""
 
+import re
+
 import numpy as np
 
 from frbjax.catalogue.columns import UNITS
 from frbjax.errors import listing
 from frbjax.inputs.draft import Draft, Format
 from frbjax.inputs.files import markup
-from frbjax.inputs.formats import vocabulary
+from frbjax.inputs.formats import chime, vocabulary
 from frbjax.inputs.repeats import same_dm
 
 # Enough rows to tell what a column holds.
 _SAMPLE = 200
+# In place of a name, these say that a row goes on with the source above.
+_CONTINUATION = re.compile(
+    r"\W+|ditto|idem|(?:sub\W?(?:burst|pulse)|comp(?:onent|\.)?|peak|pulse|burst|repeat|b)\W*\w{1,3}",
+    re.I,
+)
 
 
 def _finish(draft: Draft) -> None:
     _find_names(draft)
     _find_sources(draft)
+    _follow_continuations(draft)
+    chime.screen_excerpt(draft)
     _drop_lone_letters(draft)
-    used = {*draft.headings.values(), *draft.not_understood}
+    used = {*draft.headings.values(), *draft.not_understood, *draft.used}
     headings = map(str.strip, draft.sheet.columns)
     if unused := [each for each in headings if each and each not in used]:
         draft.note(f"Columns that are not used: {listing(unused, 100)}.")
@@ -62,7 +71,7 @@ def _find_names(draft: Draft) -> None:
 
 
 def _find_sources(draft: Draft) -> None:
-    """Repeats that no column marks: those under one source's name, which print leaves out."""
+    """Repeats that no column marks, but which stand under one source's name."""
     if "repeater_name" not in draft.values:
         for heading in draft.find("source", "source_name", "frb_source"):
             sources = draft.text(heading)
@@ -70,10 +79,22 @@ def _find_sources(draft: Draft) -> None:
                 _, index, counts = np.unique(sources, return_inverse=True, return_counts=True)
                 draft["repeater_name"] = np.where(counts[index] > 1, sources, "")
                 draft.headings["repeater_name"] = heading.strip()
-    if draft.sheet.typeset and "name" in draft.headings and draft.unnamed.any():
-        above = np.maximum.accumulate(np.where(draft.unnamed, 0, np.arange(draft.sheet.rows)))
+
+
+def _follow_continuations(draft: Draft) -> None:
+    """Give the name above to a row with its DM that says "burst 2" or, in print, nothing."""
+    if "name" not in draft.headings:
+        return
+    goes_on = draft.unnamed & draft.sheet.typeset
+    if _holds_designations(draft["name"][:1]) or draft.sheet.typeset:
+        names = draft["name"].tolist()
+        goes_on |= [x[:1] not in "F12" and bool(_CONTINUATION.fullmatch(x)) for x in names]
+    if goes_on.any():
+        above = np.maximum.accumulate(np.where(goes_on, 0, np.arange(draft.sheet.rows)))
         alike = same_dm(draft["dm"], draft["dm"][above]) | np.isnan(draft["dm"])
-        draft["name"] = np.where(alike, draft["name"][above], draft["name"])
+        draft.values["name"] = np.where(
+            alike & ~goes_on[above], draft["name"][above], draft["name"]
+        )
 
 
 def _drop_lone_letters(draft: Draft) -> None:

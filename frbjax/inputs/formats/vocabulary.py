@@ -64,13 +64,13 @@ _PATTERNS = {
     "ra": [*_position("(?:ra|rightascension)"), "alphaj?2000"],
     "dec": [*_position("(?:dec|decl|de|declination)"), "deltaj?2000"],
     "flux": [
-        "peakflux", "fluxdensity", "peakfluxdensity", "speak",
+        "peakflux", "peakfluxdensity", "speak", "fluxdensity",
         f"(?:{_OWN}|{_OBSERVED})?(?:peak)?flux(?:density)?(?:peak|{_OWN}|{_OBSERVED})?",
     ],
     "fluence": [_either(f"(?:{_OWN}|{_OBSERVED})", "fluence")],
     "width": [
         "burstwidth", "pulsewidth", "wobs", "duration",
-        f"(?:w|width){_WIDTH}|{_WIDTH}(?:burst|pulse)?width|fwhm|{_OWN}duration|"
+        f"(?:w|width){_WIDTH}|{_WIDTH}(?:burst|pulse)?width|{_OWN}(?:duration|fwhm)|"
         + _either(_OWN, "width"),
     ],
     "snr": [
@@ -80,7 +80,7 @@ _PATTERNS = {
     "redshift": [
         _either(_Z, _OWN), "z", "hostredshift", "zhost",
         f"{_either(_Z, _HOST)}|redshiftz",
-        f"{_HOST}?{_either(_Z, '(?:spec|spectroscopic|sp|obs|observed)')}{_HOST}?",
+        f"{_HOST}?{_either(_Z, '(?:spec|spectroscopic|sp|obs|observed|loc)')}{_HOST}?",
     ],
     "flux_error": [f"(?:peak)?flux{_ERROR}|(?:e|{_ERROR})flux"],
     "fluence_error": [f"fluence{_ERROR}|(?:e|{_ERROR})fluence"],
@@ -90,8 +90,10 @@ _PATTERNS = {
 _LETTERS = {
     "flux": "[sf](?:nu)?(?:p|peak|obs)?",
     "fluence": "[sf](?:nu)?(?:obs)?",
-    "width": "w|bcwidth",
+    "width": "w|bcwidth|fwhm",
 }
+# With no unit, these are mostly widths in ms. An FWHM may be the beam's.
+_LIKELY_WIDTHS = ("w", "fwhm")
 # Catalogues that estimate a redshift from the DM keep the measured one under such a name.
 _MEASURED_REDSHIFT = re.compile(_either(_Z, "measured"))
 _PHOTOMETRIC = re.compile(f"{_HOST}?(?:{_either(_Z, 'ph(?:ot|oto|otometric)?')})")
@@ -143,7 +145,13 @@ def _matches(key: str) -> list[Meaning]:
         if pattern.fullmatch(key)
     ]
     letters = [column for column, pattern in _LETTERS.items() if re.fullmatch(pattern, key)]
-    return found[:1] or [Meaning(column, _LAST, needs_unit=True) for column in letters]
+    if found or not letters:
+        return found[:1] or (_matches(key.removesuffix("value")) if key.endswith("value") else [])
+    found = [Meaning(column, _LAST, needs_unit=True) for column in letters]
+    if key in _LIKELY_WIDTHS:
+        doubt = "it states no unit, and is taken to be the burst's, in ms"
+        found.append(Meaning("width", _LAST + 1 + _LIKELY_WIDTHS.index(key), doubt=doubt))
+    return found
 
 
 def _of_model(rest: str, model: str) -> list[Meaning]:
