@@ -23,7 +23,7 @@ _SUMMARY = re.compile(
     r"|[\[<(][a-z][a-z .]*[\])>]",
     re.I,
 )
-# These may be nicknames, unless the table has other rows of statistics or no other nicknames.
+# These may be nicknames, unless all bursts of the table have official names.
 _MAYBE_SUMMARY = re.compile(r"\W*(?:min|max|range|sigma|σ|scatter|mode|count|combined)\W*", re.I)
 _COMPACT_ANGLE = re.compile(r"([+−-]?)(\d\d?)(\d\d)(\d\d(?:\.\d*)?)")
 
@@ -73,7 +73,7 @@ def _summaries(labels: list[str]) -> np.ndarray:
     sure = [i for i, x in words.items() if _SUMMARY.fullmatch(x)]
     maybe = [i for i, x in words.items() if _MAYBE_SUMMARY.fullmatch(x)]
     found = np.zeros(len(labels), bool)
-    found[sure + maybe if sure or len(maybe) == len(words) < len(labels) else sure] = True
+    found[sure + maybe if len(sure) + len(maybe) == len(words) < len(labels) else sure] = True
     return found
 
 

@@ -84,7 +84,7 @@ def _keys(tables: list[_Table]) -> str:
 def _describe(sheet: Sheet, beside: dict[str, Any]) -> None:
     """Take the units and remarks that stand beside a list of records."""
     for key, value in _flat(beside).items():
-        words = key.split(" ")
+        words = re.sub(r"_(?=units?$)", " ", key, flags=re.I).split(" ")
         if len(words) > 1 and words[-2].lower() in ("unit", "units") and value:
             sheet.units |= dict.fromkeys(_headed(sheet, words[-1]), value)
         elif words[-1].lower() in ("unit", "units") and len(words) > 1 and value:

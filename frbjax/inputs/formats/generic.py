@@ -88,7 +88,8 @@ def _follow_continuations(draft: Draft) -> None:
     goes_on = draft.unnamed & draft.sheet.typeset
     if _holds_designations(draft["name"][:1]) or draft.sheet.typeset:
         names = draft["name"].tolist()
-        goes_on |= [x[:1] not in "F12" and bool(_CONTINUATION.fullmatch(x)) for x in names]
+        says_so = [x[:1] not in "F12" and bool(_CONTINUATION.fullmatch(x)) for x in names]
+        goes_on |= np.array(says_so, bool)
     if goes_on.any():
         above = np.maximum.accumulate(np.where(goes_on, 0, np.arange(draft.sheet.rows)))
         alike = same_dm(draft["dm"], draft["dm"][above]) | np.isnan(draft["dm"])
