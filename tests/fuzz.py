@@ -25,6 +25,7 @@ PIECES = [
     *["\\\\", "1e999", "-1", "9999", "nan", "null", "true", "FRB", "KEY", "dm", " (mJy)", "10^"],
     *["\\begin{tabular}", "\\end{tabular}", "\\multicolumn{999}{c}{x}", "\\def\\a{\\a\\a}\\a"],
     *["\\startdata", "\\newcommand{\\b}[1]{#1#1}\\b{\\b{", '"\\ud800"', "------\n", "#Table\tx\n"],
+    *["\\iffalse ", "\\fi ", "\\multirow{-9}{*}{1}", "*{99}{r@{.}l}", " mJy", "_unit", "  ", "''"],
     *["TOBS x\n", "NORM_FRB 1.5\n", "BEAM 3\n", "MAX_IDT -1\n", "  1-999 F9.1 [Jy] Flux x\n"],
 ]
 
