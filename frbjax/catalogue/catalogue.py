@@ -169,8 +169,9 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
         raise InputError("A catalogue needs one column or more, all of the same length.")
     (length,) = lengths
     columns = {name: np.broadcast_to(values, length) for name, values in columns.items()}
-    rows = np.array([str(row + 1) for row in range(length)], str)
-    columns["name"] = np.where(columns.get("name", "") == "", rows, columns.get("name", ""))
+    if np.any(unnamed := columns.get("name", "") == ""):
+        rows = np.array([str(row + 1) for row in range(length)], str)
+        columns["name"] = np.where(unnamed, rows, columns.get("name", ""))
     unique, counts = np.unique(columns["name"], return_counts=True)
     if (counts > 1).any():
         repeated = listing([f"'{name}'" for name in unique[counts > 1]])

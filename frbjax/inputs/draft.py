@@ -1,6 +1,7 @@
 """A file on its way to being a catalogue."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.files.sheet import Sheet, cell_text
 from frbjax.inputs.meaning import Vocabulary
 from frbjax.parts import Survey
+
+_UNMARKED = re.compile(r"[\w .+:-]*+", re.A)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,8 +121,10 @@ class Draft:
         column = self.sheet.columns[matches[0]]
         if isinstance(column, np.ndarray):
             column = [cell_text(cell).removesuffix(".0") for cell in column.tolist()]
-        texts = tidy_text(column).tolist()
-        return np.array([x[1:] if x[:1] == "'" and FORMULA.match(x) else x for x in texts], str)
+        texts = tidy_text(column)
+        for i in np.flatnonzero(np.char.startswith(texts, "'")):
+            texts[i] = texts[i][1:] if FORMULA.match(texts[i]) else texts[i]
+        return texts
 
     def numbers(self, *headings: str) -> np.ndarray:
         """The first of some columns of the sheet as numbers, all NaN if there is none."""
@@ -180,8 +185,9 @@ class Draft:
     def take_names(self, names: np.ndarray) -> None:
         """Name the rows. A burst's date loses its footnote marks, and no name is a row's number."""
         texts = names.tolist()
-        for i, name in enumerate(() if self.format.is_verbatim else texts):
-            if name.replace(" ", "").isalnum() and name.isascii() and not self.sheet.typeset:
+        may_be_marked = self.sheet.typeset or not _UNMARKED.fullmatch("".join(texts))
+        for i, name in enumerate(texts if may_be_marked and not self.format.is_verbatim else ()):
+            if not self.sheet.typeset and _UNMARKED.fullmatch(name):
                 continue
             if (bare := markup.unmarked(markup.plain(name))) != name:
                 is_marked = self.sheet.typeset or markup.DESIGNATION.fullmatch(bare)

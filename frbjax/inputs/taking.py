@@ -69,11 +69,11 @@ def _set_aside_what_is_no_burst(draft: Draft) -> None:
 
 
 def _summaries(labels: list[str]) -> np.ndarray:
-    words = {i: x[:60] for i, x in enumerate(labels) if x[:1] not in "012" and x[:3] != "FRB"}
-    sure = [i for i, x in words.items() if _SUMMARY.fullmatch(x)]
-    maybe = [i for i, x in words.items() if _MAYBE_SUMMARY.fullmatch(x)]
+    words = [i for i, x in enumerate(labels) if x and not x[0].isdigit() and x[:3] != "FRB"]
     found = np.zeros(len(labels), bool)
-    found[sure + maybe if len(sure) + len(maybe) == len(words) < len(labels) else sure] = True
+    found[[i for i in words if _SUMMARY.fullmatch(labels[i], 0, 60)]] = True
+    if len(words) < len(labels):
+        found[words] |= all(found[i] or _MAYBE_SUMMARY.fullmatch(labels[i], 0, 60) for i in words)
     return found
 
 

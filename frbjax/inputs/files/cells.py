@@ -133,17 +133,21 @@ def angles(cells: Sequence[str], mark: str) -> tuple[Numbers, np.ndarray]:
     signs = np.full(len(cells), "")
     if isinstance(cells, np.ndarray):
         return numbers(cells, mark), signs
-    matches = {i: match for i, cell in enumerate(cells) if (match := _sexagesimal(cell))}
-    rest = ["" if i in matches else x for i, x in enumerate(cells)] if matches else cells
-    found = numbers(rest, mark)
-    for i, match in matches.items():
-        minutes, seconds = float(match[4]), float(match[5] or 0)
+    rest, sizes, marks, problems = list(cells), {}, [], {}
+    for i, match in enumerate(map(_sexagesimal, cells)):
+        if not match:
+            continue
+        rest[i], minutes, seconds = "", float(match[4]), float(match[5] or 0)
         if minutes > 60 or seconds > 60:
             problem = f"{cells[i].strip()!r} has more than 60 minutes or seconds. Correct it"
-            found.problems[i] = Unreadable(problem)
+            problems[i] = Unreadable(problem)
             continue
         size = int(match[2]) + minutes / 60 + seconds / 3600
-        found.values[i], signs[i] = -size if match[1] == "-" else size, match[3]
+        sizes[i] = -size if match[1] == "-" else size
+        marks.append(match[3])
+    found = numbers(rest, mark)
+    found.problems.update(problems)
+    found.values[list(sizes)], signs[list(sizes)] = list(sizes.values()), marks
     return found, signs
 
 

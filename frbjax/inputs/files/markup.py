@@ -91,9 +91,12 @@ def unmarked(name: str) -> str:
 
 def stems(names: np.ndarray) -> np.ndarray:
     """Names cut to their designations, so that FRB 20180916B (R3) and 20180916B-2 are alike."""
-    found = (_STEM.search(x) if not x.isalnum() else None for x in names.tolist())
-    pairs = zip(found, names.tolist(), strict=True)
-    return np.array([stem[1] if stem else name.removeprefix("FRB") for stem, name in pairs], str)
+    return np.array([_stem(name) for name in names.tolist()], str)
+
+
+def _stem(name: str) -> str:
+    found = not name.isalnum() and _STEM.search(name)
+    return found[1] if found else name.removeprefix("FRB")
 
 
 def burst_key(name: str) -> str:

@@ -83,32 +83,33 @@ class Sheet:
         header = [" ".join(heading.split()) for heading in header]
         check_columns(file, width := len(header))
         sheet = cls(file, {}, 0)
-        cells: list[list[str]] = []
+        # All rows in one list, which spares the garbage collector a visit to each.
+        cells: list[str] = []
         short, padding = [], 0
         for row in rows:
             if not "".join(row).strip() or row == header:
                 continue
             if isinstance(row, Commented):
-                sheet.commented.append(len(cells))
+                sheet.commented.append(sheet.rows)
                 row = (row + [""] * width)[:width]
             if len(row) != width:
                 if "".join(row[width:]).strip():
                     raise InputError(
-                        f"{file}, row {len(cells) + 1}: it has {len(row)} fields, and the header "
+                        f"{file}, row {sheet.rows + 1}: it has {len(row)} fields, and the header "
                         f"{width}. Put quotes around a value that holds the separator, or give "
                         "its column a heading."
                     )
-                short += [len(cells) + 1] * any(header[len(row) :])
+                short += [sheet.rows + 1] * any(header[len(row) :])
                 check_padding(file, padding := padding + width - len(row))
                 row = (row + [""] * width)[:width]
-            cells.append(row)
-            if len(cells) > MOST_ROWS:
-                check_rows(file, len(cells))
-        sheet.rows = len(cells)
+            cells += row
+            sheet.rows += 1
+            if sheet.rows > MOST_ROWS:
+                check_rows(file, sheet.rows)
         for index, heading in enumerate(header):
             while heading in sheet.columns:
                 heading += " "
-            sheet.columns[heading] = [row[index] for row in cells]
+            sheet.columns[heading] = cells[index::width]
         if short:
             sheet.warnings.append(
                 f"{file}: {len(short)} rows, first row {short[0]}, have fewer fields than the "
@@ -137,6 +138,8 @@ class Sheet:
             array = np.ma.asarray(values if np.ndim(values) else [values] * sheet.rows)
             if array.dtype.kind == "f":
                 sheet.columns[heading] = np.array(array.filled(np.nan), float)
+            elif array.dtype.kind == "U":
+                sheet.columns[heading] = np.asarray(array.filled("")).tolist()
             else:
                 sheet.columns[heading] = [cell_text(cell) for cell in array.tolist()]
         return sheet
@@ -144,13 +147,15 @@ class Sheet:
 
 def cell_text(cell: Any) -> str:
     """A typed cell as text."""
+    if isinstance(cell, bytes):
+        return cell.decode("utf-8", "replace")
     if (
         cell is None
         or type(cell).__name__ == "NAType"
         or (isinstance(cell, float) and np.isnan(cell))
     ):
         return ""
-    return cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)
+    return str(cell)
 
 
 def check_rows(file: str, count: int) -> None:
