@@ -18,7 +18,7 @@ from frbjax.inputs.files.sheet import (
     Sheet,
     score,
 )
-from frbjax.inputs.files.tex_source import arguments, expanded, split_comments
+from frbjax.inputs.files.tex_source import Braces, expanded, split_comments
 
 _KINDS = r"(?:\w*tabular[xy]?|\w*longtable|\w*deluxetable|planotable|(?:long)?tblr|NiceTabular)\*?"
 _START = re.compile(rf"\\begin\s*\{{({_KINDS})\}}")
@@ -100,7 +100,7 @@ def _rows_and_columns(environment: str) -> tuple[str, str]:
     columns = setup[1][1:-1] if setup else ""
     if "\\startdata" in environment:
         above, _, data = environment.partition("\\startdata")
-        head = arguments(above.partition("\\tablehead")[2], 0, 1)[0]
+        head = Braces(above.partition("\\tablehead")[2]).arguments(0, 1)[0]
         return "\\\\".join([*head, data.partition("\\enddata")[0]]), columns
     return environment[setup.end() if setup else 0 :], columns
 

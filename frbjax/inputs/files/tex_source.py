@@ -1,5 +1,6 @@
 """The source of a LaTeX file: its comments, and the macros that it defines."""
 
+import functools
 import re
 
 from frbjax.errors import InputError
@@ -42,26 +43,41 @@ def split_comments(file: str, text: str) -> tuple[str, list[str]]:
     return _COMMENT.sub(replace, text), rows
 
 
-def arguments(text: str, at: int, count: int) -> tuple[list[str], int]:
-    """Up to `count` arguments in braces that start at an index, and the index after them."""
-    found: list[str] = []
-    while len(found) < count and (opening := _OPENING.match(text, at)):
-        depth = 1
-        for brace in _BRACE.finditer(text, opening.end(), opening.end() + _LONGEST_ARGUMENT):
-            if not (depth := depth + (brace[0] == "{") - (brace[0] == "}")):
-                found.append(text[opening.end() : brace.start()])
-                at = brace.end()
+class Braces:
+    """The groups of a text. They are paired in one pass, however many are left open."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def arguments(self, at: int, count: int) -> tuple[list[str], int]:
+        """Up to `count` arguments in braces that start at an index, and the index after them."""
+        found: list[str] = []
+        while len(found) < count and (opening := _OPENING.match(self.text, at)):
+            if (end := self._ends.get(opening.end())) is None:
                 break
-        else:
-            break
-    return found, at
+            found.append(self.text[opening.end() : end])
+            at = end + 1
+        return found, at
+
+    @functools.cached_property
+    def _ends(self) -> dict[int, int]:
+        ends, starts = {}, []
+        for brace in _BRACE.finditer(self.text):
+            if brace[0] == "{":
+                starts.append(brace.end())
+            elif brace[0] == "}" and starts:
+                start = starts.pop()
+                if brace.start() - start < _LONGEST_ARGUMENT:
+                    ends[start] = brace.start()
+        return ends
 
 
 def expanded(file: str, source: str, parts: list[str]) -> list[str]:
     """Parts of a source, with the macros that it defines written out."""
     macros: dict[str, tuple[int, str]] = {}
+    braces = Braces(source)
     for match in _DEFINITION.finditer(source):
-        if body := arguments(source, match.end(), 1)[0]:
+        if body := braces.arguments(match.end(), 1)[0]:
             count = int(match[2] or len(match[4] or "") // 2)
             macros[match[1] or match[3]] = (count, body[0])
     # Their usual meanings are known, and a paper that defines them only restyles them.
@@ -77,12 +93,12 @@ def expanded(file: str, source: str, parts: list[str]) -> list[str]:
 
 
 def _expanded_once(file: str, text: str, macros: dict[str, tuple[int, str]], room: int) -> str:
-    pieces, at = [], 0
+    pieces, at, braces = [], 0, Braces(text)
     for command in _COMMAND.finditer(text) if macros else ():
         if command.start() < at or command[1] not in macros:
             continue
         count, body = macros[command[1]]
-        given, end = arguments(text, command.end(), count)
+        given, end = braces.arguments(command.end(), count)
         for number, argument in enumerate(given, 1):
             if (room := room - body.count(f"#{number}") * len(argument)) < 0:
                 raise _endless(file)
