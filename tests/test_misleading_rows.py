@@ -57,6 +57,21 @@ def test_a_galactic_dm_of_zero_throughout_is_meant(read):
     assert read("dm,dm_galactic\n400,0\n500,0\n")["dm_extragalactic"].tolist() == [400, 500]
 
 
+@pytest.mark.parametrize(
+    ("headings", "wrong", "right", "reason"),
+    [
+        ("dm,dm_extragalactic", "400,500", "500,450", "exceeds the DM"),
+        ("dm,dm_extragalactic", "9e32,844.2", "500,450", "no DM is so large"),
+        ("dm_galactic,dm_extragalactic", "1e30,400", "50,450", "no DM is so large"),
+        ("dm_galactic,dm_extragalactic", "40,1e30", "50,450", "no DM is so large"),
+    ],
+)
+def test_dms_that_cannot_be_are_set_aside(read, headings, wrong, right, reason):
+    bursts = read(f"name,{headings}\na,{right}\nb,{wrong}\nc,{right}\n")
+    assert bursts["dm_galactic"].tolist() == [50, 50]
+    assert [entry.name for entry in bursts.set_aside if reason in entry.reason] == ["b"]
+
+
 def test_the_origin_is_no_position(read):
     bursts = read("dm,ra,dec\n400,0,0\n500,0,10\n600,00:00:00,+00:00:00\n")
     assert np.isnan(bursts["dm_galactic"]).tolist() == [True, False, True]

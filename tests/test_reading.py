@@ -153,6 +153,11 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
         ("\\documentclass{article}", "no table in it"),
         ("\\begin{tabular}{cc}FRB & DM \\\\ a & 400", "no .end"),
         ("\\begin{tabular}{cc}FRB & DM \\\\ a & {400 \\end{tabular}", "brace is not closed"),
+        pytest.param(
+            "\\begin{tabular}{c}" + "\\newcommand{\\b}[1]{#1#1}\\b{\\b{" * 3000 + "\\end{tabular}",
+            "brace is not closed",
+            id="macros left open",
+        ),
         ("\\def\\a{\\a\\a}\\begin{tabular}{c}\\a\\end{tabular}", "without end"),
         ("KEY ID DM Z\nFRB 180924 362.4\n", "row 1: it has 2 fields after FRB"),
         ("TOBS long\nKEY ID DM\nFRB 180924 362.4\n", "its TOBS is 'long'"),

@@ -23,6 +23,8 @@ _GALACTIC_SHARE = 0.6
 _LEAST_SCATTER, _FEWEST_FOR_A_TREND = 0.02, 5
 # Duplicates have nearly one DM, so each row is compared with only this many next in DM.
 _NEIGHBOURS = 4
+# A DM beyond this is a damaged cell, and sums with it would lose the other DMs to rounding.
+_LARGEST_DM = 1e9
 
 
 def screen_values(draft: Draft) -> None:
@@ -32,6 +34,9 @@ def screen_values(draft: Draft) -> None:
         reason = f"{column} is not a positive number; correct it, or leave the cell empty"
         draft.set_aside((values <= 0) | np.isinf(values), column, reason)
     draft.set_aside(draft["dm_galactic"] < 0, "dm_galactic", "the Galactic DM is negative")
+    for column in ("dm", "dm_galactic", "dm_extragalactic"):
+        absurd = abs(draft[column]) > _LARGEST_DM
+        draft.set_aside(absurd, column, "no DM is so large; correct it, or leave the cell empty")
     for values in draft.values.values():
         if values.dtype.kind == "f":
             values[np.isinf(values)] = np.nan
@@ -41,12 +46,14 @@ def screen_values(draft: Draft) -> None:
 
 
 def screen_dms(draft: Draft) -> None:
-    """Set aside rows with no DM beyond the Milky Way's."""
+    """Set aside rows whose DM beyond the Milky Way is none, or more than the total."""
     beyond = draft["dm_extragalactic"]
     draft.set_aside(np.isnan(draft["dm"]) & np.isnan(beyond), "dm", "the DM is missing")
     is_derived = "dm_extragalactic" not in draft.headings or "dm_galactic" in draft.headings
     column = "dm" if is_derived else "dm_extragalactic"
     draft.set_aside(beyond <= 0, column, "the DM does not exceed the Galactic DM")
+    reason = "the extragalactic DM exceeds the DM; correct either, or swap the columns"
+    draft.set_aside(beyond > draft["dm"] + 1, "dm_extragalactic", reason)
 
 
 def warn_of_units(draft: Draft) -> None:
