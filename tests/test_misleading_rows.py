@@ -92,6 +92,7 @@ def test_a_summary_is_no_burst(read, label):
     bursts = read(f"name,dm,z\nmax,400,0.3\n{label},450,n = 1\n")
     assert (bursts["name"].tolist(), len(bursts.set_aside)) == (["max"], 1)
     assert len(read(f"dm,z\n400,0.3\n{label},0.3\n").set_aside) == 1
+    assert read(f"nr,name,dm\n1,a,400\n2,,500\n{label},,900\n")["dm"].tolist() == [400, 500]
 
 
 def test_a_remark_is_no_row(read):

@@ -149,6 +149,7 @@ def test_a_bad_cell_is_located(command, tmp_path, old, new, words):
         ("name dm z\na 500\n", "row 1: it has 2 fields between spaces"),
         ("name dm flux\npc/cm3 mJy\na 500 1\n", "the units under its header"),
         ('[{"dm": 400},\n{"dm" 500}]', "line 2, character 7: its JSON is damaged"),
+        ('// exported today\n[{"dm": 400}]', "line 1, character 1: its JSON is damaged"),
         ("[" * 5000, "nested too deeply"),
         ("\\documentclass{article}", "no table in it"),
         ("\\begin{tabular}{cc}FRB & DM \\\\ a & 400", "no .end"),

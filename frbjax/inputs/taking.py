@@ -61,10 +61,11 @@ def _set_aside_what_is_no_burst(draft: Draft) -> None:
         commented[i] |= bool(is_burst) and not draft.format.is_verbatim
     draft.set_aside(commented, "name", "it is behind a comment sign")
     if not draft.format.is_verbatim and draft.sheet.columns:
-        first = next(iter(draft.sheet.columns.values()))
-        labels = draft["name"].tolist() if "name" in draft.headings else first
-        if not isinstance(labels, np.ndarray):
-            draft.set_aside(_summaries(labels), "name", "it sums up other rows")
+        labels, first = draft["name"].tolist(), next(iter(draft.sheet.columns.values()))
+        # A summary's label stands in the first column, which need not be that of the names.
+        for i in () if isinstance(first, np.ndarray) else np.flatnonzero(draft.unnamed):
+            labels[i] = first[i]
+        draft.set_aside(_summaries(labels), "name", "it sums up other rows")
     draft.no_bursts = np.flatnonzero(~draft.kept).tolist()
 
 

@@ -17,7 +17,7 @@ from frbjax.inputs.files.sheet import (
     score,
 )
 
-_START = re.compile(r'\s*(\[\s*[\[\]{]|\{\s*["}])')
+_START = re.compile(r'\s*(?://.*+\s*+)*+(\[\s*[\[\]{]|\{\s*["}])')
 _SPACE = re.compile(r"\s*")
 # A service wraps its records in a level or two, and groups a record's values in as many.
 _DEEPEST = 3
