@@ -131,7 +131,8 @@ class Chooser:
                 self.rejected[heading] = (meaning.column, _wrong_unit(unit, meaning.column))
         if not usable:
             return None
-        best, *rivals = [x for x in usable if self._merit(x) == min(map(self._merit, usable))]
+        merit = min(map(self._merit, usable))
+        best, *rivals = [x for x in usable if self._merit(x) == merit]
         column, cells = best.meaning.column, self.sheet.columns
         rivals = [x for x in rivals if list(cells[x.heading]) != list(cells[best.heading])]
         # Tables put a burst before its host, and two positions of one burst differ by little.

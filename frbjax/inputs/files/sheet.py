@@ -1,6 +1,8 @@
 """A table as a file holds it, before its columns mean anything."""
 
+import collections
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -73,9 +75,11 @@ class Sheet:
         """The column that gives each row's unit for another, as flux_unit does for flux."""
         key = heading_key(heading)
         wanted = (f"{key}unit", f"{key}units", f"unit{key}", f"units{key}", f"unitof{key}")
-        return next(
-            (x for x in self.columns if "unit" in x.lower() and heading_key(x) in wanted), None
-        )
+        return next(filter(None, map(self._unit_columns.get, wanted)), None)
+
+    @functools.cached_property
+    def _unit_columns(self) -> dict[str, str]:
+        return {heading_key(x): x for x in reversed(self.columns) if "unit" in x.lower()}
 
     @classmethod
     def of_rows(cls, file: str, header: Sequence[str], rows: Iterable[list[str]]) -> "Sheet":
@@ -106,10 +110,11 @@ class Sheet:
             sheet.rows += 1
             if sheet.rows > MOST_ROWS:
                 check_rows(file, sheet.rows)
+        met: collections.Counter[str] = collections.Counter()
         for index, heading in enumerate(header):
-            while heading in sheet.columns:
-                heading += " "
-            sheet.columns[heading] = cells[index::width]
+            # Spaces keep a repeated heading apart, and do not change its meaning.
+            sheet.columns[heading + " " * met[heading]] = cells[index::width]
+            met[heading] += 1
         if short:
             sheet.warnings.append(
                 f"{file}: {len(short)} rows, first row {short[0]}, have fewer fields than the "
