@@ -41,8 +41,10 @@ def test_a_catalogue_reads_back(tmp_path_factory, kind, rows):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The cap on memory needs Linux")
-@pytest.mark.parametrize("cases", [100, pytest.param(3000, marks=pytest.mark.slow)])
-def test_damage_gives_a_catalogue_or_an_error(tmp_path, cases):
-    command = [sys.executable, "-m", "tests.fuzz", tmp_path, str(cases)]
+@pytest.mark.parametrize(
+    ("cases", "seed"), [(100, 0), *(pytest.param(3000, x, marks=pytest.mark.slow) for x in (0, 9))]
+)
+def test_damage_gives_a_catalogue_or_an_error(tmp_path, cases, seed):
+    command = [sys.executable, "-m", "tests.fuzz", tmp_path, str(cases), str(seed)]
     run = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from frbjax.inputs.files import markup, units
 
 # No heading that names a column is longer, and the patterns here then take no time.
-_LONGEST = 200
+LONGEST_HEADING = 200
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(
     r"(.+?)[ _/,-]+([muk]?jy[ _.]?(?:ms|s)?|pc[ _/]?cm[ _^]?-?3|[mu]?s|deg|degrees|rad)", re.I
@@ -29,7 +29,7 @@ class Heading(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def parse_heading(heading: str) -> Heading:
     """What is in brackets is a unit, as in "flux (mJy)", or else a label, as in "DM (host)"."""
-    text = markup.plain(heading[:_LONGEST]).lstrip("# ")
+    text = markup.plain(heading[:LONGEST_HEADING]).lstrip("# ")
     unit, labels = "", []
     while inside := _BRACKETS.findall(text):
         text = _BRACKETS.sub(" ", text).strip()

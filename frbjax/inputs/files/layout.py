@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from frbjax.errors import listing
 from frbjax.inputs.files import cells, markup, units
+from frbjax.inputs.files.headings import LONGEST_HEADING
 from frbjax.inputs.files.sheet import (
     HEADER_SEARCH,
     Commented,
@@ -179,14 +180,15 @@ def _spread(row: list[str]) -> list[str]:
 def _stacks(head: list[list[str]], recognise: Recognise) -> Iterator[list[str]]:
     """For each column, what the rows of the header say of it, from the top."""
     left: list[str] = []
-    for column in itertools.zip_longest(*map(_spread, head), fillvalue=""):
+    rows = (_spread([cell.strip()[:LONGEST_HEADING] for cell in row]) for row in head)
+    for column in itertools.zip_longest(*rows, fillvalue=""):
         parts = [
-            _in_brackets(cell) if _is_bare_unit(cell) and not recognise(cell) else cell.strip()
+            _in_brackets(cell) if _is_bare_unit(cell) and not recognise(cell) else cell
             for cell in column
             if _says_something(cell)
         ]
         # Plain text does not show how far a group's title runs.
-        is_under = parts and not column[0].strip() and len(left) > 1
+        is_under = parts and not column[0] and len(left) > 1
         if is_under and left[1][0] not in "([" and recognise(" ".join([left[0], *parts])):
             parts = [left[0], *parts]
         yield (left := parts)
