@@ -37,6 +37,7 @@ def test_population_prior_is_calibrated_on_a_mock():
         assert stats.kstest(levels, "uniform").pvalue > 0.001, name
 
 
+@pytest.mark.slow
 def test_command_takes_a_fit_as_the_prior(command):
     flat = json.loads(command("bursts", "--json")[1])["bursts"]
     assert flat[0]["z_max"] == pytest.approx(0.80, abs=0.01)

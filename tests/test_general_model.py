@@ -105,6 +105,7 @@ def test_broad_widths_match_a_direct_integral(made_up, resolution):
     )
 
 
+@pytest.mark.slow
 def test_measured_beams_and_frequencies_match_a_numpy_grid(public):
     files = [*public.glob("zdm/parkes*"), *public.glob("zdm/CRAFT*")]
     bursts = frbjax.read_catalogue(*files, beams=public / "zdm/beams")
@@ -165,6 +166,7 @@ def test_simulator_and_likelihood_agree(every_gradient):
         assert abs(gradient[name]) < 3.5 * np.sqrt((below - above) / (2 * step)), name
 
 
+@pytest.mark.slow
 def test_gradients_over_the_priors_of_the_example(made_up):
     model = frbjax.read_model(EXAMPLES / "eight_parameters.toml")
     ranges = {name: prior.support for name, prior in free_parameters(model).items()}

@@ -94,6 +94,7 @@ print(repr(float(log_prob({VALUES}))), read.where(1, "dm"), result.models(1), se
     ], run.stderr
 
 
+@pytest.mark.slow
 def test_a_narrow_ridge_is_resolved_however_its_parameters_arrive():
     columns = {"dm_extragalactic": [400, 1100, 2300], "flux": 1.0, "threshold": 0.5}
     bursts = frbjax.Catalogue(columns)
