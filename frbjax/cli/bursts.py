@@ -7,7 +7,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import check_json_file, write_json
-from frbjax.cli.inputs import read_bursts, read_model, require_values
+from frbjax.cli.inputs import fitted_bursts, read_bursts, read_model, require_values
 from frbjax.cli.runtime import compute
 from frbjax.errors import InputError
 from frbjax.output import to_json
@@ -80,14 +80,13 @@ def _inputs(
         if prior == "population":
             require_values(parts, "Without --result, the population prior")
         return read_bursts(paths, reading, parts), parts
-    from frbjax.catalogue.cuts import select
     from frbjax.inference.result import load
     from frbjax.results.record import model_of
 
     fit = load(result)
     if paths:
         return read_bursts(paths, reading, model_of(fit)), fit
-    return select(fit.bursts, **reading.cuts()), fit
+    return fitted_bursts(fit, reading), fit
 
 
 def _cell(value: dict[str, float] | None, style: str) -> str:

@@ -11,6 +11,7 @@ from frbjax.inputs.named_models import model_names, named_model
 
 if TYPE_CHECKING:
     from frbjax.catalogue.catalogue import Catalogue
+    from frbjax.inference.result import Result
     from frbjax.parts import Model
 
 
@@ -75,6 +76,15 @@ def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model
         reason = f"its host's probability is under {least:g}"
         bursts = bursts.without(bursts["host_probability"] < least, reason, "host_probability")
     return bursts.without(np.isnan(bursts.column("redshift")), NO_REDSHIFT, "redshift")
+
+
+def fitted_bursts(fit: "Result", reading: CatalogueFlags) -> "Catalogue":
+    """Those of a saved fit's bursts that are selected."""
+    from frbjax.catalogue.cuts import select
+
+    if reading.reading() != CatalogueFlags().reading():
+        terminal.warn(["With no catalogue file, the flags on how to read one do nothing."])
+    return select(fit.bursts, **reading.cuts())
 
 
 def read_inputs(

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from frbjax.cli import flags, redshift_output, terminal
-from frbjax.cli.inputs import read_bursts, read_model, read_surveys, require_values
+from frbjax.cli.inputs import fitted_bursts, read_bursts, read_model, read_surveys, require_values
 from frbjax.cli.rescue import save_or_rescue
 from frbjax.cli.runtime import compute
 from frbjax.errors import InputError
@@ -103,16 +103,16 @@ def redshift(
             from frbjax.numerics import meanwhile
             from frbjax.progress import silent
 
-            source, parts, amend = _source(model, result)
+            fit, parts, draws = _source(model, result)
             if columns:
                 bursts = _one_burst(columns, reading, parts)
             elif catalogues:
                 bursts = read_bursts(catalogues, reading, _for_reading(parts))
             else:
-                bursts = _fitted(source, reading)
+                bursts = fitted_bursts(fit, reading)
             progress = silent if columns else report
             with meanwhile.importing(*["frbjax.plots.redshift"] * (out is not None)):
-                outcome = find_redshifts(bursts, source, reading.skip_unusable, progress, amend)
+                outcome = find_redshifts(bursts, draws, reading.skip_unusable, progress)
             return outcome, str(result or parts.started_from)
 
         outcome, name = compute(work)
@@ -135,15 +135,16 @@ def redshift(
     terminal.note(f"Saved to {out}" if out else "--out FOLDER saves a plot of p(z | DM).")
 
 
-def _source(model: flags.ModelFlags, result: Path | None) -> tuple[Any, Any, Callable]:
-    """The model or the fit; its model; and what the flags change in each draw of a fit."""
+def _source(model: flags.ModelFlags, result: Path | None) -> tuple[Any, Any, list[Any]]:
+    """The fit, if any; the model; and those to average over."""
     if result is None:
         from frbjax.inference.burst_redshifts import DEFAULT_MODEL
 
         parts = read_model(model, default=DEFAULT_MODEL)
         require_values(parts, "Without --result, redshift")
-        return parts, parts, lambda each: each
+        return None, parts, [parts]
     from frbjax.inference.result import load
+    from frbjax.inference.views import draws_of
     from frbjax.results.record import model_of
 
     fit, surveys = load(result), read_surveys(model.config) if model.config else {}
@@ -154,7 +155,7 @@ def _source(model: flags.ModelFlags, result: Path | None) -> tuple[Any, Any, Cal
             surveys=each.surveys | surveys, use_errors=use_errors, as_published=False
         )
 
-    return fit, amend(model_of(fit)), amend
+    return fit, amend(model_of(fit)), list(map(amend, draws_of(fit)))
 
 
 def _for_reading(model: Any) -> Any:
@@ -166,12 +167,6 @@ def _for_reading(model: Any) -> Any:
         if model.has_population
         else only_dispersion(model).replace(use_errors=model.use_errors)
     )
-
-
-def _fitted(fit: Any, reading: flags.CatalogueFlags) -> Any:
-    from frbjax.catalogue.cuts import select
-
-    return select(fit.bursts, **reading.cuts())
 
 
 def _one_burst(columns: Mapping[str, Any], reading: flags.CatalogueFlags, model: Any) -> Any:

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.factors.doubts import DEFAULT_GALACTIC_DM, disc_dms, doubts_of
+from frbjax.factors.doubts import DEFAULT_GALACTIC_DM, Doubts, disc_dms, doubts_of
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
@@ -55,6 +55,11 @@ class Measurements(NamedTuple):
     def disc(self) -> Any:
         """Each one's Galactic DM without the halo, if that is uncertain; or None."""
         return None if self.doubts is None else self.doubts.disc
+
+    @property
+    def all_doubts(self) -> Doubts:
+        """`doubts`, spelt out even if every value is exact."""
+        return self.doubts or Doubts.of_none(len(self.dm))
 
     def take(self, index: Any) -> "Measurements":
         """Some of the bursts."""

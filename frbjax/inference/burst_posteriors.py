@@ -15,7 +15,7 @@ from frbjax.factors.measurement import Measurements, known_margins, known_thresh
 from frbjax.factors.observable import observable_of
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, models_of, no_scatter, views_of
+from frbjax.inference.views import Views, draws_of, models_of, no_scatter, views_of
 from frbjax.likelihood import burst_luminosity, one_burst
 from frbjax.likelihood.burst_luminosity import Burst, other_quantity
 from frbjax.likelihood.one_burst import CELL, CELLS, Rule
@@ -148,7 +148,7 @@ def caveats(
         *unlike_mock(bursts, model),
         *check_own_parts(model),
     ]
-    if measured.doubts is not None and measured.doubts.is_limit.any():
+    if measured.all_doubts.is_limit.any():
         names = listing(bursts["name"][measured.doubts.is_limit].tolist())
         warnings.append(
             f"The luminosity and energy are lower limits, as the brightness is: {names}."
@@ -165,7 +165,8 @@ def caveats(
 
 
 def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> list[Model]:
-    models = models_of(bursts, Model() if source is None else source, keep_luminosity=not flat)
+    draws = draws_of(Model() if source is None else source)
+    models = models_of(bursts, draws, keep_luminosity=not flat)
     if not models[0].has_population:
         raise InputError(
             'A luminosity needs a population, and observable = "none" has none. For redshifts '

@@ -5,7 +5,6 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +12,11 @@ import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
-from frbjax.factors.doubts import BRIGHTER, FAINTER, Doubts
+from frbjax.factors.doubts import BRIGHTER, FAINTER
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, models_of, no_scatter, views_of
+from frbjax.inference.views import Views, draws_of, models_of, no_scatter, views_of
 from frbjax.inputs.model_file import read_model
 from frbjax.likelihood import burst_redshift, one_burst
 from frbjax.likelihood.dm_at_redshift import share_below
@@ -90,8 +89,8 @@ def burst_redshifts(
 
     What a user should know comes as Python's warnings.
     """
-
-    outcome = find_redshifts(bursts, model, skip_unusable)
+    draws = draws_of(read_model(DEFAULT_MODEL) if model is None else model)
+    outcome = find_redshifts(bursts, draws, skip_unusable)
     for message in outcome.warnings:
         if message not in bursts.warnings:
             warnings.warn(message, stacklevel=2)
@@ -99,25 +98,25 @@ def burst_redshifts(
 
 
 def find_redshifts(
-    bursts: Catalogue,
-    source: Model | Result | None,
-    skip_unusable: bool,
-    progress: Progress = silent,
-    amend: Callable[[Model], Model] = lambda model: model,
+    bursts: Catalogue, draws: list[Model], skip_unusable: bool, progress: Progress = silent
 ) -> Redshifts:
-    """The same, with the warnings as data. `amend` changes the model, or each draw of the fit."""
-    source = read_model(DEFAULT_MODEL) if source is None else source
-    models = list(map(_using_redshifts, models_of(bursts, source, True, amend)))
+    """The same, averaged over some models, and with the warnings as data."""
+    models = list(map(_using_redshifts, models_of(bursts, draws, keep_luminosity=True)))
     bursts, unmeasured, cautions = prepare_new_bursts(bursts, models[0], skip_unusable)
     measured = measure(bursts, models[0])
-    doubts = measured.doubts or Doubts.of_none(len(bursts))
+    doubts = measured.all_doubts
     measured = measured._replace(doubts=doubts._replace(is_limit=doubts.is_limit | unmeasured))
     hosted = np.flatnonzero(~np.isnan(measured.redshift))
     # A burst with a redshift goes through twice: the second time, as if it had none.
     twice = measured.take(np.concatenate([np.arange(len(bursts)), hosted]))
     twice = _without_redshifts(twice, np.arange(len(twice.dm)) >= len(bursts))
+    again = dict(zip(hosted.tolist(), range(len(bursts), len(twice.dm)), strict=True))
+    # Each program compiles while the next is traced.
+    with jax.enable_x64(True):
+        groups = list(_started(twice, models))
+    shares = dict(zip(again, _shares(measured.take(hosted), models), strict=True))
     densities: dict[int, tuple[Density, Density]] = {}
-    for index, z, dm_host in _densities(twice, models):
+    for index, z, dm_host in _densities(groups):
         if not np.isfinite(z.pdf).all() or not dm_host.pdf.any():
             row = index if index < len(bursts) else hosted[index - len(bursts)]
             raise InputError(
@@ -126,8 +125,6 @@ def find_redshifts(
             )
         densities[index] = z, dm_host
         progress("Bursts", len(densities), len(twice.dm))
-    again = dict(zip(hosted.tolist(), range(len(bursts), len(twice.dm)), strict=True))
-    shares = dict(zip(again, _shares(measured.take(hosted), models), strict=True))
     found = [
         BurstRedshift(name, *densities[i], densities[again.get(i, i)][0], shares.get(i))
         for i, name in enumerate(bursts["name"].tolist())
@@ -152,52 +149,57 @@ def _without_redshifts(measured: Measurements, chosen: np.ndarray) -> Measuremen
 def _shares(hosted: Measurements, models: list[Model]) -> list[float]:
     if not len(hosted.dm):
         return []
-    run = functools.partial(traces.call, is_small=len(hosted.dm) * len(models) <= _FEW)
-    return share_below(models, hosted, run).tolist()
+    start = functools.partial(traces.started, is_small=len(hosted.dm) * len(models) <= _FEW)
+    return share_below(models, hosted, start).tolist()
 
 
-def _densities(
-    measured: Measurements, models: list[Model]
-) -> Iterator[tuple[int, Density, Density]]:
-    """Each burst's index, and the densities of its redshift and of its host's DM."""
+class _Group(NamedTuple):
+    """The indices of bursts that share a program, in chunks; and what gives a chunk's masses."""
+
+    chunks: list[np.ndarray]
+    masses: Callable[[np.ndarray], burst_redshift.Masses]
+
+
+def _started(measured: Measurements, models: list[Model]) -> Iterator[_Group]:
     measured, rules = one_burst.rules(measured, models[0], for_luminosity=False)
-    views, (dms, steps) = views_of(models, measured), burst_redshift.host_dms()
+    views = views_of(models, measured)
     farthest = _farthest(measured, models, views[min(views)])
     is_small = len(measured.dm) * len(models) <= _FEW
     at_once = 1 if is_small or len(measured.dm) <= 2 else _AT_ONCE
-    for rule, members in rules.items():
+
+    def group(own: np.ndarray, sizes: burst_redshift.Sizes, view: Views) -> _Group:
+        def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
+            filled = np.pad(chosen, (0, at_once - len(chosen)), mode="edge")
+            return view.draws, measured.take(filled), farthest[filled]
+
+        def masses(chosen: np.ndarray) -> burst_redshift.Masses:
+            with jax.enable_x64(True):
+                return jax.device_get(run(*arguments(chosen)))
+
+        run = traces.started(burst_redshift.masses, sizes, *arguments(own[:1]), is_small=is_small)
+        return _Group(np.split(own, range(at_once, len(own), at_once)), masses)
+
+    # The more redshifts a program has, the longer it takes to compile, so it starts sooner.
+    for rule in sorted(rules, key=lambda rule: rule.redshift == "exact"):
+        members = rules[rule]
         error = (FAINTER + BRIGHTER) * measured.doubts.brightness_error[members].max()
         for survey in np.unique(measured.survey[members]).tolist():
-            own, view = members[measured.survey[members] == survey], views[survey]
+            view = views[survey]
             sizes = burst_redshift.Sizes(rule, view.beam_cells, math.ceil(error / one_burst.CELL))
-            chunks = np.split(own, range(at_once, len(own), at_once))
-
-            def run(chosen: np.ndarray, sizes: Any = sizes, draws: Any = view.draws) -> Any:
-                filled = np.pad(chosen, (0, at_once - len(chosen)), mode="edge")
-                arguments = (sizes, draws, measured.take(filled), farthest[filled])
-                with jax.enable_x64(True):
-                    return jax.device_get(
-                        traces.call(burst_redshift.masses, *arguments, is_small=is_small)
-                    )
-
-            for chosen, found in zip(chunks, _on_every_core(run, chunks), strict=True):
-                for index, z, dz, at_z, at_dm in zip(chosen.tolist(), *found, strict=False):
-                    yield index, Density(z, at_z / dz), Density(dms, at_dm / steps)
+            yield group(members[measured.survey[members] == survey], sizes, view)
 
 
-def _on_every_core(function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-    """`map`, with the first item alone, so that the code is compiled once."""
-    yield function(items[0])
-    pool = ThreadPoolExecutor(device.cores())
-    try:
-        yield from pool.map(device.with_present_settings(function), items[1:])
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _densities(groups: list[_Group]) -> Iterator[tuple[int, Density, Density]]:
+    """Each burst's index, and the densities of its redshift and of its host's DM."""
+    dms, steps = burst_redshift.host_dms()
+    for chunks, masses in groups:
+        for chosen, found in zip(chunks, device.on_every_core(masses, chunks), strict=True):
+            for index, z, dz, at_z, at_dm in zip(chosen.tolist(), *found, strict=False):
+                yield index, Density(z, at_z / dz), Density(dms, at_dm / steps)
 
 
 def _farthest(measured: Measurements, models: list[Model], views: Views) -> np.ndarray:
     """The greatest redshift that any draw allows each burst. With scatter that takes no search."""
     if models[0].igm.scatters:
         return np.full(len(measured.dm), max(model.redshift.max for model in models), float)
-    with jax.enable_x64(True):
-        return np.max(jax.device_get(one_burst.greatest_redshifts(views.draws, measured)[1]), 0)
+    return np.max(jax.device_get(one_burst.greatest_redshifts(views.draws, measured)[1]), 0)

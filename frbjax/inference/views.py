@@ -1,7 +1,6 @@
 """A model or the draws of a fit, as the posteriors of single bursts take them."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -35,15 +34,14 @@ class Views(NamedTuple):
     beam_cells: int
 
 
-def models_of(
-    bursts: Catalogue,
-    source: Model | Result,
-    keep_luminosity: bool,
-    amend: Callable[[Model], Model] = lambda model: model,
-) -> list[Model]:
-    """One model, or some draws from a posterior, each with a value for every parameter."""
-    models = source.models(_DRAWS) if isinstance(source, Result) else [source]
-    models = [complete_model(bursts, amend(model)).replace(as_published=False) for model in models]
+def draws_of(source: Model | Result) -> list[Model]:
+    """The one model, or some draws from a posterior."""
+    return source.models(_DRAWS) if isinstance(source, Result) else [source]
+
+
+def models_of(bursts: Catalogue, draws: list[Model], *, keep_luminosity: bool) -> list[Model]:
+    """Those, completed for these bursts. Each must have a value for every parameter."""
+    models = [complete_model(bursts, model).replace(as_published=False) for model in draws]
     if not keep_luminosity:
         models = [without_luminosity(model) for model in models]
     if free := free_parameters(models[0]):
@@ -58,8 +56,7 @@ def views_of(models: list[Model], measured: Measurements) -> dict[int, Views]:
         with jax.enable_x64(True):
             each = [OneSurvey.of(model, ordered_surveys(model)[index]) for model in models]
         depths = [x.beam_of(ordered_surveys(x)[index]).greatest_depth for x in models]
-        if measured.doubts is not None:
-            depths.append(np.nan_to_num(measured.doubts.loss[measured.survey == index]).max())
+        depths.append(np.nan_to_num(measured.all_doubts.loss[measured.survey == index]).max())
         views[index] = Views(each[0], stack_trees(each), math.ceil(max(depths) / CELL))
     return views
 

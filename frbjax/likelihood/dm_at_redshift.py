@@ -1,7 +1,6 @@
 """The DMs of all sight lines to a redshift, whatever a survey would find, averaged over models."""
 
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from frbjax.factors.dispersion import dispersion_of
-from frbjax.factors.doubts import Doubts
 from frbjax.factors.foreground import ForegroundRule
 from frbjax.factors.measurement import Measurements
 from frbjax.numerics.batching import map_in_batches, stack_trees
@@ -31,20 +29,20 @@ _AT_ONCE = 256
 
 
 def share_below(
-    models: Sequence[Model], bursts: Measurements, run: Callable = operator.call
+    models: Sequence[Model], bursts: Measurements, start: Callable | None = None
 ) -> np.ndarray:
     """For each burst, the share of sight lines to its measured redshift that have a lower DM.
 
     A redshift's error is averaged over, under a flat prior. Each model has a value for every
-    parameter. `run` calls a jitted function whose first argument is static, and may keep its trace.
+    parameter. `start` compiles the work in place of `jit`, as `traces.started` does.
     """
-    errors = (bursts.doubts or Doubts.of_none(len(bursts.dm))).redshift_error
+    errors = bursts.all_doubts.redshift_error
     deviates, shares = even_normal(_ERROR_NODES)
     z = bursts.redshift[:, None] + errors[:, None] * deviates
     wanted = np.where(errors[:, None] > 0, z > 0, deviates == deviates[0])
     owner, node = np.nonzero(wanted)
     z, some = np.minimum(z[wanted], min(x.redshift.max for x in models)), bursts.take(owner)
-    below = _mean_below(models, some.dm_extragalactic, z, some.disc, True, run)
+    below = _mean_below(models, some.dm_extragalactic, z, some.disc, True, start)
     return np.bincount(owner, shares[node] * below) / np.bincount(owner, shares[node])
 
 
@@ -66,11 +64,13 @@ def _mean_below(
     z: Any,
     disc: Any,
     has_halo: bool,
-    run: Callable = operator.call,
+    start: Callable | None = None,
 ) -> np.ndarray:
     stack = stack_trees([without_idle_effects(only_dispersion(model)) for model in models])
     with jax.enable_x64(True):
-        return np.clip(run(_below, has_halo, stack, (dm, z, disc)), 0, 1)
+        arguments = stack, (dm, z, disc)
+        run = start(_below, has_halo, *arguments) if start else functools.partial(_below, has_halo)
+        return np.clip(run(*arguments), 0, 1)
 
 
 @functools.partial(jax.jit, static_argnums=0)

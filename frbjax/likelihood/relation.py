@@ -10,7 +10,6 @@ from jax.scipy.special import log_ndtr
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.factors.dispersion import Dispersion, dispersion_of
-from frbjax.factors.doubts import Doubts
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.likelihood import integral, memory
 from frbjax.likelihood.resolution import check_resolution, dm_nodes_alone, usual_dm_nodes
@@ -43,7 +42,7 @@ class RelationPlan(Tree):
         """For checked bursts and a completed model, whose parameters may be priors."""
         check_resolution(resolution)
         measured = measure(bursts, model)
-        measured = measured._replace(doubts=measured.doubts or Doubts.of_none(len(bursts)))
+        measured = measured._replace(doubts=measured.all_doubts)
         has_error = measured.doubts.redshift_error > 0
         groups = [
             x

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
@@ -57,6 +58,28 @@ def with_present_settings(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **keywords)
 
     return bound
+
+
+def on_every_core(function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+    """`map`, for calls of compiled code. On a CPU, threads share them."""
+    if len(items) == 1 or not on_cpu():
+        yield from map(function, items)
+        return
+    # One more than the cores, since each thread waits a part of its time for Python.
+    pool = ThreadPoolExecutor(cores() + 1)
+    try:
+        yield from pool.map(with_present_settings(function), items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def compiling(lowered: jax.stages.Lowered, tries: tuple[dict, ...] = ()) -> Future:
+    """Start `compiled` in another thread. It leaves Python free, to trace or to import."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(with_present_settings(compiled), lowered, tries)
+    finally:
+        pool.shutdown(wait=False)
 
 
 def compiled(lowered: jax.stages.Lowered, tries: tuple[dict, ...]) -> jax.stages.Compiled:

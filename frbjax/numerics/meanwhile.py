@@ -6,7 +6,7 @@ The waiting thread does it, so no two threads import at once.
 import contextlib
 import importlib
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -38,7 +38,5 @@ def result(future: Future[T]) -> T:
 def call(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
     """Call a jitted function, which first compiles in another thread if there is work for this."""
     if _modules.get():
-        lowered = jitted.lower(*arguments, **keywords)
-        with ThreadPoolExecutor(1) as pool:
-            result(pool.submit(device.with_present_settings(lowered.compile)))
+        result(device.compiling(jitted.lower(*arguments, **keywords)))
     return jitted(*arguments, **keywords)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import jax
@@ -105,15 +105,7 @@ class Evaluator:
             return [np.asarray(each) for each in compiled(self._leaves, batch)[:2]]
 
         # Processes that share a likelihood must make their calls in one order.
-        if len(batches) == 1 or self._likelihood.is_split or not device.on_cpu():
-            results = list(map(run, batches))
-        else:
-            # One more than the cores, since each thread waits a part of its time for Python.
-            pool = ThreadPoolExecutor(device.cores() + 1)
-            try:
-                results = list(pool.map(device.with_present_settings(run), batches))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        results = list((map if self._likelihood.is_split else device.on_every_core)(run, batches))
         self.calls += len(points)
         return [np.concatenate(column)[: len(points)] for column in zip(*results, strict=True)]
 
@@ -122,11 +114,7 @@ class Evaluator:
             batch = np.zeros((self._sizes.get(function, self.batch), self._dimensions), self._dtype)
             lower = functools.partial(traces.lowered, function) if self._kept else function.lower
             lowered = lower(self._structure, self._leaves, batch)
-            pool = ThreadPoolExecutor(1)
-            self._compiled[function] = pool.submit(
-                device.with_present_settings(device.compiled), lowered, self._options
-            )
-            pool.shutdown(wait=False)
+            self._compiled[function] = device.compiling(lowered, self._options)
             if self._likelihood.is_split:
                 self._compiled[function].result()
         return self._compiled[function]

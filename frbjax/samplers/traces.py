@@ -11,7 +11,8 @@ import hashlib
 import os
 import pickle
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -45,35 +46,37 @@ def lowered(function: Any, structure: Any, *arguments: Any) -> Any:
     return jax.jit(lambda *given: jax.tree.unflatten(outputs, call(*given))).lower(*arguments)
 
 
-def call(function: Any, structure: Any, *arguments: Any, is_small: bool) -> Any:
-    """`function(structure, *arguments)`. If all such work `is_small`, it is compiled in haste."""
-    import jax
+def started(function: Any, structure: Any, *arguments: Any, is_small: bool) -> Callable:
+    """Start compiling `function(structure, ...)`, and return it for arguments shaped like these.
 
-    if _folder is None:
-        return function(structure, *arguments)
-    leaves, tree = jax.tree.flatten(arguments)
-    shapes = tuple(map(jax.typeof, leaves))
-    return _compiled(function, (structure, tree), shapes, is_small)(*leaves)
-
-
-@functools.lru_cache(maxsize=32)
-def _compiled(
-    function: Any, structures: tuple[Any, Any], shapes: tuple[Any, ...], hasty: bool
-) -> Any:
-    """Only plain arrays can be the arguments of a stored trace."""
+    If all such work `is_small`, it is compiled in haste.
+    """
     import jax
 
     from frbjax.numerics import device, meanwhile
+
+    leaves, tree = jax.tree.flatten(arguments)
+    shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in map(jax.typeof, leaves))
+    settings = jax.config.values["jax_enable_x64"], device.current_device()
+    future = _compiling(function, (structure, tree), shapes, is_small, settings)
+    return lambda *given: meanwhile.result(future)(*jax.tree.leaves(given))
+
+
+@functools.lru_cache(maxsize=32)
+def _compiling(
+    function: Any, structures: tuple[Any, Any], shapes: tuple[Any, ...], hasty: bool, _settings: Any
+) -> Future:
+    """Only plain arrays can be the arguments of a stored trace."""
+    import jax
+
+    from frbjax.numerics import device
 
     @functools.wraps(function)
     def flat(structures: tuple[Any, Any], *leaves: Any) -> Any:
         return function(structures[0], *jax.tree.unflatten(structures[1], leaves))
 
-    leaves = (jax.ShapeDtypeStruct(each.shape, each.dtype) for each in shapes)
-    program = lowered(jax.jit(flat, static_argnums=0), structures, *leaves)
-    compiled = device.with_present_settings(device.compiled)
-    with ThreadPoolExecutor(1) as pool:
-        return meanwhile.result(pool.submit(compiled, program, device.HASTY if hasty else ()))
+    program = lowered(jax.jit(flat, static_argnums=0), structures, *shapes)
+    return device.compiling(program, device.HASTY if hasty else ())
 
 
 def _traced(path: Path, function: Any, structure: Any, arguments: tuple) -> tuple[bytearray, Any]:

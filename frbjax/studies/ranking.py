@@ -9,7 +9,6 @@ import numpy as np
 import xarray
 
 from frbjax.errors import InputError
-from frbjax.factors.doubts import Doubts
 from frbjax.factors.measurement import measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure
@@ -84,7 +83,7 @@ def same_data(one: Result, other: Result) -> bool:
 def _data(result: Result) -> dict[str, Any]:
     model = result.models(1)[0]
     measured, order = measure(result.bursts, model), np.argsort(result.bursts["name"])
-    observable, doubts = observable_of(model), measured.doubts or Doubts.of_none(len(order))
+    observable, doubts = observable_of(model), measured.all_doubts
     return {
         "bursts": result.bursts["name"][order],
         "observable": observable.column,

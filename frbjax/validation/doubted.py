@@ -5,7 +5,6 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.refusal import refuse
 from frbjax.errors import listing
-from frbjax.factors.doubts import Doubts
 from frbjax.factors.foreground import Foreground
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import observable_of
@@ -45,7 +44,7 @@ def check_doubts(bursts: Catalogue, model: Model) -> None:
 
 def unused_doubts(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """Warnings of what the catalogue says of its bursts, and the model does not use."""
-    doubts, names = measured.doubts or Doubts.of_none(len(bursts)), bursts["name"]
+    doubts, names = measured.all_doubts, bursts["name"]
     fitted, localised = observable_of(model).column, ~np.isnan(measured.redshift)
     chance = np.where(localised, bursts.column("host_probability"), np.nan)
     marked = (bursts.column("lower_limit") > 0) & model.has_population

@@ -7,7 +7,7 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.refusal import refuse, refuse_surveys, require_positive
 from frbjax.errors import InputError, listing
 from frbjax.factors.convention import convention_of
-from frbjax.factors.doubts import Doubts, disc_dms
+from frbjax.factors.doubts import disc_dms
 from frbjax.factors.measurement import Measurements, known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure, needs_frequency, ordered_surveys, survey_order
@@ -116,7 +116,7 @@ def check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> 
     """Refuse a redshift that the model cannot give its burst, within its error."""
     if np.isnan(measured.redshift).all():
         return
-    doubts = measured.doubts or Doubts.of_none(len(bursts))
+    doubts = measured.all_doubts
     allowance = _ERRORS_ALLOWED * doubts.redshift_error
     problem, remedy = "it is not positive", "Leave an unknown redshift empty."
     refuse(bursts, measured.redshift + allowance <= 0, "redshift", problem, remedy)
@@ -136,7 +136,7 @@ def check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> 
 
 def under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """Name the bursts under their thresholds, and refuse those far under. Errors excuse them."""
-    doubts, margins = measured.doubts or Doubts.of_none(len(bursts)), known_margins(measured, model)
+    doubts, margins = measured.all_doubts, known_margins(measured, model)
     margins = np.where(doubts.is_limit, np.maximum(margins, 0.0), margins)
     shortfall = 10 ** -(margins + _ERRORS_ALLOWED * doubts.brightness_error)
     column = observable_of(model).column
