@@ -133,6 +133,14 @@ def test_a_hosts_dm_follows_the_milky_ways_scatter_smoothly():
 
 
 @pytest.mark.slow
+def test_a_hosts_dm_does_not_ripple_at_an_exact_redshift():
+    row = {"dm": [1300], "dm_galactic": 60, "redshift": 1.0, "survey": "FAST"}
+    host = frbjax.burst_redshifts(frbjax.Catalogue(row))[0].dm_host
+    falling = host.pdf[(host.x > 80) & (host.x < 700)]
+    assert (np.diff(falling) < 0).all()
+
+
+@pytest.mark.slow
 def test_a_model_with_no_population_takes_bursts_with_no_redshift(command):
     Path("new.csv").write_text("name,dm,dm_galactic\nA,500,40\nB,20,400\n")
     values = [x for pair in MACQUART.items() for x in ("--set", "{}={}".format(*pair))]

@@ -20,6 +20,8 @@ from frbjax.numerics.lattice import correlate, deposit, deposit_linearly
 _FIRST_LOG_DM, _LOG_DM_STEP, _DM_CELLS = math.log(0.01), 0.01, 1700
 # In cells. Nodes further apart than this lie where a density ends, and have no mass.
 _WIDEST = 60
+# In cells, for a lone node. Close nodes that were spread further would overlap, and so ripple.
+_NARROWEST = 0.01
 # As a share of the peak: what the sum of the rises and the falls leaves where nothing lies.
 _ROUNDING = 1e-12
 # Gauss's rule follows a normal across its range with these, and two more go to each cell.
@@ -80,7 +82,7 @@ def _one(
 
 def _histogram(log_dms: Array, gaps: Array, masses: Array) -> Array:
     """Each node's mass is spread halfway to its neighbours, or the cells would be noisy."""
-    half = jnp.clip(gaps / _LOG_DM_STEP, 1, _WIDEST) / 2
+    half = jnp.clip(gaps / _LOG_DM_STEP, _NARROWEST, _WIDEST) / 2
     centres = jnp.clip((log_dms - _FIRST_LOG_DM) / _LOG_DM_STEP, half, _DM_CELLS - 2 - half) + 0.5
     ends = jnp.concatenate([centres - half, centres + half])
     rises = jnp.concatenate([masses, -masses]) / jnp.tile(2 * half, 2)

@@ -29,7 +29,7 @@ def redshift_figure(found: Sequence[Any], dms: np.ndarray, measured: np.ndarray)
         _curves(first, [each.z_from_dm for each in found], [each.name for each in found], measured)
         _curves(second, [each.dm_host for each in found], [each.name for each in found], [])
         if not np.isnan(measured).all():
-            first.plot([], [], "^", color=style.INK, label="Measured")
+            first.plot([], [], "^", color=style.INK, label=" Measured")
     else:
         _intervals(first, dms, [each.z_from_dm for each in found], "Redshift from the DM")
         _intervals(second, dms, [each.dm_host for each in found], _HOST)
