@@ -49,6 +49,7 @@ def test_a_written_model_has_every_default_and_reads_back(tmp_path):
     ("text", "message"),
     [
         ("[luminosity]\nalfa = 1", "Did you mean 'alpha'"),
+        ("[luminosity]\nh0 = 70", "Or do you mean cosmology.h0"),
         ("[cosmolgy]\nh0 = 70", "Did you mean 'cosmology'"),
         ("[luminosity]\nalpha = { uniform = [1, -3] }", "low < high"),
         ("[luminosity]\nalpha = { gaussian = [1, 3] }", "no prior"),

@@ -133,7 +133,7 @@ def _build(part_type: type[Part], table: Any, place: str) -> Any:
         inner = f"{place}.{key}" if place else key
         if key not in known:
             hint = suggest(key, known) if known else "It takes none."
-            raise InputError(f"{label} has no key '{key}'. {hint}")
+            raise InputError(f"{label} has no key '{key}'. {hint}{_elsewhere(key, place)}")
         if holds_parts and key in PART_TYPES:
             arguments[key] = _part(key, value, inner)
         elif holds_parts and key == "surveys":
@@ -150,6 +150,17 @@ def _build(part_type: type[Part], table: Any, place: str) -> Any:
         return part_type(**arguments)
     except ValueError as error:
         raise InputError(f"[{place}] {error}" if place else str(error)) from None
+
+
+def _elsewhere(key: str, place: str) -> str:
+    """A sentence on the other tables that have a key, if any do."""
+    names = [
+        f"{table}.{key}"
+        for table in PART_TYPES
+        if table != place
+        and any(key in keys_of(x.part_type) for x in kinds.kinds_of(table).values())
+    ]
+    return f" Or do you mean {' or '.join(names)}?" if names else ""
 
 
 def _value(value: Any, place: str) -> Any:
