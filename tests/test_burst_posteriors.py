@@ -44,7 +44,8 @@ def test_command_takes_a_fit_as_the_prior(command):
     assert "no scatter in the cosmic DM" in warnings
     assert flat[0]["z_max"] == pytest.approx(0.80, abs=0.01)
     command("fit", "--sampler", "grid", "--no-figures", "--out", "run")
-    status, out, _ = command("bursts", "--result", "run", "--json")
+    status, out, error = command("bursts", "--result", "run", "--repeats", "all", "--json")
+    assert "the flags on how to read one do nothing" in error
     assert status == 0
     # A falling luminosity function favours fainter, and so nearer, sources.
     for one, other in zip(flat, json.loads(out)["bursts"], strict=True):

@@ -23,6 +23,9 @@ REDSHIFT_REACH = 7.0
 FAINTER, BRIGHTER = 6.0, 4.5
 """The same for a brightness. Faint bursts are so much commoner that it reaches further down."""
 
+# Gauss's rule follows a normal across its range with these, and two more go to each cell.
+_NODES = 24
+
 
 class Doubts(NamedTuple):
     """One entry for each burst. No parameter's value enters.
@@ -83,9 +86,12 @@ class Doubts(NamedTuple):
         high = jnp.sqrt(under**2 + jnp.where(error > 0, BRIGHTER * error, 1.0) ** 2)
         return low, jnp.where(error > 0, high, low)
 
-    def brightness_nodes(self, margin: Array, count: int) -> tuple[Array, Array]:
-        """Nodes across that range, above its start, and their weights in the measurement's law."""
-        (low, high), (t, dt) = self.brightness_range(margin), gauss_legendre(count)
+    def brightness_nodes(self, margin: Array, cells: int) -> tuple[Array, Array]:
+        """Nodes across that range, above its start, and their weights in the measurement's law.
+
+        They are for a lattice on which the range spans so many `cells`.
+        """
+        (low, high), (t, dt) = self.brightness_range(margin), gauss_legendre(_NODES + 2 * cells)
         has_error = self.brightness_error > 0
         error, above = jnp.where(has_error, self.brightness_error, 1.0), (high - low) * t
         density = jnp.exp(-(((low + above) / error) ** 2) / 2) / (error * math.sqrt(2 * math.pi))

@@ -24,8 +24,6 @@ _WIDEST = 60
 _NARROWEST = 0.01
 # As a share of the peak: what the sum of the rises and the falls leaves where nothing lies.
 _ROUNDING = 1e-12
-# Gauss's rule follows a normal across its range with these, and two more go to each cell.
-_NODES = 24
 
 
 class Sizes(NamedTuple):
@@ -99,7 +97,7 @@ def _of_population(
     start = jnp.max(terms.log10_l) + CELL * (sizes.beam_cells + sizes.error_cells + 8 - CELLS)
     profile, above = one_burst.luminosity_profiles(draw.model.luminosity, start)
     if sizes.error_cells:
-        offsets, weights = doubts.brightness_nodes(margin, _NODES + 2 * sizes.error_cells)
+        offsets, weights = doubts.brightness_nodes(margin, sizes.error_cells)
         profile = correlate(profile, deposit(1 + offsets / CELL, weights, sizes.error_cells + 4))
     beam = one_burst.beam_losses(forward, burst, 8 + 2 * sizes.beam_cells)
     profile = jnp.where(doubts.is_limit, above, profile)

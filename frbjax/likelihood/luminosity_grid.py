@@ -147,9 +147,8 @@ def density_row(
     whole = jnp.where(np.arange(lattice.size) < offset, jnp.sum(amplitudes), 0.0)
     shape = exp10(EUCLIDEAN_SLOPE * jnp.minimum(lattice.centres - base, HANDOVER_START + span))
     power_law = shape * dynamic_update_slice_in_dim(whole, left, offset, 0)
-    return deposited + power_law, jnp.log(scale) + (
-        0 if terms.log_scale is None else terms.log_scale
-    )
+    own_scale = 0 if terms.log_scale is None else terms.log_scale
+    return deposited + power_law, jnp.log(scale) + own_scale
 
 
 def cumulative_row(

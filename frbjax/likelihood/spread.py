@@ -28,8 +28,8 @@ from frbjax.parts import LuminosityFunction
 _FINER = 0.4
 # K(z) grows by no more than this power of z, for any usual spectrum. The lattice stretches if so.
 _DIMMING_POWER = 2.5
-# Gauss's rule follows a normal across its range with these, and two more go to each cell.
-_NODES = 24
+# Across a beam, and two more go to each cell.
+_BEAM_NODES = 24
 
 
 class Spread(Tree):
@@ -78,7 +78,7 @@ def spread(forward: ForwardModel, plan: Plan, group: Group) -> Spread:
     own = _DIMMING_POWER * sizes.window + resolution.width_sigma * np.ptp(widths.deviates) / 2
     own_cells, error_cells, beam_cells = (math.ceil(x / cell) for x in (own, sizes.error, depth))
     size = own_cells + error_cells + beam_cells + 4
-    beams = forward.selection.beam_losses(_NODES + 2 * beam_cells)
+    beams = forward.selection.beam_losses(_BEAM_NODES + 2 * beam_cells)
 
     def one(burst: Measurements) -> Spread:
         seen, doubts = forward.through(burst.survey), burst.doubts
@@ -98,7 +98,7 @@ def spread(forward: ForwardModel, plan: Plan, group: Group) -> Spread:
         step = jnp.maximum(jnp.maximum(*needed), cell)
         weights = deposit_linearly((heights / step).ravel(), terms.weight.ravel(), size)
         margin = seen.selection.log10_margin(burst)
-        errors = doubts.brightness_nodes(margin, _NODES + 2 * error_cells)
+        errors = doubts.brightness_nodes(margin, error_cells)
         for (offsets, shares), cells in (
             (errors, error_cells),
             ((losses, beams[1][beam]), beam_cells),

@@ -27,9 +27,6 @@ from frbjax.numerics.lattice import HIGHEST, convolve, deposit
 from frbjax.numerics.special import safe_log
 from frbjax.numerics.tree import Tree
 
-# Gauss's rule follows a normal across its range with these, and two more go to each cell.
-_ERROR_NODES = 24
-
 
 class Rows(Tree):
     """Numerators as [burst, cell], with what `Kernels` has for each of its own rows."""
@@ -108,6 +105,6 @@ class RowMaker(NamedTuple):
             row = jnp.where(burst.doubts.is_limit, above, row)
         if spare:
             margin = seen.selection.log10_margin(burst)
-            offsets, weights = burst.doubts.brightness_nodes(margin, _ERROR_NODES + 2 * spare)
+            offsets, weights = burst.doubts.brightness_nodes(margin, spare)
             row = convolve(row, deposit(1 + offsets / lattice.step, weights, spare))[spare:]
         return convolve(row, beam_taps), log_scale

@@ -3,17 +3,16 @@
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.catalogue.refusal import require_positive
 from frbjax.errors import InputError, listing
 from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
-from frbjax.validation import refusals
 from frbjax.validation.caveats import unlike_mock, unsmeared
-from frbjax.validation.doubted import check_doubts, unused_doubts
+from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.reach import beyond_reach
+from frbjax.validation.refusals import check_values
 from frbjax.validation.usable_bursts import usable, with_brightness
 
 # In ms: the width at which a survey's threshold is stated.
@@ -69,16 +68,8 @@ def _with_any_snr_threshold(bursts: Catalogue, model: Model) -> Catalogue:
 def _check(bursts: Catalogue, model: Model) -> list[str]:
     if not len(bursts):
         raise InputError(" ".join(["No bursts are left.", *bursts.warnings]))
-    measured, warnings = measure(bursts, model), []
-    refusals.check_dm(bursts, model)
-    check_doubts(bursts, model)
-    if model.has_population:
-        observable = observable_of(model)
-        refusals.check_thresholds(bursts, model, measured)
-        observable.check(bursts)
-        require_positive(bursts, observable.column, ~np.isnan(bursts.column(observable.column)))
-        refusals.check_surveys(bursts, model, measured)
-        warnings = refusals.under_threshold(bursts, model, measured) + unsmeared(model, measured)
-    refusals.check_redshifts(bursts, model, measured)
+    measured = measure(bursts, model)
+    warnings = check_values(bursts, model, measured, needs_brightness=False)
+    warnings += unsmeared(model, measured)
     warnings += [*unused_doubts(bursts, model, measured), *unlike_mock(bursts, model)]
     return warnings + beyond_reach(bursts, model)

@@ -30,18 +30,27 @@ def check(bursts: Catalogue, model: Model) -> list[str]:
     """Raise `InputError` if a completed model cannot fit these bursts, and else give warnings."""
     if len(bursts) == 0:
         raise InputError(" ".join(["No bursts are left to fit.", *bursts.warnings]))
-    measured, warnings = measure(bursts, model), []
+    measured = measure(bursts, model)
+    return [*check_values(bursts, model, measured), *caveats(bursts, model, measured)]
+
+
+def check_values(
+    bursts: Catalogue, model: Model, measured: Measurements, *, needs_brightness: bool = True
+) -> list[str]:
+    """Refuse the bursts that it cannot use, and warn of those under their thresholds."""
+    warnings = []
     check_dm(bursts, model)
     check_doubts(bursts, model)
     if model.has_population:
         observable = observable_of(model)
-        check_thresholds(bursts, model, measured)
+        _check_thresholds(bursts, model, measured)
         observable.check(bursts)
-        require_positive(bursts, observable.column)
+        is_given = ~np.isnan(bursts.column(observable.column))
+        require_positive(bursts, observable.column, is_given | needs_brightness)
         check_surveys(bursts, model, measured)
-        warnings = under_threshold(bursts, model, measured)
-    check_redshifts(bursts, model, measured)
-    return [*warnings, *caveats(bursts, model, measured)]
+        warnings = _under_threshold(bursts, model, measured)
+    _check_redshifts(bursts, model, measured)
+    return warnings
 
 
 def check_dm(bursts: Catalogue, model: Model) -> None:
@@ -73,7 +82,7 @@ def _check_uncertain_dm(bursts: Catalogue, model: Model) -> None:
     refuse(bursts, beyond + disc <= 0, "dm", "dm is not a positive number", "Correct it.")
 
 
-def check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -> None:
     """Refuse a burst whose threshold is not known."""
     surveys, by_survey = ordered_surveys(model), measured.threshold.by_survey
     fitted = observable_of(model).column
@@ -112,7 +121,7 @@ def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> No
             refuse(bursts, own & missed, "dm", problem, "Or correct dm_completeness.")
 
 
-def check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> None:
     """Refuse a redshift that the model cannot give its burst, within its error."""
     if np.isnan(measured.redshift).all():
         return
@@ -134,7 +143,7 @@ def check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> 
     refuse(bursts, mean_dm_range(model, z)[0] >= dm, "redshift", problem, remedy)
 
 
-def under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """Name the bursts under their thresholds, and refuse those far under. Errors excuse them."""
     doubts, margins = measured.all_doubts, known_margins(measured, model)
     margins = np.where(doubts.is_limit, np.maximum(margins, 0.0), margins)
