@@ -71,6 +71,21 @@ def test_one_process_traces_the_general_model_in_both_precisions(order, own):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["scattering", "dispersion", "foreground", "errors", "hosts"])
+def test_one_process_traces_what_is_uncertain_in_both_precisions(name):
+    files, programs = ROOT / "tests" / "data" / "wider" / name, {}
+    model = frbjax.read_model(files.with_suffix(".toml"))
+    bursts = frbjax.read_catalogue(files.with_suffix(".csv"), model=model)
+    for double in (True, False):
+        with jax.enable_x64(double):
+            programs[double] = jax.make_jaxpr(
+                lambda: frbjax.Likelihood(bursts, model)(model.luminosity)
+            )()
+    assert programs[True].out_avals[0].dtype == np.float64
+    assert "f64[" not in str(programs[False])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_float32_matches_the_general_references(command, name):
     files = [sharded.MODELS / "bursts.csv", "--config", sharded.MODELS / name]

@@ -17,7 +17,8 @@ from frbjax.numerics.quadrature import even_normal
 
 # Knots in the deviate, and in the gap between the two medians, over `_scale`. With these a quantile
 # is right to about 0.01 of the wider standard deviation. Beyond them the difference is constant.
-_DEVIATES, _GAPS = np.linspace(-4.4, 4.4, 23), np.linspace(-4.0, 4.0, 21)
+# They are no arrays, since JAX remembers the precision in which it first met one of NumPy's.
+_DEVIATES, _GAPS = (-4.4, 4.4, 23), (-4.0, 4.0, 21)
 # In the integral over b/a. They resolve one standard deviation that is a seventh of the other.
 _NODES = 32
 
@@ -34,8 +35,8 @@ class RootSumSquare(NamedTuple):
 
     @classmethod
     def of(cls, first: Any, second: Any) -> "RootSumSquare":
-        gap = _scale(first, second) * _GAPS[:, None]
-        t = _DEVIATES[None, :]
+        gap = _scale(first, second) * np.linspace(*_GAPS)[:, None]
+        t = np.linspace(*_DEVIATES)[None, :]
         levels = jnp.logaddexp(2 * first * t, 2 * (gap + second * t)) / 2
         # Given ln(b/a), ln a is normal, and the sum is a fixed multiple of a.
         spread, (nodes, weights) = jnp.hypot(first, second), even_normal(_NODES)
@@ -46,7 +47,7 @@ class RootSumSquare(NamedTuple):
         side = np.where(t > 0, 1.0, -1.0)
         tail = jnp.sum(erfc(side[..., None] * excess) * weights[None, None, :], axis=-1) / 2
         own = -side * ndtri(tail + 1e-15)
-        offsets = jax.vmap(jnp.interp, (None, 0, 0))(_DEVIATES, own, t - own)
+        offsets = jax.vmap(jnp.interp, (None, 0, 0))(t[0], own, t - own)
         return cls((first, second), offsets)
 
     def log_quantile(self, deviate: Any, log_first: Any, log_second: Any) -> Array:
@@ -63,5 +64,6 @@ def _scale(first: Any, second: Any) -> Array:
     return jnp.sqrt(first**2 + second**2 + 0.25)
 
 
-def _position(x: Array, knots: np.ndarray) -> Array:
-    return (x - float(knots[0])) / float(knots[1] - knots[0])
+def _position(x: Array, knots: tuple[float, float, int]) -> Array:
+    first, last, count = knots
+    return (x - first) / ((last - first) / (count - 1))
