@@ -82,6 +82,15 @@ def test_what_is_missing_or_impossible_is_refused(command, flags, message):
     assert message in error
 
 
+def test_keys_for_a_survey_of_another_name_and_zdms_alpha_are_warned_of(command):
+    burst = (*ONE, "--survey", "DSA-110")
+    warnings = command(*burst, "--set", "surveys.DSA.fluence_threshold=1", "--set", "alpha=1")[2]
+    warnings = " ".join(warnings.split())
+    assert "keys for 'DSA' are not used: the bursts are of 'DSA-110'" in warnings
+    assert "zdm's gamma" in warnings
+    assert "Warning" not in command(*burst, "--set", "surveys.DSA-110.fluence_threshold=1")[2]
+
+
 def mock_of(kind):
     model, options = frbjax.read_model("james2022"), {"surveys": ["ASKAP ICS"]}
     flux = frbjax.Model(luminosity=frbjax.Schechter(alpha=-1.7, log10_l_star=44, log10_l0=40))

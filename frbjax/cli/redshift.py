@@ -132,7 +132,7 @@ def redshift(
     else:
         redshift_output.show(document, outcome.bursts.column("redshift").tolist())
     terminal.warn(document["warnings"])
-    terminal.note(f"Saved to {out}" if out else "--out FOLDER saves a plot of p(z | DM).")
+    terminal.note(f"Saved to {out}" if out else "--out FOLDER saves the table and a plot.")
 
 
 def _source(model: flags.ModelFlags, result: Path | None) -> tuple[Any, Any, list[Any]]:

@@ -66,9 +66,11 @@ def show(document: Mapping[str, Any], measured: list[float]) -> None:
 
 def _show_one(row: Mapping[str, Any], z: float) -> None:
     share = row["share_of_lower_dms"]
-    host = "Host's DM, rest frame" + ("" if share is None else f", at z = {z:g}")
+    is_spread = row["z"]["q05"] < row["z"]["q95"]
+    where = "its measured redshift" if is_spread else f"z = {z:g}"
+    host = "Host's DM, rest frame" + ("" if share is None else f", at {where}")
     lines = {"Redshift from the DM": ("z_from_dm", ".3f"), host: ("dm_host", ".0f")}
-    if share is not None and row["z"]["q05"] < row["z"]["q95"]:
+    if share is not None and is_spread:
         lines["Redshift, with the measured one"] = ("z", ".3f")
     cells = [
         [label, *(format(x, style) for x in row[key].values())]
@@ -79,8 +81,9 @@ def _show_one(row: Mapping[str, Any], z: float) -> None:
         side, rest = ("lower", share) if share < 0.5 else ("higher", 1 - share)
         verdict = f"unusually {side[:-2]}" if rest < _UNUSUAL else "not unusual"
         terminal.say(
-            f"\nAt z = {z:g} this DM is {verdict}: {_percent(rest)} of sight lines have a {side} "
-            "one."
+            f"\nAt {where} this DM is {verdict}: {_percent(rest)} of sight lines have a {side} one."
+            + " The host's DM holds only if the redshift and the model are both right."
+            * (rest < _UNUSUAL)
         )
 
 

@@ -23,7 +23,7 @@ def complete_model(bursts: Catalogue, model: Model) -> Model:
     if not isinstance(model, Model):
         raise InputError(
             f"model must be a frbjax.Model, not a {type(model).__name__}. Use frbjax.read_model "
-            "for a file."
+            "for a model file, or frbjax.load for a saved fit."
         )
     surveys = dict(bursts.surveys)
     used = [*np.unique(bursts.column("survey")).tolist(), *surveys] if model.surveys else []
@@ -38,7 +38,8 @@ def complete_model(bursts: Catalogue, model: Model) -> Model:
     if dm_model and bursts.dm_model and dm_model != bursts.dm_model:
         raise InputError(
             f"The model asks for {dm_model}, but the catalogue's Galactic DMs are from "
-            f"{bursts.dm_model}. Use {bursts.dm_model}, or a catalogue made for {dm_model}."
+            f"{bursts.dm_model}. Use {bursts.dm_model}, or a catalogue made for {dm_model}, as "
+            "by read_catalogue(..., model=model)."
         )
     if bursts.halo and halo is not None and not (is_known(halo) and halo == bursts.halo):
         raise InputError(

@@ -22,7 +22,7 @@ from frbjax.likelihood.one_burst import CELL, CELLS, Rule
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.parts.quantity import ENERGY, LUMINOSITY
-from frbjax.validation.caveats import ignored_redshifts, unlike_mock
+from frbjax.validation.caveats import ignored_redshifts, missed_surveys, unlike_mock
 from frbjax.validation.doubted import check_doubts, unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.refusals import check_dm, check_surveys
@@ -143,6 +143,7 @@ def caveats(
     plain = bursts._amended({f"{observable_of(model).column}_error": np.zeros(len(bursts))})
     warnings = [
         *no_scatter(model),
+        *missed_surveys(bursts, source if isinstance(source, Model) else model),
         *ignored_redshifts(bursts, model, measured),
         *unused_doubts(plain, model, measured),
         *unlike_mock(bursts, model),

@@ -2,9 +2,10 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +25,7 @@ from frbjax.numerics import device
 from frbjax.parts import Model
 from frbjax.progress import Progress, silent
 from frbjax.samplers import traces
+from frbjax.validation.caveats import missed_surveys
 from frbjax.validation.new_bursts import prepare_new_bursts
 
 DEFAULT_MODEL = "hoffmann2025"
@@ -107,29 +109,34 @@ def find_redshifts(
     doubts = measured.all_doubts
     measured = measured._replace(doubts=doubts._replace(is_limit=doubts.is_limit | unmeasured))
     hosted = np.flatnonzero(~np.isnan(measured.redshift))
-    # A burst with a redshift goes through twice: the second time, as if it had none.
-    twice = measured.take(np.concatenate([np.arange(len(bursts)), hosted]))
-    twice = _without_redshifts(twice, np.arange(len(twice.dm)) >= len(bursts))
-    again = dict(zip(hosted.tolist(), range(len(bursts), len(twice.dm)), strict=True))
-    # Each program compiles while the next is traced.
+    total, localised = len(bursts) + len(hosted), measured.take(hosted)
+    is_small = total * len(models) <= _FEW
+    # Each program compiles while the next is traced, so the slowest comes first.
     with jax.enable_x64(True):
-        groups = list(_started(twice, models))
-    shares = dict(zip(again, _shares(measured.take(hosted), models), strict=True))
-    densities: dict[int, tuple[Density, Density]] = {}
-    for index, z, dm_host in _densities(groups):
-        if not np.isfinite(z.pdf).all() or not dm_host.pdf.any():
-            row = index if index < len(bursts) else hosted[index - len(bursts)]
-            raise InputError(
-                f"{bursts.where(row, 'dm')}: this model cannot produce the burst. Check its DM, "
-                "its redshift and its brightness, or try another model."
-            )
-        densities[index] = z, dm_host
-        progress("Bursts", len(densities), len(twice.dm))
+        blind = _started(_without_redshifts(localised), models, is_small, with_hosts=False)
+        whole = _started(measured, models, is_small, with_hosts=True)
+    shares = dict(zip(hosted.tolist(), _shares(localised, models, is_small), strict=True))
+    done = itertools.count(1)
+
+    def of_rows(groups: list[_Group], rows: Sequence[int]) -> dict[int, tuple[Density, ...]]:
+        densities = {}
+        for index, each in _densities(groups):
+            if not all(np.isfinite(x.pdf).all() and x.pdf.any() for x in each):
+                raise InputError(
+                    f"{bursts.where(rows[index], 'dm')}: this model cannot produce the burst. "
+                    "Check its DM, its redshift and its brightness, or try another model."
+                )
+            densities[rows[index]] = each
+            progress("Bursts", next(done), total)
+        return densities
+
+    known, from_dm = of_rows(whole, range(len(bursts))), of_rows(blind, hosted.tolist())
     found = [
-        BurstRedshift(name, *densities[i], densities[again.get(i, i)][0], shares.get(i))
+        BurstRedshift(name, known[i][0], known[i][1], from_dm.get(i, known[i])[0], shares.get(i))
         for i, name in enumerate(bursts["name"].tolist())
     ]
-    return Redshifts(bursts, found, cautions + no_scatter(models[0]))
+    cautions += missed_surveys(bursts, draws[0]) + no_scatter(models[0])
+    return Redshifts(bursts, found, cautions)
 
 
 def _using_redshifts(model: Model) -> Model:
@@ -138,33 +145,32 @@ def _using_redshifts(model: Model) -> Model:
     return model.replace(use_redshifts=True, surveys=surveys)
 
 
-def _without_redshifts(measured: Measurements, chosen: np.ndarray) -> Measurements:
-    doubts = measured.doubts._replace(
-        redshift_error=np.where(chosen, 0.0, measured.doubts.redshift_error),
-        wrong_host=np.where(chosen, 0.0, measured.doubts.wrong_host),
-    )
-    return measured._replace(redshift=np.where(chosen, np.nan, measured.redshift), doubts=doubts)
+def _without_redshifts(measured: Measurements) -> Measurements:
+    zeros = np.zeros(len(measured.dm))
+    doubts = measured.doubts._replace(redshift_error=zeros, wrong_host=zeros)
+    return measured._replace(redshift=zeros + np.nan, doubts=doubts)
 
 
-def _shares(hosted: Measurements, models: list[Model]) -> list[float]:
-    if not len(hosted.dm):
-        return []
-    start = functools.partial(traces.started, is_small=len(hosted.dm) * len(models) <= _FEW)
-    return share_below(models, hosted, start).tolist()
+def _shares(hosted: Measurements, models: list[Model], is_small: bool) -> list[float]:
+    start = functools.partial(traces.started, is_small=is_small)
+    return share_below(models, hosted, start).tolist() if len(hosted.dm) else []
 
 
 class _Group(NamedTuple):
     """The indices of bursts that share a program, in chunks; and what gives a chunk's masses."""
 
     chunks: list[np.ndarray]
-    masses: Callable[[np.ndarray], burst_redshift.Masses]
+    masses: Callable[[np.ndarray], Any]
 
 
-def _started(measured: Measurements, models: list[Model]) -> Iterator[_Group]:
+def _started(
+    measured: Measurements, models: list[Model], is_small: bool, *, with_hosts: bool
+) -> list[_Group]:
+    if not len(measured.dm):
+        return []
     measured, rules = one_burst.rules(measured, models[0], for_luminosity=False)
     views = views_of(models, measured)
     farthest = _farthest(measured, models, views[min(views)])
-    is_small = len(measured.dm) * len(models) <= _FEW
     at_once = 1 if is_small or len(measured.dm) <= 2 else _AT_ONCE
 
     def group(own: np.ndarray, sizes: burst_redshift.Sizes, view: Views) -> _Group:
@@ -179,23 +185,25 @@ def _started(measured: Measurements, models: list[Model]) -> Iterator[_Group]:
         run = traces.started(burst_redshift.masses, sizes, *arguments(own[:1]), is_small=is_small)
         return _Group(np.split(own, range(at_once, len(own), at_once)), masses)
 
-    # The more redshifts a program has, the longer it takes to compile, so it starts sooner.
-    for rule in sorted(rules, key=lambda rule: rule.redshift == "exact"):
-        members = rules[rule]
+    groups = []
+    for rule, members in rules.items():
         error = (FAINTER + BRIGHTER) * measured.doubts.brightness_error[members].max()
         for survey in np.unique(measured.survey[members]).tolist():
-            view = views[survey]
-            sizes = burst_redshift.Sizes(rule, view.beam_cells, math.ceil(error / one_burst.CELL))
-            yield group(members[measured.survey[members] == survey], sizes, view)
+            cells = views[survey].beam_cells, math.ceil(error / one_burst.CELL)
+            sizes = burst_redshift.Sizes(rule, *cells, with_hosts)
+            groups.append(group(members[measured.survey[members] == survey], sizes, views[survey]))
+    return groups
 
 
-def _densities(groups: list[_Group]) -> Iterator[tuple[int, Density, Density]]:
-    """Each burst's index, and the densities of its redshift and of its host's DM."""
+def _densities(groups: list[_Group]) -> Iterator[tuple[int, tuple[Density, ...]]]:
+    """Each burst's index, and the densities of its redshift and, if wanted, of its host's DM."""
     dms, steps = burst_redshift.host_dms()
     for chunks, masses in groups:
         for chosen, found in zip(chunks, device.on_every_core(masses, chunks), strict=True):
-            for index, z, dz, at_z, at_dm in zip(chosen.tolist(), *found, strict=False):
-                yield index, Density(z, at_z / dz), Density(dms, at_dm / steps)
+            for i, index in enumerate(chosen.tolist()):
+                z = Density(found.z[i], found.at_z[i] / found.dz[i])
+                at_dm = found.at_host_dm
+                yield index, (z,) if at_dm is None else (z, Density(dms, at_dm[i] / steps))
 
 
 def _farthest(measured: Measurements, models: list[Model], views: Views) -> np.ndarray:

@@ -32,6 +32,7 @@ class Sizes(NamedTuple):
     rule: Rule
     beam_cells: int
     error_cells: int
+    with_hosts: bool
 
 
 class Masses(NamedTuple):
@@ -40,7 +41,7 @@ class Masses(NamedTuple):
     z: Array
     dz: Array
     at_z: Array
-    at_host_dm: Array
+    at_host_dm: Array | None
 
 
 def host_dms() -> tuple[np.ndarray, np.ndarray]:
@@ -54,16 +55,17 @@ def masses(sizes: Sizes, draws: OneSurvey, bursts: Measurements, farthest: Array
     """The mean over a stack of draws. NaN where one of them makes a burst impossible."""
     nodes = jax.vmap(functools.partial(one_burst.redshift_nodes, rule=sizes.rule))(bursts, farthest)
 
-    def of_draw(draw: OneSurvey) -> tuple[Array, Array]:
+    def of_draw(draw: OneSurvey) -> tuple[Array, Array | None]:
         forward = draw.forward()
         return jax.lax.map(lambda each: _one(sizes, forward, draw, *each), (bursts, nodes))
 
-    return Masses(nodes.z, nodes.dz, *(x.mean(axis=0) for x in jax.lax.map(of_draw, draws)))
+    means = jax.tree.map(lambda x: x.mean(axis=0), jax.lax.map(of_draw, draws))
+    return Masses(nodes.z, nodes.dz, *means)
 
 
 def _one(
     sizes: Sizes, forward: ForwardModel, draw: OneSurvey, burst: Measurements, nodes: RedshiftNodes
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array | None]:
     rule, dispersion, z = sizes.rule, forward.dispersion, nodes.z
     dm = forward.extragalactic_dm(burst)[None]
     if rule.redshift == "exact":
@@ -74,6 +76,8 @@ def _one(
         at_z = nodes.dz * dispersion.observed(dm, z, rule.dm_nodes, burst.disc, rule.foreground)
         at_z *= burst.doubts.redshift_weight(burst.redshift, z, dispersion.max_redshift)
         at_z /= jnp.sum(at_z)
+    if not sizes.with_hosts:
+        return at_z, None
     log_dms, gaps, shares = dispersion.host_given(dm, z, rule.dm_nodes, burst.disc, rule.foreground)
     return at_z, _histogram(log_dms.ravel(), gaps.ravel(), (shares * at_z[None]).ravel())
 

@@ -12,6 +12,7 @@ from frbjax.parts import Model, Redshift, Survey
 from frbjax.parts.fields import is_known, known_or
 from frbjax.parts.parameters import parameters
 from frbjax.parts.priors import is_prior
+from frbjax.parts.survey import match_surveys
 from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.reach import beyond_reach
 
@@ -31,7 +32,7 @@ def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str
 
 
 def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
-    warnings = unsmeared(model, measured)
+    warnings = of_selection(bursts, model, measured)
     used = np.unique(bursts.column("survey")).tolist()
     for index, name in enumerate(survey_order(model)):
         survey, own = model.surveys[name], measured.survey == index
@@ -54,14 +55,6 @@ def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> l
                 warnings.append(
                     f"Survey '{name}' has no bursts, and counts as finding none. {near}"
                 )
-        if (
-            own.any()
-            and not measured.threshold.by_survey[own].any()
-            and _amends(survey, bursts.surveys.get(name))
-        ):
-            warnings.append(
-                f"The bursts of '{name}' have their own thresholds, which override its."
-            )
     if model.luminosity.log10_rate is not None and not model.redshift.time_dilation:
         warnings.append(
             "The rate ignores time dilation. Set redshift.time_dilation = true for that."
@@ -73,14 +66,40 @@ def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> l
     return [warning.strip() for warning in warnings]
 
 
-def unsmeared(model: Model, measured: Measurements) -> list[str]:
-    """Name the surveys whose S/N should fall with the DM, and cannot."""
-    used = np.unique(measured.survey) if observable_of(model).is_relative else ()
+def of_selection(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+    """What bears on the bursts that the surveys find, whether or not they are fitted."""
+    warnings = []
+    for index, name in enumerate(survey_order(model)):
+        survey, own = model.surveys[name], measured.survey == index
+        if not own.any():
+            continue
+        if observable_of(model).is_relative and survey.channel_width is None:
+            warnings.append(
+                f"Survey '{name}' has no channel_width, so DM does not smear its bursts."
+            )
+        if not measured.threshold.by_survey[own].any() and _amends(
+            survey, bursts.surveys.get(name)
+        ):
+            warnings.append(
+                f"The bursts of '{name}' have their own thresholds, which override its."
+            )
+    if model.started_from and (slope := known_or(parameters(model).get("alpha", 0), 0)) > 0:
+        warnings.append(
+            f"alpha = {slope:g} is the luminosity function's slope, and makes bright bursts the "
+            "commoner. It is zdm's gamma − 1. zdm's alpha is for the spectrum."
+        )
+    return warnings
+
+
+def missed_surveys(bursts: Catalogue, model: Model) -> list[str]:
+    """For a model as it was given: its surveys with no bursts, if it lacks some that have them."""
+    used = np.unique(bursts.column("survey")).tolist()
+    meant = match_surveys(list(model.surveys), used)
+    idle = [f"'{x}'" for x, name in zip(model.surveys, meant, strict=True) if name not in used]
+    lacking = [f"'{name}'" for name in used if name and name not in meant]
     return [
-        f"Survey '{name}' has no channel_width, so DM does not smear its bursts."
-        for index, name in enumerate(survey_order(model))
-        if index in used and model.surveys[name].channel_width is None
-    ]
+        f"The model's keys for {listing(idle)} are not used: the bursts are of {listing(lacking)}."
+    ] * bool(idle and lacking and model.has_population)
 
 
 def ignored_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:

@@ -8,7 +8,7 @@ from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
-from frbjax.validation.caveats import unlike_mock, unsmeared
+from frbjax.validation.caveats import of_selection, unlike_mock
 from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.reach import beyond_reach
@@ -29,7 +29,10 @@ def prepare_new_bursts(
     warnings, observable = check_own_parts(model), observable_of(model)
     if not model.has_population:
         bursts, _, found = usable(bursts, model, _check, skip_unusable)
-        flat = "This model has no population, so the prior on each redshift is flat."
+        flat = (
+            "This model has no population, so the prior on each redshift is flat, and no survey "
+            "or brightness is used."
+        )
         return bursts, np.zeros(len(bursts), bool), [*found, *warnings, flat]
     no_width = np.isnan(bursts.column("width")) & np.isnan(bursts.column("threshold"))
     if not observable.is_relative and no_width.any():
@@ -70,6 +73,6 @@ def _check(bursts: Catalogue, model: Model) -> list[str]:
         raise InputError(" ".join(["No bursts are left.", *bursts.warnings]))
     measured = measure(bursts, model)
     warnings = check_values(bursts, model, measured, needs_brightness=False)
-    warnings += unsmeared(model, measured)
+    warnings += of_selection(bursts, model, measured) if model.has_population else []
     warnings += [*unused_doubts(bursts, model, measured), *unlike_mock(bursts, model)]
     return warnings + beyond_reach(bursts, model)
