@@ -60,6 +60,12 @@ def test_spellings_of_one_name(tmp_path):
         frbjax.read_model(config)
 
 
+def test_a_kind_that_is_no_name_is_refused_under_a_setting(tmp_path):
+    (config := tmp_path / "m.toml").write_text("[beam]\nkind = nan\n")
+    with pytest.raises(InputError, match="nan"):
+        model_of("beam.min_gain=0.3", config=config)
+
+
 def test_draws_of_any_surveys_are_saved_and_loaded(data_folder, tmp_path):
     old = frbjax.load(data_folder / "released/abdc960/paper-nuts")
     added = [f"surveys.{name}.hours" for name in NAMES]

@@ -49,7 +49,7 @@ def _amended_surveys(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
 def _stale_keys(base: Mapping[str, Any], changes: Mapping[str, Any], table: str) -> set[str]:
     """The keys of a table that lose their meaning under some changes."""
     stale = {_DISPLACES[key] for key in changes if table == "cosmology" and key in _DISPLACES}
-    if table not in PART_TYPES or changes.get("kind", base.get("kind")) == base.get("kind"):
+    if table not in PART_TYPES or "kind" not in changes or changes["kind"] == base.get("kind"):
         return stale
     known = kinds.kinds_of(table)
     old = known.get(str(base.get("kind", default_kind(table))))
