@@ -39,7 +39,9 @@ def _over_brightness(burst, count):
     return [(_brighter(burst, x), step * stats.norm.pdf(x, 0, error)) for x in dex]
 
 
-def _over_redshift(burst, count, max_redshift):
+def _over_redshift(burst, count, model):
+    # Under the mean IGM, the density piles up just under the greatest redshift.
+    count, max_redshift = count * (1 if model.igm.scatters else 4), model.redshift.max
     z, error, chance = (burst.get(x) for x in ("redshift", "redshift_error", "host_probability"))
     right = [({}, chance or 1)]
     if error:
@@ -111,7 +113,7 @@ def both_ways(model, mock, count=24):
         exact = {key: burst[key] for key in (*_KEPT, "redshift") if key in burst}
         for (a, x), (b, y), (c, z) in itertools.product(
             _over_brightness(burst, count),
-            _over_redshift(burst, count, model.redshift.max),
+            _over_redshift(burst, count, model),
             _over_foreground(burst, galaxy, count),
         ):
             rows.append(exact | a | b | c)

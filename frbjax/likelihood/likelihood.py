@@ -20,6 +20,7 @@ from frbjax.likelihood.relation import RelationPlan, log_densities
 from frbjax.parts import LuminosityFunction, Model
 from frbjax.parts.base import without_idle_effects
 from frbjax.parts.kinds import is_built_in
+from frbjax.parts.luminosity import has_breaks
 from frbjax.parts.model import only_dispersion
 from frbjax.parts.parameters import free_parameters
 from frbjax.validation.own_parts import check_part
@@ -152,8 +153,9 @@ def _stage_1(
     if not model.has_population:
         bare = without_idle_effects(only_dispersion(model))
         return log_densities(bare, RelationPlan.of(bursts, model, resolution)), ()
-    # Any luminosity function may come later, so the plan must not lean on the model's.
-    plan = make_plan(bursts, without_luminosity(model), resolution, devices)
+    # Any luminosity function may come later, so the model's may only make the plan finer.
+    planned = model if has_breaks(model.luminosity) else without_luminosity(model)
+    plan = make_plan(bursts, planned, resolution, devices)
     return build_kernels(model, plan), plan.counted
 
 

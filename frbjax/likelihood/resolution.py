@@ -158,7 +158,8 @@ def choose_resolution(
         # A prior's corner of thin, narrow hosts is seldom visited, and every call would pay for it.
         has_priors = free_parameters(model.host) or free_parameters(model.igm)
         fineness = USUAL_HOST if has_priors else _for_fixed_host(model)
-        ridge = _ridge(model, z_max, fineness.least_feedback, smooth=blurred and finer == 1)
+        smooth = blurred and finer == 1 and not has_bare_edges(model)
+        ridge = _ridge(model, z_max, fineness.least_feedback, smooth=smooth)
         beyond = math.ceil(2 * math.log(max(z_max / _USUAL_MAX, 1))) / 2
         rules = [
             SharedRedshifts(span, steps[0], turns[0], factor, ridge, fineness, beyond),
@@ -192,6 +193,15 @@ def choose_resolution(
         finest_cell=_CELL / factor,
         width_sigma=sigma,
     )
+
+
+def has_bare_edges(model: Model) -> bool:
+    """Whether φ has breaks that some beam, being one of separate gains, does not smooth.
+
+    Widths cannot be relied on to, since smearing leaves them all alike at a high DM.
+    """
+    beams = map(model.beam_of, ordered_surveys(model))
+    return has_breaks(model.luminosity) and not all(beam.continuous for beam in beams)
 
 
 def may_be_unresolved(model: Model) -> bool:

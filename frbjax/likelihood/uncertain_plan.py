@@ -18,6 +18,7 @@ import numpy as np
 from frbjax.factors.doubts import BRIGHTER, FAINTER, REDSHIFT_REACH
 from frbjax.factors.foreground import SMOOTH, Foreground, ForegroundRule
 from frbjax.factors.measurement import Measurements
+from frbjax.likelihood.resolution import has_bare_edges
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model
 
@@ -32,6 +33,8 @@ _FOREGROUND_NODES, _FOREGROUND_NODES_AT_AN_EDGE = 32, 128
 # Gauss's rule follows a normal across a window with the least of these. The most follow a ridge a
 # ninth as wide as the error, or the pile-up under a burst's greatest redshift.
 _WINDOW_NODES = (32, 192)
+# Where an edge of φ is a step in the redshift, it needs so many.
+_WINDOW_NODES_AT_A_STEP = 128
 
 
 class Sizes(NamedTuple):
@@ -148,6 +151,8 @@ def _sizes(
             # Gauss's nodes lie π/2 times further apart at the middle than even ones would.
             ridge = np.maximum(z * model.igm.least_width(z), 1e-6)
             wanted = np.clip(np.max(math.pi * REDSHIFT_REACH * error / ridge), *_WINDOW_NODES)
+        if model.has_population and has_bare_edges(model):
+            wanted = max(wanted, _WINDOW_NODES_AT_A_STEP)
         redshifts = 16 * math.ceil(factor * wanted / 16)
         reach = REDSHIFT_REACH * min(np.max(error / z), _BROAD_ERROR)
         window = math.log10((1 + reach) / (1 - reach))
