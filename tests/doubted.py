@@ -11,9 +11,11 @@ from scipy import stats
 import frbjax
 from frbjax import parts
 from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.parts.luminosity import has_breaks
 from frbjax.validation.usable_bursts import prepare
 
 _KEPT = ("dm", "dm_galactic", "flux", "fluence", "width", "snr")
+_AT_ONCE = 100_000
 
 
 def _midpoints(low, high, count):
@@ -39,9 +41,7 @@ def _over_brightness(burst, count):
     return [(_brighter(burst, x), step * stats.norm.pdf(x, 0, error)) for x in dex]
 
 
-def _over_redshift(burst, count, model):
-    # Under the mean IGM, the density piles up just under the greatest redshift.
-    count, max_redshift = count * (1 if model.igm.scatters else 4), model.redshift.max
+def _over_redshift(burst, count, max_redshift):
     z, error, chance = (burst.get(x) for x in ("redshift", "redshift_error", "host_probability"))
     right = [({}, chance or 1)]
     if error:
@@ -109,12 +109,15 @@ def both_ways(model, mock, count=24):
     bursts, galaxy, survey = cases(model, mock), model.galaxy, model.surveys["one"]
     found = _log_f(list(bursts.values()), model.replace(use_errors=True))
     rows, weights, owners = [], [], []
+    # The mean IGM gives the DM a sharp edge, and a break of φ is a step in every variable.
+    by_edge, by_step = 1 if model.igm.scatters else 4, 4 if has_breaks(model.luminosity) else 1
     for index, burst in enumerate(bursts.values()):
         exact = {key: burst[key] for key in (*_KEPT, "redshift") if key in burst}
+        is_windowed = "redshift_error" in burst
         for (a, x), (b, y), (c, z) in itertools.product(
-            _over_brightness(burst, count),
-            _over_redshift(burst, count, model),
-            _over_foreground(burst, galaxy, count),
+            _over_brightness(burst, count * (by_step if not is_windowed else 1)),
+            _over_redshift(burst, count * max(by_edge, by_step), model.redshift.max),
+            _over_foreground(burst, galaxy, count * by_edge),
         ):
             rows.append(exact | a | b | c)
             weights.append(x * y * z)
@@ -123,5 +126,6 @@ def both_ways(model, mock, count=24):
         galaxy=parts.Galaxy(halo=0),
         surveys={"one": survey.replace(dm_galactic=survey.dm_galactic + galaxy.halo)},
     )
-    expected = np.log(np.bincount(owners, weights * np.exp(_log_f(rows, plain))))
+    logs = [_log_f(rows[i : i + _AT_ONCE], plain) for i in range(0, len(rows), _AT_ONCE)]
+    expected = np.log(np.bincount(owners, weights * np.exp(np.concatenate(logs))))
     return dict(zip(bursts, found, strict=True)), dict(zip(bursts, expected, strict=True))
