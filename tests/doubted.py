@@ -4,6 +4,7 @@ The sums use only the likelihood of exact bursts, which has references of its ow
 """
 
 import itertools
+import math
 
 import numpy as np
 from scipy import stats
@@ -45,7 +46,9 @@ def _over_redshift(burst, count, max_redshift):
     z, error, chance = (burst.get(x) for x in ("redshift", "redshift_error", "host_probability"))
     right = [({}, chance or 1)]
     if error:
-        nodes, step = _midpoints(max(z - 6 * error, 0) ** 0.5, (z + 6 * error) ** 0.5, 4 * count)
+        # The edge of the DM is as sharp under a wide error as under a narrow one.
+        count *= 4 * math.ceil(error / 0.15)
+        nodes, step = _midpoints(max(z - 6 * error, 0) ** 0.5, (z + 6 * error) ** 0.5, count)
         weights = (chance or 1) * 2 * nodes * step * stats.norm.pdf(nodes**2, z, error)
         right = [({"redshift": x**2}, w) for x, w in zip(nodes, weights, strict=True)]
     return right + ([({"redshift": np.nan}, (1 - chance) / max_redshift)] if chance else [])
