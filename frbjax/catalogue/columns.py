@@ -35,6 +35,7 @@ UNITS = MappingProxyType(
         "lower_limit": "",  # 1 for true, and 0 for false
         "beam_gain": "",
         "scattering": "ms",  # at the survey's frequency
+        "n_bursts": "",  # of its source, in this survey
         # What only a simulation knows. No fit reads these.
         "true_redshift": "",
         "true_log10_l": "",
@@ -43,6 +44,7 @@ UNITS = MappingProxyType(
         "true_dm_cosmic": "pc / cm3",
         "true_dm_host": "pc / cm3",
         "true_dm_source": "pc / cm3",
+        "true_log10_rate": "",  # of a repeater, per day
     }
 )
 

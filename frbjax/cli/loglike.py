@@ -31,7 +31,9 @@ def loglike(
         rows = [[name, f"{value:.4f}"] for name, value in document["pointwise"].items()]
         terminal.table(["Burst", "ln f"], rows)
         for survey, count in document.get("expected_counts", {}).items():
-            terminal.say(f"Expected in {survey}: {count:.4g} bursts")
+            repeaters = document["expected_repeaters"].get(survey)
+            what = "bursts" if repeaters is None else f"sources, {repeaters:.4g} seen to repeat"
+            terminal.say(f"Expected in {survey}: {count:.4g} {what}")
         terminal.say(f"\nln L = {document['log_like']:.4f}")
     terminal.warn(document["warnings"])
 
@@ -56,8 +58,9 @@ def _evaluate(bursts: Any, model: Any, devices: Any) -> dict[str, Any]:
         warnings.append(f"These parameters cannot produce {listing(impossible)}.")
     counts = {}
     if model.luminosity.log10_rate is not None:
-        expected = likelihood.expected_counts(model.luminosity)
-        counts["expected_counts"] = {name: float(value) for name, value in expected.items()}
+        for key in ("expected_counts", "expected_repeaters"):
+            expected = getattr(likelihood, key)(model.luminosity)
+            counts[key] = {name: float(value) for name, value in expected.items()}
     return {
         **counts,
         "n_bursts": len(bursts),

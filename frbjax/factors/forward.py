@@ -13,6 +13,8 @@ from frbjax.factors.doubts import DEFAULT_GALACTIC_DM
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.population import Population
 from frbjax.factors.selection import Selection
+from frbjax.factors.surveys import is_drift_scan
+from frbjax.numerics.special import floored_log
 from frbjax.parts import Galaxy, GaussianBeam, Model, Survey
 from frbjax.parts.base import without_idle_effects
 from frbjax.parts.fields import Value
@@ -76,11 +78,18 @@ class ForwardModel(NamedTuple):
         least = self.selection.log10_least_brightness(deviate, z, smeared)
         return least + self.population.log10_dimming(z)
 
+    def log_days_searched(self, z: Array, total_dm: Array) -> Array:
+        """ln(T g) in a drift scan, with the share of the widths that it searches."""
+        share = self.selection.share_searched(z, self.selection.smeared(total_dm))
+        days = self.selection.telescope.log_days + floored_log(jnp.asarray(share))
+        return days + self.population.log_rate_factor(z)
+
 
 class OneSurvey(NamedTuple):
     """A model with every value and one survey, in the form to pass to compiled code.
 
     The survey is plain arrays here, so all that have the same kind of beam share one compilation.
+    The model has `repeaters` only if the survey is a drift scan.
     """
 
     model: Model
@@ -95,7 +104,12 @@ class OneSurvey(NamedTuple):
         )
         galaxy = model.galaxy if model.galaxy.scatters else Galaxy(halo=model.galaxy.halo)
         model = model.replace(
-            surveys={}, beam=GaussianBeam(), galaxy=galaxy, as_published=False, started_from=None
+            surveys={},
+            beam=GaussianBeam(),
+            galaxy=galaxy,
+            repeaters=model.repeaters if is_drift_scan(model, survey) else None,
+            as_published=False,
+            started_from=None,
         )
         return cls(without_idle_effects(model), selection)
 

@@ -35,6 +35,7 @@ class Measurements(NamedTuple):
         dm: The total, or NaN if it is not known.
         redshift: NaN unless it is known and used.
         doubts: Their `Doubts`, or None if every value is exact.
+        n_bursts: How many its source gave, if the model has repeaters; or None.
     """
 
     log10_measure: Any
@@ -45,6 +46,7 @@ class Measurements(NamedTuple):
     redshift: Any
     threshold: Thresholds
     doubts: Any = None
+    n_bursts: Any = None
 
     @property
     def survey(self) -> Any:
@@ -105,6 +107,7 @@ def measure(bursts: Catalogue, model: Model) -> Measurements:
                 by_survey=np.isnan(final) & np.isnan(own),
             ),
             doubts=doubts_of(bursts, model, localised),
+            n_bursts=model.repeaters and np.nan_to_num(bursts.column("n_bursts"), nan=1),
         )
 
 

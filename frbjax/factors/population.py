@@ -45,14 +45,15 @@ class Population(NamedTuple):
         return z * self.distance_per_redshift(z)
 
     def density(self, z: Array) -> Array:
-        """V = ψ g (c/H0) r²/E, in Gpc³ per steradian and unit redshift, out to `redshift.max`.
-
-        g holds time dilation, and the rate's dependence on the emitted frequency.
-        """
+        """V = ψ g (c/H0) r²/E, in Gpc³ per steradian and unit redshift, out to `redshift.max`."""
         cosmology, redshift = self.cosmology, self.redshift
         volume = cosmology.hubble_distance * self.distance(z) ** 2 / cosmology.expansion(z)
-        g = jnp.exp((self.rate_spectral_index - redshift.time_dilation) * jnp.log(1 + z))
+        g = jnp.exp(self.log_rate_factor(z))
         return jnp.where(z <= redshift.max, redshift.evolution_in(cosmology, z) * g * volume, 0.0)
+
+    def log_rate_factor(self, z: Array) -> Array:
+        """ln g: time dilation, and the rate's dependence on the emitted frequency."""
+        return (self.rate_spectral_index - self.redshift.time_dilation) * jnp.log(1 + z)
 
     def log10_dimming(self, z: Array) -> Array:
         """K(z): log10 of L (erg/s) over flux (Jy), or of E (erg) over fluence (Jy ms).

@@ -99,6 +99,14 @@ class Selection(NamedTuple):
         pairs = zip(self.beams, padding, strict=True)
         return self._own(jnp.stack([jnp.pad(beam.blend(dm), pad) for beam, pad in pairs]))
 
+    def layers_at(self, dm: Array) -> tuple[Array, Array]:
+        """The layers through which a burst of one DM is seen, and their weights."""
+        if not self.is_blended:
+            return self.layers(), jnp.ones(1)
+        # A response is linear between its DMs, so no burst is seen through more than two.
+        weights, index = jax.lax.top_k(self.blend(dm), min(2, len(self.layers())))
+        return self.layers()[index], weights
+
     def of_beam(self, values: Array, dm: Array) -> Array:
         """Of values for each layer, such as its weights, those for a burst of this survey."""
         if not self.is_blended:

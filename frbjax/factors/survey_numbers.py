@@ -32,6 +32,7 @@ class SurveyNumbers(NamedTuple):
     sampling_time: Any
     max_dm: Any
     hours: Any
+    sky_area: Any
     field_of_view: Any
     own_area: Any
     has_beam: Any
@@ -50,6 +51,7 @@ class SurveyNumbers(NamedTuple):
             sampling_time=_column((x.sampling_time for x in surveys), 0.0),
             max_dm=_column((x.max_dm for x in surveys), _NO_DM_LIMIT),
             hours=_column((x.hours for x in surveys), 1.0),
+            sky_area=_column((x.sky_area for x in surveys), 1.0),
             field_of_view=_column((x.field_of_view for x in surveys), 1.0),
             own_area=_column(areas, 1.0),
             has_beam=np.array([x.own_beam is not None for x in surveys]),

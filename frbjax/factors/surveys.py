@@ -115,6 +115,11 @@ def has_exposure(model: Model, survey: Survey) -> bool:
     return has_selection and has_time and has_sky
 
 
+def is_drift_scan(model: Model, survey: Survey) -> bool:
+    """Whether a survey's rows are sources, each with its number of bursts."""
+    return model.repeaters is not None and survey.sky_area is not None
+
+
 def needs_frequency(model: Model, survey: Survey) -> bool:
     """Whether a survey lacks a frequency that the model would use."""
     used = observable_of(model).needs_frequency(survey) or model.reference_frequency is not None

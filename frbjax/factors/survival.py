@@ -7,16 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.special import safe_log
-from frbjax.parts import LuminosityFunction
+from frbjax.numerics.quadrature import gauss_legendre
+from frbjax.numerics.special import log_weighted_sum, safe_log
+from frbjax.parts import LuminosityFunction, Piece
 
 BRIGHT_REACH = 10.0
 """In dex: φ is integrated this far past the highest threshold. A slope of −1.3 leaves 0.1% more."""
+
+TAIL_NODES = 24
+"""Gauss's rule then follows the steepest φ that is allowed over a tail's 10 dex or so."""
 
 # Cells of about 0.003 dex, across which ln ∫ φ is nearly straight, even in a Schechter cut-off.
 _CELLS = 8192
 # Far below anything that is ever drawn, but finite, so that it can be interpolated.
 _FLOOR = -1e30
+# A tail's nodes are e to this power times closer at its start, where a cut-off would lie.
+_TAIL_CROWDING = 4.0
+# So many follow a Schechter cut-off wherever in the tail it lies.
+_WHOLE_NODES = 192
 
 
 class Survival(NamedTuple):
@@ -57,3 +65,23 @@ class Survival(NamedTuple):
         """One log10 L from φ above each least value."""
         target = self.above(log10_least) - jax.random.exponential(key, log10_least.shape)
         return jnp.clip(jnp.interp(-target, -self.log_above, self.log10_l), log10_least, self.top)
+
+
+def bright_tail(start: Array, piece: Piece, count: int = TAIL_NODES) -> tuple[Array, Array]:
+    """Nodes and weights for the integral of a piece above each start, along a new last axis."""
+    t, dt = (x.reshape(*(1,) * start.ndim, -1) for x in gauss_legendre(count))
+    bottom = jnp.maximum(piece.low, start)[..., None]
+    reach = jnp.full_like(bottom, BRIGHT_REACH)
+    if piece.high is not None:
+        reach = jnp.clip(piece.high - bottom, 0.0, BRIGHT_REACH)
+    rise = np.expm1(_TAIL_CROWDING * t) / np.expm1(_TAIL_CROWDING)
+    d_rise = _TAIL_CROWDING * (rise + 1 / np.expm1(_TAIL_CROWDING)) * dt
+    return bottom + reach * rise, reach * d_rise
+
+
+def log_integral_above(luminosity: LuminosityFunction, log10_l: Array) -> Array:
+    """ln ∫ φ dlog10 L above one luminosity; −inf if φ ends under it."""
+    pieces = luminosity.pieces()
+    nodes, steps = zip(*(bright_tail(log10_l, x, _WHOLE_NODES) for x in pieces), strict=True)
+    logs = [piece.log_density(at) for piece, at in zip(pieces, nodes, strict=True)]
+    return log_weighted_sum(jnp.concatenate(logs), jnp.concatenate(steps))

@@ -26,6 +26,7 @@ class Telescope(NamedTuple):
         beam: Where its beam is, in `Selection.beams`.
         foreground: The total DM less DM_E, for a typical burst.
         log_exposure: ln of steradians · years, with the rate's dependence on frequency.
+        log_days: The same of T, the days for which a drift scan has each source in its beam.
     """
 
     log10_threshold: Any
@@ -39,6 +40,7 @@ class Telescope(NamedTuple):
     beam: Any
     foreground: Any
     log_exposure: Any
+    log_days: Any
 
     @classmethod
     def of(
@@ -62,6 +64,7 @@ class Telescope(NamedTuple):
         area = xp.where(surveys.has_beam, surveys.own_area, shared_area)
         years = surveys.hours / _HOURS_IN_A_YEAR
         galactic = xp.where(surveys.has_dm_galactic, surveys.dm_galactic, dm_galactic)
+        log_rate = model.rate_spectral_index * log_ratio
         return cls(
             log10_threshold=xp.log10(surveys.threshold),
             log10_snr=xp.log10(surveys.least_snr),
@@ -73,8 +76,8 @@ class Telescope(NamedTuple):
             search=search,
             beam=beam,
             foreground=galactic + (0.0 if model.galaxy.halo is None else model.galaxy.halo),
-            log_exposure=xp.log(area * math.radians(1) ** 2 * years)
-            + model.rate_spectral_index * log_ratio,
+            log_exposure=xp.log(area * math.radians(1) ** 2 * years) + log_rate,
+            log_days=xp.log(area / surveys.sky_area * surveys.hours / 24) + log_rate,
         )
 
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.likelihood import memory, totals
-from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
+from frbjax.likelihood.kernels import Kernels, build_kernels, of_stage_1
 from frbjax.likelihood.plan import Plan, make_plan
 from frbjax.likelihood.relation import RelationPlan, log_densities
 from frbjax.numerics.tree import Tree, static
@@ -24,7 +24,7 @@ class FreeLikelihood(Tree):
 
     Attributes:
         model: With a placeholder for each free parameter.
-        stage_1: Its kernels if only φ has free parameters, and else the plan for making them.
+        stage_1: Its kernels if only stage 2 has free parameters, and else the plan for them.
     """
 
     model: Model
@@ -39,11 +39,11 @@ class FreeLikelihood(Tree):
         """For a prepared catalogue and model, in JAX's present precision."""
         if not model.has_population:
             return FreeRelation.with_plan(model, RelationPlan.of(bursts, model, resolution))
-        repeated = bool(free_parameters(without_luminosity(model)))
+        repeated = bool(free_parameters(of_stage_1(model)))
         plan = make_plan(bursts, model, resolution, devices, repeated=repeated)
         if repeated:
             return cls.with_stage_1(model, plan, len(bursts))
-        return cls.with_stage_1(_only_luminosity(model), build_kernels(model, plan), len(bursts))
+        return cls.with_stage_1(_of_stage_2(model), build_kernels(model, plan), len(bursts))
 
     @classmethod
     def for_one_point(
@@ -68,8 +68,8 @@ class FreeLikelihood(Tree):
 
     @property
     def costly(self) -> bool:
-        """Whether stage 1 runs for every point."""
-        return isinstance(self.stage_1, Plan)
+        """Whether stage 1 runs for every point, or stage 2 sums over each source's redshifts."""
+        return isinstance(self.stage_1, Plan) or self.stage_1.sources is not None
 
     @property
     def is_split(self) -> bool:
@@ -80,10 +80,11 @@ class FreeLikelihood(Tree):
     def bytes_per_point(self) -> int:
         """An upper estimate of the memory that each point in a batch takes, with its gradient."""
         stage_1 = self.stage_1
+        sources = stage_1.sources.nodes if stage_1.sources else 0
         if not isinstance(stage_1, Plan):
             nodes = stage_1.localised[0].nodes if stage_1.localised else 0
             nodes += stage_1.uncertain.nodes if stage_1.uncertain else 0
-            return memory.stage_2_bytes(self.n_terms, stage_1.lattice.size, nodes)
+            return memory.stage_2_bytes(self.n_terms, stage_1.lattice.size, nodes + 2 * sources)
         sizes, tables, localised_count = (
             stage_1.resolution,
             stage_1.tables,
@@ -99,6 +100,7 @@ class FreeLikelihood(Tree):
         # A blend of two tables is found burst by burst, from 16 entries of each.
         cells += 8 * self.n_terms * bool(more_layers and anchors)
         nodes = localised_count * sizes.localised_widths.nodes * max(sizes.beam_nodes, 64)
+        nodes += sources * sizes.dm_nodes
         return memory.stage_1_bytes(
             sizes, rows, localised_count, stage_1.rows_at_once
         ) + memory.stage_2_bytes(self.n_terms, cells, nodes)
@@ -108,20 +110,20 @@ class FreeLikelihood(Tree):
 
     def with_terms(self, point: Array) -> tuple[Array, Array]:
         """ln L, and each burst's ln f."""
-        both = self._at(point)
-        return totals.total(*both), totals.pointwise(*both)
+        found = self._at(point)
+        return totals.total(*found), totals.pointwise(*found)
 
     def prepared_at(self, point: Array) -> "FreeLikelihood":
-        """With stage 1 run at this point, so that only φ's parameters still matter."""
-        if not self.costly:
+        """With stage 1 run at this point, so that only stage 2's parameters still matter."""
+        if not isinstance(self.stage_1, Plan):
             return self
-        return self.replace(model=_only_luminosity(self.model), stage_1=self._at(point)[0])
+        return self.replace(model=_of_stage_2(self.model), stage_1=self._at(point)[0])
 
-    def _at(self, point: Array) -> tuple[Kernels, Any]:
+    def _at(self, point: Array) -> tuple[Kernels, Any, Any]:
         model = self._model_at(point)
         if isinstance(self.stage_1, Plan):
-            return build_kernels(model, self.stage_1), model.luminosity
-        return self.stage_1, model.luminosity
+            return build_kernels(model, self.stage_1), model.luminosity, model.repeaters
+        return self.stage_1, model.luminosity, model.repeaters
 
     def _model_at(self, point: Array) -> Model:
         left = parameters(self.model)
@@ -172,6 +174,6 @@ def _with_placeholders(model: Model) -> Model:
     return without_idle_effects(with_parameters(model, empty))
 
 
-def _only_luminosity(model: Model) -> Model:
+def _of_stage_2(model: Model) -> Model:
     """Without the parts that stage 1 has used up, more models share compiled code."""
-    return Model(observable="snr", luminosity=model.luminosity)
+    return Model(observable="snr", luminosity=model.luminosity, repeaters=model.repeaters)

@@ -32,6 +32,7 @@ from frbjax.likelihood.luminosity_grid import (
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.reach import Reach, reach_of
 from frbjax.likelihood.smearing import Smearings
+from frbjax.likelihood.sources import Sources
 from frbjax.likelihood.tables import Tables
 from frbjax.likelihood.uncertain import Uncertain
 from frbjax.likelihood.uncertain_rows import RowMaker
@@ -88,6 +89,7 @@ class Kernels(Tree):
     localised: tuple[Localised, Array] | None
     tables: Tables | None
     uncertain: Uncertain | None
+    sources: Sources | None
     counts: Counts
     taps: Array | None
     beam_of: Array | None
@@ -101,6 +103,11 @@ def without_luminosity(model: Model) -> Model:
     return model.replace(luminosity=_UNUSED)
 
 
+def of_stage_1(model: Model) -> Model:
+    """The model without what only stage 2 reads: φ, and the law of repetition."""
+    return model.replace(luminosity=_UNUSED, repeaters=None)
+
+
 def build_kernels(model: Model, plan: Plan) -> Kernels:
     """Run stage 1 for a completed model.
 
@@ -108,7 +115,7 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
     to their windows. If it is traced, the beam is left to act on φ, which gives the same sums;
     unless one is blended, and so differs from row to row.
     """
-    model = without_idle_effects(without_luminosity(plan.trimmed(model)))
+    model = without_idle_effects(of_stage_1(plan.trimmed(model)))
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((model, plan))):
         return _build(model, plan, fold=False, window=0)
     if not plan.blocks:
@@ -308,6 +315,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         localised=_localised(forward, plan) if len(plan.localised.dm) else None,
         tables=tables,
         uncertain=Uncertain.of(forward, plan, own_rows) if plan.uncertain else None,
+        sources=plan.sources and Sources.of(forward, plan, thresholds, survey, jnp.max(depths)),
         counts=Counts(
             row=first + plan.count_rows,
             log_exposure=exposures,

@@ -12,7 +12,7 @@ from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError, listing
-from frbjax.factors.surveys import survey_order
+from frbjax.factors.surveys import is_drift_scan, survey_order
 from frbjax.likelihood import totals
 from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
 from frbjax.likelihood.plan import make_plan
@@ -37,6 +37,7 @@ class _Labels:
     digest: bytes
     warnings: tuple[str, ...]
     counted: tuple[str, ...]
+    drift_scans: tuple[str, ...]
     expects_rate: bool
 
 
@@ -76,12 +77,14 @@ class Likelihood:
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
         self._kernels, counted = _stage_1(bursts, model, resolution, devices)
+        self._repeaters = model.repeaters
         names, order = bursts["name"], survey_order(model)
         self._labels = _Labels(
             names=names,
             digest=hashlib.sha256("\n".join(names.tolist()).encode("utf-8", "replace")).digest(),
             warnings=tuple(warnings),
             counted=tuple(order[i] for i in counted),
+            drift_scans=tuple(x for x in order if is_drift_scan(model, model.surveys[x])),
             expects_rate=model.luminosity.log10_rate is not None,
         )
         self._tried: dict[type, list[str]] = {}
@@ -106,21 +109,32 @@ class Likelihood:
             return jnp.sum(self._kernels)
         if self._checked(luminosity).log10_rate is not None:
             self._require_counts()
-        return totals.total(self._kernels, luminosity)
+        return totals.total(self._kernels, luminosity, self._repeaters)
 
     def pointwise(self, luminosity: LuminosityFunction | None = None) -> Array:
         """ln f for each burst: a density per dex and per pc cm⁻³. It holds no count terms."""
         if not isinstance(self._kernels, Kernels):
             return self._kernels
-        return totals.pointwise(self._kernels, self._checked(luminosity))
+        return totals.pointwise(self._kernels, self._checked(luminosity), self._repeaters)
 
     def expected_counts(self, luminosity: LuminosityFunction) -> dict[str, Array]:
-        """Λ for each survey that has an exposure. It needs a `log10_rate`."""
+        """Λ for each survey that has an exposure. It needs a `log10_rate`.
+
+        With repeaters, a drift scan's is of sources.
+        """
         if self._checked(luminosity).log10_rate is None:
             raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
         self._require_counts()
-        counts = totals.expected_counts(self._kernels, luminosity)
+        counts = totals.expected_counts(self._kernels, luminosity, self._repeaters)
         return {name: counts[i] for i, name in enumerate(self._labels.counted)}
+
+    def expected_repeaters(self, luminosity: LuminosityFunction) -> dict[str, Array]:
+        """How many of those sources each drift scan sees more than once."""
+        counts, labels = self.expected_counts(luminosity), self._labels
+        if not labels.drift_scans:
+            return {}
+        shares = totals.repeating_shares(self._kernels, luminosity, self._repeaters)
+        return {x: counts[x] * shares[labels.counted.index(x)] for x in labels.drift_scans}
 
     def _checked(self, luminosity: Any) -> LuminosityFunction:
         """A user's class is tried when it first comes, as a model's parts were."""
@@ -135,13 +149,13 @@ class Likelihood:
                 "log10_rate needs modelled widths, and a survey with hours and a field_of_view."
             )
 
-    def tree_flatten(self) -> tuple[tuple[Any], _Labels]:
-        return (self._kernels,), self._labels
+    def tree_flatten(self) -> tuple[tuple[Any, Any], _Labels]:
+        return (self._kernels, self._repeaters), self._labels
 
     @classmethod
     def tree_unflatten(cls, labels: _Labels, children: Any) -> "Likelihood":
         likelihood = object.__new__(cls)
-        likelihood._labels, (likelihood._kernels,) = labels, children
+        likelihood._labels, (likelihood._kernels, likelihood._repeaters) = labels, children
         likelihood._tried = {}
         return likelihood
 

@@ -10,7 +10,7 @@ from jax import Array
 from jax.lax import dynamic_update_slice_in_dim, stop_gradient
 
 from frbjax.factors.selection import Selection
-from frbjax.factors.survival import BRIGHT_REACH
+from frbjax.factors.survival import TAIL_NODES, bright_tail
 from frbjax.likelihood.integral import Terms
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.numerics.lattice import cumulate, deposit, share_above
@@ -35,10 +35,6 @@ MARGIN = 4
 _HANDOVER_SPAN = 0.5
 # A lattice that is too short is stretched by multiples of this share, which costs it no accuracy.
 _NOTCH = 1 / 16
-# Gauss's rule then follows the steepest φ that is allowed over each tail's 10 dex or so.
-_TAIL_NODES = 24
-# The bright tail's nodes are e to this power times closer at its start, where a cut-off would lie.
-_TAIL_CROWDING = 4.0
 
 
 class LatticeSizes(NamedTuple):
@@ -187,24 +183,12 @@ def luminosity_cells(lattice: Lattice, pieces: list[Piece]) -> tuple[Array, Arra
         (w * jnp.exp(logs - log_unit) for logs, w in terms[1:]),
         terms[0][1] * jnp.exp(terms[0][0] - log_unit),
     )
-    tails = values[lattice.size :].reshape(2, _TAIL_NODES).sum(axis=1)
+    tails = values[lattice.size :].reshape(2, TAIL_NODES).sum(axis=1)
     index = jnp.arange(lattice.size)
     ends = jnp.where(
         index == lattice.first, tails[0], jnp.where(index == lattice.last, tails[1], 0)
     )
     return values[: lattice.size] + ends, log_unit
-
-
-def bright_tail(start: Array, piece: Piece) -> tuple[Array, Array]:
-    """Nodes and weights for the integral of a piece above each start, along a new last axis."""
-    t, dt = (x.reshape(*(1,) * start.ndim, -1) for x in gauss_legendre(_TAIL_NODES))
-    bottom = jnp.maximum(piece.low, start)[..., None]
-    reach = jnp.full_like(bottom, BRIGHT_REACH)
-    if piece.high is not None:
-        reach = jnp.clip(piece.high - bottom, 0.0, BRIGHT_REACH)
-    rise = np.expm1(_TAIL_CROWDING * t) / np.expm1(_TAIL_CROWDING)
-    d_rise = _TAIL_CROWDING * (rise + 1 / np.expm1(_TAIL_CROWDING)) * dt
-    return bottom + reach * rise, reach * d_rise
 
 
 def _piece_terms(lattice: Lattice, piece: Piece) -> tuple[Array, Array]:
@@ -227,11 +211,11 @@ def _piece_terms(lattice: Lattice, piece: Piece) -> tuple[Array, Array]:
     shares = share_above(index - (start - lattice.start) / lattice.step, cubic_part)
     shares -= share_above(jnp.asarray(index - end, float), cubic_part)
 
-    t, dt = gauss_legendre(_TAIL_NODES)
+    t, dt = gauss_legendre(TAIL_NODES)
     top = faint if high is None else jnp.minimum(faint, high)
     below, (beyond, steps) = jnp.maximum(top - low, 0.0), bright_tail(bright, piece)
     nodes = jnp.concatenate([lattice.centres, top - below * t, beyond])
     weights = jnp.concatenate([shares, below * dt / lattice.step, steps / lattice.step])
-    is_faint = np.pad(np.ones(_TAIL_NODES), (lattice.size, _TAIL_NODES))
+    is_faint = np.pad(np.ones(TAIL_NODES), (lattice.size, TAIL_NODES))
     logs = log_density(nodes) - EUCLIDEAN_SLOPE * LN10 * jnp.maximum(faint - nodes, 0.0) * is_faint
     return jnp.where(weights != 0, logs, -jnp.inf), weights

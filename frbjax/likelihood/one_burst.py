@@ -20,7 +20,7 @@ from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import Widths
 from frbjax.likelihood import integral
 from frbjax.likelihood.integral import Terms
-from frbjax.likelihood.luminosity_grid import bright_tail
+from frbjax.factors.survival import bright_tail
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.likelihood.resolution import usual_dm_nodes
 from frbjax.likelihood.uncertain_plan import foreground_rules

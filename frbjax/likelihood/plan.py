@@ -28,6 +28,7 @@ from frbjax.likelihood.resolution import (
     choose_resolution,
     rough_starts,
 )
+from frbjax.likelihood.source_plan import SourcePlan, plan_sources
 from frbjax.likelihood.table_plan import TablePlan, plan_tables
 from frbjax.likelihood.uncertain_plan import UncertainPlan, plan_uncertain, through_blend
 from frbjax.limits import MOST_BEAM_DEPTH
@@ -52,6 +53,7 @@ class Plan(Tree):
         unlocalised: The bursts whose redshift is integrated over in a row of their own.
         tables: For the others with no redshift, if there are any.
         uncertain: For the bursts with doubts, if there are any. They are in none of those.
+        sources: For what repetition adds to the terms of drift scans, if there are any.
         order: Where each of the catalogue's bursts is, in `bursts`. None if unchanged.
         is_original: False for the copies that fill the last block, or even out the devices' shares.
         blocks: How many blocks hold the unlocalised bursts, or 0 if they need none.
@@ -72,6 +74,7 @@ class Plan(Tree):
     localised: Measurements
     tables: TablePlan | None
     uncertain: UncertainPlan | None
+    sources: SourcePlan | None
     order: Any
     is_original: Any
     thresholds: Thresholds
@@ -155,7 +158,7 @@ def make_plan(
     taken = np.concatenate([is_plain[arranged], in_tables, doubted])
     order = np.unique(taken, return_index=True)[1]
     uncertain = plan_uncertain(measured.take(doubted), model, resolution) if len(doubted) else None
-    measured = measured.take(taken)
+    as_given, measured = measured, measured.take(taken)
 
     exposures = Thresholds(
         np.array(counted, np.int32), np.zeros(len(counted)), np.ones(len(counted), bool)
@@ -164,11 +167,13 @@ def make_plan(
     table_rows = _table_rows(measured.threshold, model, resolution)
     tabulate = len(distinct.survey) > table_rows * len(groups) + len(counted)
     sizes = choose_resolution(measured, model, [surveys[i] for i in used], depth, resolution)
+    row_surveys = [*counted, *np.repeat(groups, table_rows)] if tabulate else distinct.survey
     return Plan(
         unlocalised=plain.take(arranged[:n_unlocalised]),
         localised=plain.take(arranged[n_unlocalised:]),
         tables=tables,
         uncertain=uncertain,
+        sources=plan_sources(as_given, np.array(row_surveys, int), model, sizes, resolution),
         order=None if np.array_equal(taken, np.arange(len(bursts))) else order,
         is_original=np.bincount(order, minlength=len(taken)) > 0,
         thresholds=exposures if tabulate else distinct,

@@ -14,6 +14,7 @@ from frbjax.factors.observable import Widths
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.quadrature import (
     Spacing,
+    clustered_count,
     clustered_rule,
     end_corrections,
     graded_step,
@@ -26,6 +27,9 @@ NEAREST_Z = 2e-4
 
 NEARBY_Z = 0.2
 """For a burst that must be nearer than this, `NEAREST_Z` shrinks in proportion."""
+
+USUAL_MAX = 5.0
+"""The `redshift.max` for which a `Fineness` is stated."""
 
 RIDGE_AT = np.arange(-8.0, 1.0)
 """The values of ln(z/redshift.max) at which a plan notes the width of the ridge of p(DM | z)."""
@@ -41,6 +45,8 @@ _TURN, _TURNS_CROWD_LATER = 0.15, 0.3
 _END_WIDTHS = 4.0
 # In standard deviations of the ridge. At a feedback of 0.05, these leave ln f right to 0.004.
 _KNOT_STEP, _TURN_STEP = 1.2, 1.4
+# With no widths to take turns, nodes may be this much further apart.
+_ONE_WIDTH = 2.5
 
 
 class Fineness(NamedTuple):
@@ -93,6 +99,10 @@ class RedshiftNodes(NamedTuple):
         # With the matrix first, XLA would transpose a batch of values, and find them one by one.
         return jnp.matmul(values.T, self.matrix.T, precision=HIGHEST).T
 
+    def without_knots(self) -> "RedshiftNodes":
+        """The same, with a costly function found at every node."""
+        return self._replace(knots=self.z, matrix=None)
+
     def in_turn(self, widths: Widths) -> Widths:
         """One of a rule's widths for each redshift, in turn, as [1, redshift].
 
@@ -110,9 +120,18 @@ def nearest_redshift(farthest: Any, xp: Any = np) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class OwnRedshifts:
-    """Under the mean IGM, a burst's density piles up just under its greatest redshift."""
+    """Under the mean IGM, a burst's density piles up just under its greatest redshift.
+
+    Attributes:
+        nearer: A factor on the redshift at which the nodes start.
+    """
 
     count: int
+    nearer: float = 1.0
+
+    def reaching(self, nearest: float, step: float) -> "OwnRedshifts":
+        """A rule for one width that starts at about this redshift, with this step in ln z."""
+        return OwnRedshifts(clustered_count(USUAL_MAX / nearest, step / 2), nearest / NEAREST_Z)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -121,7 +140,7 @@ class OwnRedshifts:
 
     def nearest(self, farthest: Array, max_redshift: Array) -> Array:
         """Where the nodes start."""
-        return nearest_redshift(farthest, jnp)
+        return self.nearer * nearest_redshift(farthest, jnp)
 
     def nodes(self, farthest: Array, max_redshift: Array) -> RedshiftNodes:
         """The rule for an integral that ends at `farthest`."""
@@ -149,6 +168,15 @@ class SharedRedshifts:
     ridge: tuple[float, ...] | None
     fineness: Fineness
     beyond: float
+
+    def reaching(self, nearest: float, step: float) -> "SharedRedshifts":
+        """A rule for one width that starts at about this redshift, with this step in ln z.
+
+        Its nodes crowd as knots do, since they need only follow p(DM | z).
+        """
+        span = math.log(USUAL_MAX / nearest) + self.beyond
+        fineness = self.fineness._replace(turn_share=_ONE_WIDTH * self.fineness.knot_share)
+        return dataclasses.replace(self, span=span, step=step, turn=1, fineness=fineness)
 
     @property
     def counts(self) -> tuple[int, int]:

@@ -24,6 +24,7 @@ from frbjax.likelihood.redshift_nodes import (
     RIDGE_AT,
     SCATTERED,
     USUAL_HOST,
+    USUAL_MAX,
     Fineness,
     OwnRedshifts,
     SharedRedshifts,
@@ -69,8 +70,6 @@ _BROAD_RIDGE = 0.11
 _EASED_AT_PRIOR_END = 1.25
 # In dex. A host this wide blurs the sharp lower edge of the scatter.
 _BROAD_HOST = 0.3
-# The `redshift.max` for which a `Fineness` is stated.
-_USUAL_MAX = 5.0
 # The mean cosmic DM per unit redshift, within 10% out to z = 3 for the paper's cosmology.
 _DM_PER_REDSHIFT = 850.0
 # In Gpc, roughly; and in dex, how far under that of 1 ms a narrow burst's energy can lie.
@@ -170,7 +169,7 @@ def choose_resolution(
         smooth = blurred and finer == 1 and not has_bare_edges(model)
         smooth &= all(x.own_beam or not x.is_measured for x in surveys)
         ridge = _ridge(model, z_max, fineness.least_feedback, smooth=smooth)
-        beyond = math.ceil(2 * math.log(max(z_max / _USUAL_MAX, 1))) / 2
+        beyond = math.ceil(2 * math.log(max(z_max / USUAL_MAX, 1))) / 2
         rules = [
             SharedRedshifts(span, steps[0], turns[0], factor, ridge, fineness, beyond),
             # A normalisation averages over DM, which leaves no ridge and no edge.

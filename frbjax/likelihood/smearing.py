@@ -13,8 +13,9 @@ from frbjax.numerics.special import LN10
 MOST_DULLING = 2.0
 """In dex: a `dm_sensitivity` is followed this far under its best. Beyond, counts are Euclidean."""
 
-# Beyond this total DM lie so few bursts that their smearing need not be followed.
-_MOST_SMEARED_DM = 2e4
+MOST_SMEARED_DM = 2e4
+"""Beyond this total DM lie so few bursts that their smearing need not be followed."""
+
 # Smearings are extrapolated this far past the last, in half-ranges. Further, the weights blow up.
 _MOST_EXTRAPOLATION = 1.2
 # A threshold goes as the fourth root of what is smeared, and Euclidean counts as its power −3/2.
@@ -39,7 +40,7 @@ class Smearings(NamedTuple):
         if count == 1:
             return cls(jnp.zeros(1), lambda dm: jnp.ones_like(dm)[..., None])
         narrow = selection.where_measured(0.0, selection.observable.narrow_width() ** 2)
-        most = jnp.minimum(selection.dm_range()[1], _MOST_SMEARED_DM)
+        most = jnp.minimum(selection.dm_range()[1], MOST_SMEARED_DM)
         ends = selection.smeared_range(selection.telescope.foreground, most)
         low, high = (jnp.log(narrow + each) for each in ends)
         high = selection.where_measured(jnp.minimum(high, low + _ROOT * LN10 * MOST_DULLING), high)

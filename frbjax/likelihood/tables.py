@@ -16,9 +16,6 @@ from frbjax.numerics.special import log_weighted_sum, smallest
 from frbjax.numerics.tree import Tree
 from frbjax.parts import Piece
 
-# A response is linear between its DMs, so no burst is seen through more layers.
-_LAYERS = 2
-
 
 class Found(NamedTuple):
     """What a burst's DM does to its numerator, and is not smooth, so that no table can hold it.
@@ -37,9 +34,7 @@ class Found(NamedTuple):
         log_share = integral.log_share_found(seen, burst)
         if not seen.selection.is_blended:
             return cls(log_share, None, None)
-        blend = seen.selection.blend(seen.total_dm(burst))
-        weights, index = jax.lax.top_k(blend, min(_LAYERS, len(blend)))
-        return cls(log_share, seen.selection.layers()[index], weights)
+        return cls(log_share, *seen.selection.layers_at(seen.total_dm(burst)))
 
 
 class Tables(Tree):

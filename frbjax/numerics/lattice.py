@@ -57,9 +57,13 @@ def _polynomial(coefficients: np.ndarray, t: Array) -> Array:
     return functools.reduce(lambda value, next_: value * t + next_, coefficients.astype(t.dtype))
 
 
-def interpolate(values: Array, position: Array) -> Array:
-    """`values` at each position, which must lie between 1 and len(values) − 2 or on a cell."""
+def interpolate(values: Array, position: Array, first: Array | None = None) -> Array:
+    """`values` at each position, which must lie between 1 and len(values) − 2 or on a cell.
+
+    Where several tables lie end to end, `first` is the cell from which each position counts.
+    """
     cell, weights = cubic_weights(position)
+    cell = cell if first is None else cell + first
     neighbours = jnp.stack([cell + shift for shift in (-1, 0, 1, 2)], axis=-1)
     return jnp.sum(weights * jnp.take(values, neighbours, mode="clip"), axis=-1)
 

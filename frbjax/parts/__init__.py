@@ -20,6 +20,7 @@ from frbjax.parts.luminosity import (
 from frbjax.parts.macquart import MacquartIGM
 from frbjax.parts.model import Model
 from frbjax.parts.redshift import Redshift
+from frbjax.parts.repeaters import PowerLawRepeaters, Repeaters
 from frbjax.parts.response import Response
 from frbjax.parts.scattering import LogNormalScattering
 from frbjax.parts.source_and_galaxy import Galaxy, Source
@@ -49,7 +50,9 @@ __all__ = [
     "ObservedWidth",
     "Piece",
     "PowerLaw",
+    "PowerLawRepeaters",
     "Redshift",
+    "Repeaters",
     "Response",
     "Schechter",
     "Source",

@@ -19,6 +19,7 @@ from frbjax.parts.parameters import free_parameters
 from frbjax.parts.priors import is_prior
 from frbjax.parts.quantity import QUANTITY_OF, Quantity
 from frbjax.parts.redshift import Redshift
+from frbjax.parts.repeaters import Repeaters
 from frbjax.parts.response import Response
 from frbjax.parts.scattering import LogNormalScattering
 from frbjax.parts.source_and_galaxy import Galaxy, Source
@@ -38,6 +39,7 @@ PART_TYPES: dict[str, type[Part]] = {
     "beam": Beam,
     "width": Width,
     "scattering": LogNormalScattering,
+    "repeaters": Repeaters,
 }
 # The parts that make a burst's DM.
 DISPERSION = ("cosmology", "igm", "host", "source", "galaxy")
@@ -62,6 +64,8 @@ class Model(Part, table="model", kind=PLAIN):
             luminosity, and redshifts that leave less local DM than `source.max_dm` are skipped.
         host: A host model, or the name of one of the paper's six.
         scattering: The law of scattering times, for the "snr" observable. By default, none.
+        repeaters: The law of repetition, for the "snr" observable. It bears on the surveys that
+            have a `sky_area`, whose rows are then sources. By default, none.
         started_from: The named model of which this is a copy, perhaps amended. Only a record.
         surveys: Surveys by name. They add to the catalogue's own, or amend them.
     """
@@ -87,6 +91,7 @@ class Model(Part, table="model", kind=PLAIN):
     beam: Beam = GaussianBeam()
     width: Any = ObservedWidth()
     scattering: LogNormalScattering | None = None
+    repeaters: Repeaters | None = None
     surveys: dict[str, Survey] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -97,7 +102,8 @@ class Model(Part, table="model", kind=PLAIN):
         expected = [(name, getattr(self, name), base) for name, base in PART_TYPES.items()]
         expected += [(f"surveys['{name}']", part, Survey) for name, part in self.surveys.items()]
         for name, part, base in expected:
-            if not isinstance(part, base) and (name, part) != ("scattering", None):
+            is_absent = part is None and name in ("scattering", "repeaters")
+            if not (isinstance(part, base) or is_absent):
                 hint = f" Build one, as in {part.__name__}()." if isinstance(part, type) else ""
                 raise InputError(
                     f"{name} must be an instance of {base.__name__}, not {part!r}.{hint}"
@@ -137,6 +143,11 @@ class Model(Part, table="model", kind=PLAIN):
                 )
         if isinstance(self.beam, Response):
             raise InputError("A Response is no beam of the model. Give it to a Survey.")
+        if self.repeaters is not None and self.observable != "snr":
+            raise InputError(
+                '[repeaters] needs observable = "snr". Fit the S/N, or leave the table out, as '
+                'kind = "none" in it does.'
+            )
         if self.observable in ("flux", "fluence"):
             unused = ["[scattering]"] * (self.scattering is not None)
             if unused := unused + ["smearing_factor"] * _differs(self.smearing_factor, 1):

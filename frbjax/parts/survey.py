@@ -29,7 +29,7 @@ from frbjax.parts.response import Response
 from frbjax.parts.source_and_galaxy import DM_UNIT
 
 _RADIOMETER = ("snr_threshold", "sefd", "bandwidth", "polarisations")
-_WHOLE_SKY = 41253.0  # deg²
+WHOLE_SKY = 41253.0  # deg²
 # A factor above this is a percentage, or a threshold.
 _MOST_SENSITIVITY = 10
 
@@ -66,7 +66,9 @@ class Survey(Part, table="surveys", kind=PLAIN):
         wide_bursts: Wider ones are "missed", by default; or "diluted", with an S/N ∝ 1/width.
         field_of_view: At half power, in deg².
         hours: The time on the sky.
-        n_detected: How many bursts were found in that time. By default, the catalogue's.
+        sky_area: In deg², for a drift scan: the sky over which those hours were spread evenly.
+            With the model's `repeaters`, each of its rows is then a source.
+        n_detected: How many bursts, or sources, were found. By default, the catalogue's.
         min_dm: The least total DM that is kept.
         max_dm: The greatest total DM that was searched.
         dm_completeness: Pairs of a total DM and the share of bursts found there.
@@ -91,8 +93,9 @@ class Survey(Part, table="surveys", kind=PLAIN):
     sampling_time: Value = parameter(within=NOT_NEGATIVE, unit="ms")
     max_width: float | None = static(within=POSITIVE)
     wide_bursts: str | None = static(choices=("missed", "diluted"))
-    field_of_view: Value = parameter(within=Range(0, _WHOLE_SKY), unit="deg2")
+    field_of_view: Value = parameter(within=Range(0, WHOLE_SKY), unit="deg2")
     hours: Value = parameter(within=POSITIVE, unit="h")
+    sky_area: Value = parameter(within=Range(0, WHOLE_SKY), unit="deg2")
     n_detected: int | None = static(within=NOT_NEGATIVE)
     min_dm: float | None = static(within=NOT_NEGATIVE)
     max_dm: Value = parameter(within=POSITIVE, unit=DM_UNIT)

@@ -14,6 +14,7 @@ from frbjax.inputs.formats import zdm_beams
 from frbjax.inputs.meaning import named
 from frbjax.inputs.model_file import build_model
 from frbjax.parts import Survey
+from frbjax.parts.survey import WHOLE_SKY
 
 _DISPERSION = 4.148808  # ms GHz² per pc cm⁻³
 _STERADIAN = math.degrees(1) ** 2  # deg²
@@ -170,7 +171,8 @@ def _exposure(draft: Draft, header: dict[str, Any], for_survey: Callable) -> dic
         days, weights = weights.sum(), given * weights / weights.sum()
     table = zdm_beams.condensed(losses, weights * _STERADIAN)
     draft.note(f"The beam is {header['BEAM']}, of {sum(table.solid_angles):.3g} deg².")
-    return {"beam": table, "hours": 24 * float(days) if days else None}
+    sky = {"sky_area": min(given * _STERADIAN, WHOLE_SKY)} if is_drift and given else {}
+    return {"beam": table, "hours": 24 * float(days) if days else None, **sky}
 
 
 def _max_localised_dm(draft: Draft, given: float) -> float | None:
@@ -210,6 +212,7 @@ ZDM = Format(
         name="TNS|ID", dm="DM", dm_galactic="DMG", gl="Gl", gb="Gb", ra="RA|XRA", dec="DEC|XDec",
         snr="SNR", snr_threshold="SNRTHRESH", fluence_threshold="THRESH", width="WIDTH",
         redshift="Z", redshift_error="Z_PHOTO", beam_gain="B", scattering="TAU",
+        n_bursts="NREP",
     ),
     _finish,
     dict.fromkeys((-1, 0), ("width", "beam_gain", "scattering")),

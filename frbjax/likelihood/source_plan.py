@@ -1,0 +1,119 @@
+"""Which bursts stand for the sources of a drift scan, and the sizes of what repetition adds."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from frbjax.factors.measurement import Measurements
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import is_drift_scan, ordered_surveys
+from frbjax.likelihood.luminosity_grid import HANDOVER_START, LatticeSizes
+from frbjax.likelihood.redshift_nodes import NEAREST_Z, OwnRedshifts, SharedRedshifts
+from frbjax.likelihood.resolution import Resolution
+from frbjax.likelihood.uncertain_plan import Group, plan_uncertain
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import Model
+
+NEAREST_SOURCE = 1e-8
+"""The least redshift, 40 pc away. Nearby sources repeat most, so no Euclidean tail can serve."""
+
+# Steps in ln z for a source that was seen once, whose h changes slowly, and for any other. The
+# edges of h_n are 0.5/√n wide in ln z, so from 100 bursts on the second shrinks.
+_STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.3, 0.06, 0.6
+# A normalisation is linear in between so many DMs, 12% apart, which leaves it right to 0.1%.
+_DM_NODES = 48
+# Every redshift has all of the widths here, and so many more.
+_MORE_WIDTHS = 2
+
+
+class SourceGroup(Tree):
+    """Terms of one kind, whose `index` is into the plan's sources.
+
+    Attributes:
+        redshifts: The rule over all redshifts, or None for terms about a host's.
+        are_single: Whether each source was seen once.
+    """
+
+    terms: Group
+    redshifts: OwnRedshifts | SharedRedshifts | None = static()
+    are_single: bool = static()
+
+
+class SourcePlan(Tree):
+    """The sources of a catalogue's drift scans, and their normalisations.
+
+    Attributes:
+        index: Where each source is in the catalogue.
+        counts: The distinct numbers of bursts; `count_of` is where each source's is among them.
+        rows: Which of the plan's normalisations are a drift scan's.
+        redshifts: The rule of those.
+        factor: On the number of every kind of node.
+    """
+
+    groups: tuple[SourceGroup, ...]
+    index: Any
+    counts: Any
+    count_of: Any
+    rows: Any
+    redshifts: OwnRedshifts | SharedRedshifts = static()
+    lattice: LatticeSizes = static()
+    width_nodes: int = static()
+    dm_nodes: int = static()
+    most_bursts: int = static()
+    factor: float = static()
+
+    @property
+    def nodes(self) -> int:
+        """At how many luminosities stage 2 looks, at most."""
+        sizes = [
+            len(x.terms.index) * (x.redshifts.counts[0] if x.redshifts else x.terms.sizes.redshifts)
+            for x in self.groups
+        ]
+        surveys = len(self.rows) * self.dm_nodes * self.redshifts.counts[0]
+        return self.width_nodes * (sum(sizes) + surveys)
+
+
+def plan_sources(
+    measured: Measurements, row_surveys: np.ndarray, model: Model, sizes: Resolution, factor: float
+) -> SourcePlan | None:
+    """For a catalogue's bursts, and the survey of each normalisation. None with no drift scan."""
+    surveys = ordered_surveys(model)
+    drifts = np.array([is_drift_scan(model, survey) for survey in surveys])
+    if not drifts[row_surveys].any():
+        return None
+    index = np.flatnonzero(drifts[measured.survey])
+    sources = measured._replace(doubts=measured.all_doubts).take(index)
+    counts, count_of = np.unique(sources.n_bursts, return_inverse=True)
+    # Rounded, so that similar catalogues share compiled code.
+    most = 2 ** math.ceil(math.log2(counts.max(initial=32)))
+    coarse, fine = (
+        sizes.burst_redshifts.reaching(NEAREST_SOURCE, step / factor)
+        for step in (_STEP_FOR_ONE, min(_STEP, _STEP_AT_EDGES / math.sqrt(most)))
+    )
+    terms, groups = plan_uncertain(sources, model, factor), []
+    for group in terms.rows:
+        is_plain = (group.bursts.n_bursts == 1) & (group.bursts.doubts.redshift_error == 0)
+        for chosen, rule in ((is_plain, coarse), (~is_plain, fine)):
+            if chosen.any():
+                some = group.replace(index=group.index[chosen], bursts=group.bursts.take(chosen))
+                groups.append(SourceGroup(terms=some, redshifts=rule, are_single=rule is coarse))
+    for group in (*terms.windows, *terms.points, *terms.exact):
+        groups.append(SourceGroup(terms=group, redshifts=None, are_single=False))
+    by_widths = any(map(observable_of(model).by_widths, np.compress(drifts, surveys)))
+    nearer = 2 * math.log10(NEAREST_Z / NEAREST_SOURCE) + 2 * HANDOVER_START
+    depth = sizes.lattice.beam_cells * sizes.lattice.cell
+    extent = sizes.lattice.cells * sizes.lattice.cell - 2 * depth + nearer
+    return SourcePlan(
+        groups=tuple(groups),
+        index=index,
+        counts=counts,
+        count_of=count_of,
+        rows=np.flatnonzero(drifts[row_surveys]),
+        redshifts=coarse,
+        lattice=LatticeSizes.of(sizes.finest_cell, extent, depth, widening=0.0),
+        width_nodes=sizes.width_nodes + _MORE_WIDTHS if by_widths else 1,
+        dm_nodes=math.ceil(factor * _DM_NODES),
+        most_bursts=most,
+        factor=factor,
+    )

@@ -1,0 +1,198 @@
+"""Stage 1 for a drift scan's sources: where in redshift the weight of each integral lies.
+
+Repetition puts h_n(z, DM) into a numerator, and the sum of all h_n into a normalisation. Either is
+the integral without repetition, times the mean of h over that integral's terms. Only the means are
+found here and in `source_means`, so every other file is the same with repeaters and without. h is
+not linear in φ, so these terms keep their redshifts apart.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.factors.forward import ForwardModel
+from frbjax.factors.measurement import Measurements
+from frbjax.factors.observable import Widths
+from frbjax.likelihood import integral
+from frbjax.likelihood.luminosity_grid import HANDOVER_START, MARGIN, Lattice, beam_taps
+from frbjax.likelihood.plan import Plan
+from frbjax.likelihood.smearing import MOST_SMEARED_DM
+from frbjax.likelihood.source_plan import SourceGroup, SourcePlan
+from frbjax.numerics.batching import map_in_batches
+from frbjax.numerics.tree import Tree, static
+
+
+class Lines(Tree):
+    """Sight lines, each of one DM, along any leading axes.
+
+    Attributes:
+        log10_least: The energy that is just found at the beam's centre, as [width, redshift].
+        weight: Of each redshift in the integral, short of B. `log_scale` is ln of a factor on all.
+        log_days: ln(T g) at each redshift, with the share of the widths that are searched.
+        layers: Those of the beams through which it is seen, with their weights in `blend`.
+    """
+
+    log10_least: Array
+    weight: Array
+    log_scale: Array
+    log_days: Array
+    layers: Array
+    blend: Array
+
+
+class SourceTerms(Tree):
+    """The lines of one group of sources, and what is known of each one's first burst.
+
+    Attributes:
+        index: Where each is among the sources.
+        margin: log10 of its energy over `log10_least`, with a known gain allowed for.
+    """
+
+    index: Any
+    lines: Lines
+    margin: Array
+    is_limit: Array
+    has_gain: Array
+    are_single: bool = static()
+
+
+class Sources(Tree):
+    """All that stage 2 needs for repetition. `SourcePlan` describes the fields that it shares.
+
+    Attributes:
+        surveys: The lines of the normalisations, as [row, DM].
+        shares: Of the widths.
+        taps: Each layer's losses on the lattice, which is finer and longer than that of the rows.
+    """
+
+    groups: tuple[SourceTerms, ...]
+    surveys: Lines
+    lattice: Lattice
+    taps: Array
+    shares: Array
+    index: Any
+    counts: Any
+    count_of: Any
+    rows: Any
+    most_bursts: int = static()
+    factor: float = static()
+    nodes: int = static()
+
+    @classmethod
+    def of(
+        cls, forward: ForwardModel, plan: Plan, thresholds: Array, surveys: Array, depth: Array
+    ) -> "Sources":
+        """From the log10 threshold and the survey of every normalisation, and the deepest beam."""
+        own = plan.sources
+        assert own is not None
+        widths = forward.selection.observable.widths(own.width_nodes)
+        groups = tuple(_terms(forward, plan, group, widths) for group in own.groups)
+        lines = map_in_batches(
+            lambda row: _survey_lines(forward.through(row[1]), plan, own, row[0], widths),
+            (thresholds[own.rows], surveys[own.rows]),
+            max(plan.rows_at_once // own.dm_nodes, 8),
+        )
+        ends = [lines.log10_least, *(x.lines.log10_least for x in groups)]
+        ends += [x.lines.log10_least + x.margin[:, None, None] for x in groups]
+        # Its first cells hold the faint tail of φ, which no line may meet.
+        spare = HANDOVER_START + 2 * MARGIN * own.lattice.cell
+        faint, bright = (end(jnp.stack([end(x) for x in ends])) for end in (jnp.min, jnp.max))
+        lattice = Lattice.covering(faint - spare, bright, depth, own.lattice)
+        return cls(
+            groups=groups,
+            surveys=lines,
+            lattice=lattice,
+            taps=beam_taps(forward.selection, lattice),
+            shares=jnp.asarray(widths.shares),
+            index=own.index,
+            counts=own.counts,
+            count_of=own.count_of,
+            rows=own.rows,
+            most_bursts=own.most_bursts,
+            factor=own.factor,
+            nodes=own.nodes,
+        )
+
+    def lasting(self, log_factor: Array) -> "Sources":
+        """With normalisations for surveys that go on e to this power times as long."""
+        longer = self.surveys.replace(log_days=self.surveys.log_days + log_factor)
+        return self.replace(surveys=longer)
+
+
+def _line(seen: ForwardModel, z: Array, dm: Array, log10_least: Array, *weight: Array) -> Lines:
+    layers, blend = seen.selection.layers_at(dm)
+    return Lines(
+        log10_least=log10_least,
+        weight=weight[0],
+        log_scale=weight[1],
+        log_days=seen.log_days_searched(z, dm),
+        layers=layers,
+        blend=blend,
+    )
+
+
+def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths) -> SourceTerms:
+    sizes, resolution = group.terms.sizes, plan.resolution
+
+    def one(burst: Measurements) -> tuple[Lines, Array]:
+        seen = forward.through(burst.survey)
+        farthest = seen.greatest_redshift(burst)
+        if group.redshifts is None:
+            z = integral.host_redshifts(burst, sizes.redshifts, farthest)[0]
+            dm_nodes = resolution.dm_nodes_alone(sizes.cost)
+            terms = integral.hosted_numerator(
+                seen, burst, sizes.redshifts, widths, dm_nodes, sizes.foreground
+            )
+        else:
+            # h can favour the far tails of p(DM | z), which interpolation would lose.
+            nodes = group.redshifts.nodes(farthest, seen.dispersion.max_redshift).without_knots()
+            every, z = Widths(widths.deviates[:, None], widths.shares[:, None]), nodes.z
+            terms = integral.unlocalised_numerator(
+                seen, burst, nodes, every, resolution.dm_nodes, sizes.foreground
+            )
+        margin, weight = seen.selection.log10_margin(burst), jnp.sum(terms.weight, axis=0)
+        line = _line(seen, z, seen.total_dm(burst), terms.log10_l - margin, weight, terms.log_scale)
+        return line, margin + integral.brightness_offsets(seen, burst)[0]
+
+    bursts = group.terms.bursts
+    lines, margin = map_in_batches(one, bursts, max(2 * plan.rows_at_once // sizes.cost, 1))
+    return SourceTerms(
+        index=group.terms.index,
+        lines=lines,
+        margin=margin,
+        is_limit=bursts.doubts.is_limit,
+        has_gain=~jnp.isnan(bursts.doubts.loss),
+        are_single=group.are_single,
+    )
+
+
+def _survey_lines(
+    seen: ForwardModel, plan: Plan, own: SourcePlan, log10_threshold: Array, widths: Widths
+) -> Lines:
+    """A normalisation's lines, at total DMs that are even in the logarithm."""
+    selection, kept, count = seen.selection, integral.searched_dms(seen), own.dm_nodes
+    foreground = selection.telescope.foreground
+    farthest = seen.dispersion.greatest_redshift(kept.most)
+    nodes = own.redshifts.nodes(farthest, seen.dispersion.max_redshift)
+    first = jnp.log(foreground + jnp.maximum(1.0, 0.0 if kept.least is None else kept.least))
+    last = jnp.log(foreground + jnp.minimum(kept.most, MOST_SMEARED_DM))
+    # Just inside the last, at which a search may find nothing.
+    step = jnp.maximum(last - first, 1e-3) / (count - 0.99)
+
+    def share_found(dm: Array) -> Array:
+        place = jnp.clip((jnp.log(dm + foreground) - first) / step, 0, count - 1)[..., None]
+        hats = jnp.maximum(1 - abs(place - np.arange(count).reshape(*(1,) * dm.ndim, -1)), 0.0)
+        return selection.completeness(dm + foreground)[..., None] * hats
+
+    def line(dm: Array, share: Array) -> Lines:
+        z, smeared = nodes.z, selection.smeared(dm)
+        widening = selection.log10_searched_widening(widths.deviates[:, None], z[None], smeared)
+        least = log10_threshold + seen.population.log10_dimming(z)[None] + widening
+        weight = nodes.dz * seen.population.density(z) * share
+        return _line(seen, z, dm, least, weight, jnp.zeros(()))
+
+    shares = seen.dispersion.average(share_found, kept, nodes.z, plan.resolution.survey_dm_nodes)
+    return jax.vmap(line)(jnp.exp(first + step * np.arange(count)), shares.T)
