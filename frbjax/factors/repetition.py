@@ -18,11 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.factors.survival import log_integral_above
-from frbjax.numerics.lattice import interpolate
+from frbjax.numerics.lattice import HIGHEST, interpolate
 from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.numerics.special import LN10, log_weighted_sum
-from frbjax.parts import LuminosityFunction, Repeaters
+from frbjax.parts import Repeaters
 from frbjax.parts.fields import Value
 from frbjax.parts.kinds import is_built_in
 
@@ -67,10 +66,6 @@ class Repetition(NamedTuple):
         """ln of the share of the repeaters' bursts, per unit of ln R, at `above` over `low`."""
         log_rate = self.low + above
         return self.law.log_density(log_rate / LN10) + log_rate - self.log_total
-
-    def log_reference(self, luminosity: LuminosityFunction) -> Array:
-        """ln ∫ φ above the reference energy; −inf if no burst lies there."""
-        return log_integral_above(luminosity, jnp.asarray(self.law.log10_reference, float))
 
     def with_one_offs(self, log_repeaters: Array, are_counted: Value = True) -> Array:
         """ln h from a mean over the repeaters, with the other sources if they `are_counted`."""
@@ -143,12 +138,16 @@ class Repetition(NamedTuple):
         slope, root = n * abs(jnp.expm1(x + peak)), jnp.sqrt(n)
         under = jnp.maximum(peak - jnp.minimum(1 / (root / 7 + slope / 20), 4.0), 0.0)
         over = jnp.minimum(peak + jnp.log1p(1 / (n / (30 + 7 * root) + slope / 30)), self.span)
-        ranges = [(0.0, under), (under, peak), (peak, over)]
+        # Nodes and weights are linear in these ends. One product is far quicker than three rules.
+        ends = jnp.concatenate(jnp.broadcast_arrays(under, peak, over), axis=-1)
+        starts, lengths = np.eye(3, k=-1)[..., None], (np.eye(3) - np.eye(3, k=-1))[..., None]
         rules = [
-            (start + (end - start) * t[None, None], (end - start) * dt[None, None])
-            for (start, end), (t, dt) in zip(ranges, map(self._rule, _PEAK_NODES), strict=True)
+            (starts[i] + lengths[i] * t, lengths[i] * dt)
+            for i, (t, dt) in enumerate(map(self._rule, _PEAK_NODES))
         ]
-        nodes, steps = (jnp.concatenate(each, axis=-1) for each in zip(*rules, strict=True))
+        nodes, steps = (
+            jnp.matmul(ends, np.hstack(each), precision=HIGHEST) for each in zip(*rules, strict=True)
+        )
         return nodes, steps
 
     def _at_nearer_end(self, n: Array, x: Array) -> Array:

@@ -10,6 +10,7 @@ from jax import Array
 from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.numerics.special import log_weighted_sum, safe_log
 from frbjax.parts import LuminosityFunction, Piece
+from frbjax.parts.fields import Value
 
 BRIGHT_REACH = 10.0
 """In dex: φ is integrated this far past the highest threshold. A slope of −1.3 leaves 0.1% more."""
@@ -79,9 +80,9 @@ def bright_tail(start: Array, piece: Piece, count: int = TAIL_NODES) -> tuple[Ar
     return bottom + reach * rise, reach * d_rise
 
 
-def log_integral_above(luminosity: LuminosityFunction, log10_l: Array) -> Array:
+def log_integral_above(luminosity: LuminosityFunction, log10_l: Value) -> Array:
     """ln ∫ φ dlog10 L above one luminosity; −inf if φ ends under it."""
-    pieces = luminosity.pieces()
-    nodes, steps = zip(*(bright_tail(log10_l, x, _WHOLE_NODES) for x in pieces), strict=True)
+    pieces, start = luminosity.pieces(), jnp.asarray(log10_l, float)
+    nodes, steps = zip(*(bright_tail(start, x, _WHOLE_NODES) for x in pieces), strict=True)
     logs = [piece.log_density(at) for piece, at in zip(pieces, nodes, strict=True)]
     return log_weighted_sum(jnp.concatenate(logs), jnp.concatenate(steps))

@@ -32,7 +32,7 @@ def expected_counts(
 
     def at(point: dict[str, float]) -> jax.Array:
         fixed = with_parameters(model, point)
-        return totals.expected_counts(build_kernels(fixed, plan), fixed.luminosity, fixed.repeaters)
+        return totals.expected_counts(build_kernels(fixed, plan), fixed.luminosity, fixed.repeaters)[0]
 
     order = survey_order(model)
     names = [order[i] for i in plan.counted]

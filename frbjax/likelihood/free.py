@@ -12,6 +12,7 @@ from frbjax.likelihood import memory, totals
 from frbjax.likelihood.kernels import Kernels, build_kernels, of_stage_1
 from frbjax.likelihood.plan import Plan, make_plan
 from frbjax.likelihood.relation import RelationPlan, log_densities
+from frbjax.numerics import meanwhile
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model
 from frbjax.parts.base import without_idle_effects
@@ -43,7 +44,10 @@ class FreeLikelihood(Tree):
         plan = make_plan(bursts, model, resolution, devices, repeated=repeated)
         if repeated:
             return cls.with_stage_1(model, plan, len(bursts))
-        return cls.with_stage_1(_of_stage_2(model), build_kernels(model, plan), len(bursts))
+        kernels, model = build_kernels(model, plan), _of_stage_2(model)
+        if plan.sources and not any(map(_bears_on_integrals, free_parameters(model))):
+            return FreeRepetition.with_kernels(model, kernels, len(bursts))
+        return cls.with_stage_1(model, kernels, len(bursts))
 
     @classmethod
     def for_one_point(
@@ -106,29 +110,56 @@ class FreeLikelihood(Tree):
         ) + memory.stage_2_bytes(self.n_terms, cells, nodes)
 
     def __call__(self, point: Array) -> Array:
-        return totals.total(*self._at(point))
+        model = self._model_at(point)
+        return self._integrals(model).total(model.luminosity.log10_rate, model.repeaters)
 
     def with_terms(self, point: Array) -> tuple[Array, Array]:
         """ln L, and each burst's ln f."""
-        found = self._at(point)
-        return totals.total(*found), totals.pointwise(*found)
+        model = self._model_at(point)
+        sums, law = self._integrals(model), model.repeaters
+        return sums.total(model.luminosity.log10_rate, law), sums.pointwise(law)
 
     def prepared_at(self, point: Array) -> "FreeLikelihood":
         """With stage 1 run at this point, so that only stage 2's parameters still matter."""
         if not isinstance(self.stage_1, Plan):
             return self
-        return self.replace(model=_of_stage_2(self.model), stage_1=self._at(point)[0])
+        kernels = build_kernels(self._model_at(point), self.stage_1)
+        return self.replace(model=_of_stage_2(self.model), stage_1=kernels)
 
-    def _at(self, point: Array) -> tuple[Kernels, Any, Any]:
-        model = self._model_at(point)
-        if isinstance(self.stage_1, Plan):
-            return build_kernels(model, self.stage_1), model.luminosity, model.repeaters
-        return self.stage_1, model.luminosity, model.repeaters
+    def _integrals(self, model: Model) -> totals.Integrals:
+        stage_1 = self.stage_1
+        kernels = build_kernels(model, stage_1) if isinstance(stage_1, Plan) else stage_1
+        return totals.integrate(kernels, model.luminosity, model.repeaters)
 
     def _model_at(self, point: Array) -> Model:
         left = parameters(self.model)
         values = {name: point[i] for i, name in enumerate(self.names) if name in left}
         return with_parameters(self.model, values)
+
+
+class FreeRepetition(FreeLikelihood):
+    """The same where only the rate and the law of rates are free, so that φ too is done once."""
+
+    stage_1: Any
+    n_bytes: int = static()
+
+    @classmethod
+    def with_kernels(cls, model: Model, kernels: Kernels, n_terms: int) -> "FreeRepetition":
+        whole = FreeLikelihood.with_stage_1(model, kernels, n_terms)
+        luminosity, law = whole.model.luminosity, whole.model.repeaters
+        sums = meanwhile.call(totals.integrate, kernels, luminosity, law)
+        return cls(**vars(whole) | {"stage_1": sums}, n_bytes=whole.bytes_per_point)
+
+    @property
+    def has_tables(self) -> bool:
+        return False
+
+    @property
+    def bytes_per_point(self) -> int:
+        return self.n_bytes
+
+    def _integrals(self, model: Model) -> totals.Integrals:
+        return self.stage_1
 
 
 class FreeRelation(FreeLikelihood):
@@ -166,6 +197,13 @@ class FreeRelation(FreeLikelihood):
 
     def prepared_at(self, point: Array) -> FreeLikelihood:
         return self
+
+
+def _bears_on_integrals(name: str) -> bool:
+    """Whether a parameter of stage 2 must be known for `totals.integrate`."""
+    if name.startswith("repeaters."):
+        return name == "repeaters.log10_reference"
+    return name != "log10_rate"
 
 
 def _with_placeholders(model: Model) -> Model:

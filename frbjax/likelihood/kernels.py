@@ -29,7 +29,7 @@ from frbjax.likelihood.luminosity_grid import (
     density_row,
     first_step,
 )
-from frbjax.likelihood.plan import Plan
+from frbjax.likelihood.plan import Plan, without_widths
 from frbjax.likelihood.reach import Reach, reach_of
 from frbjax.likelihood.smearing import Smearings
 from frbjax.likelihood.sources import Sources
@@ -129,6 +129,7 @@ def build_kernels(model: Model, plan: Plan) -> Kernels:
 
 
 def _forward_model(model: Model, plan: Plan) -> ForwardModel:
+    model = without_widths(model) if plan.is_measured else model
     using, numbers = observable_of(model).using, plan.surveys
     kept = {i: using(model.surveys[name]) for i, name in plan.kept}
     if kept:

@@ -122,19 +122,19 @@ class Likelihood:
 
         With repeaters, a drift scan's is of sources.
         """
-        if self._checked(luminosity).log10_rate is None:
-            raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
-        self._require_counts()
-        counts = totals.expected_counts(self._kernels, luminosity, self._repeaters)
+        counts = self._counts(luminosity)[0]
         return {name: counts[i] for i, name in enumerate(self._labels.counted)}
 
     def expected_repeaters(self, luminosity: LuminosityFunction) -> dict[str, Array]:
         """How many of those sources each drift scan sees more than once."""
-        counts, labels = self.expected_counts(luminosity), self._labels
-        if not labels.drift_scans:
-            return {}
-        shares = totals.repeating_shares(self._kernels, luminosity, self._repeaters)
-        return {x: counts[x] * shares[labels.counted.index(x)] for x in labels.drift_scans}
+        counts, labels = self._counts(luminosity)[1], self._labels
+        return {name: counts[labels.counted.index(name)] for name in labels.drift_scans}
+
+    def _counts(self, luminosity: LuminosityFunction) -> tuple[Array, Array]:
+        if self._checked(luminosity).log10_rate is None:
+            raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
+        self._require_counts()
+        return totals.expected_counts(self._kernels, luminosity, self._repeaters)
 
     def _checked(self, luminosity: Any) -> LuminosityFunction:
         """A user's class is tried when it first comes, as a model's parts were."""

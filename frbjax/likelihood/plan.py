@@ -33,7 +33,7 @@ from frbjax.likelihood.table_plan import TablePlan, plan_tables
 from frbjax.likelihood.uncertain_plan import UncertainPlan, plan_uncertain, through_blend
 from frbjax.limits import MOST_BEAM_DEPTH
 from frbjax.numerics.tree import Tree, static
-from frbjax.parts import Model, Survey
+from frbjax.parts import Model, ObservedWidth, Survey
 from frbjax.parts.beam import Beam
 
 # In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
@@ -68,6 +68,7 @@ class Plan(Tree):
         counted: The surveys with an exposure. Their rows are `count_rows`, and they found `counts`.
         log_factorials: Of those counts, found here since XLA's lgamma is long to compile.
         cuts_dm: Whether any survey misses bursts by their DM.
+        is_measured: Whether every survey's selection was, so that no law of widths matters.
     """
 
     unlocalised: Measurements
@@ -98,6 +99,7 @@ class Plan(Tree):
     layers: int = static()
     counted: tuple[int, ...] = static()
     cuts_dm: bool = static()
+    is_measured: bool = static()
 
     @property
     def bursts(self) -> list[Measurements]:
@@ -127,6 +129,8 @@ def make_plan(
     counted = [i for i, survey in enumerate(surveys) if has_exposure(model, survey)]
     used = sorted({*np.unique(measured.survey).tolist(), *counted})
     smeared = observable_of(model).is_relative
+    is_measured = smeared and all(surveys[i].is_measured for i in used)
+    model = without_widths(model) if is_measured else model
     special = (smeared or _cuts_dm(x) or x.beam is not None for x in surveys)
     groups, group_of = _group(used, [i if own else None for i, own in enumerate(special)])
     beams, beam_of = _group(used, [_beam_key(i, survey) for i, survey in enumerate(surveys)])
@@ -197,7 +201,13 @@ def make_plan(
         layers=sum(model.beam_of(surveys[i]).n_layers for i in beams),
         counted=tuple(counted),
         cuts_dm=any(_cuts_dm(surveys[i]) for i in used),
+        is_measured=is_measured,
     )
+
+
+def without_widths(model: Model) -> Model:
+    """The model as it serves where every selection was measured, with a sixth of the nodes."""
+    return model.replace(width=ObservedWidth(), scattering=None)
 
 
 def _better_with_doubted(measured: Measurements, doubted: np.ndarray, has_tables: bool) -> Any:

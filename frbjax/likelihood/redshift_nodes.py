@@ -46,7 +46,7 @@ _END_WIDTHS = 4.0
 # In standard deviations of the ridge. At a feedback of 0.05, these leave ln f right to 0.004.
 _KNOT_STEP, _TURN_STEP = 1.2, 1.4
 # With no widths to take turns, nodes may be this much further apart.
-_ONE_WIDTH = 2.5
+_ONE_WIDTH = 4.0
 
 
 class Fineness(NamedTuple):
@@ -172,11 +172,13 @@ class SharedRedshifts:
     def reaching(self, nearest: float, step: float) -> "SharedRedshifts":
         """A rule for one width that starts at about this redshift, with this step in ln z.
 
-        Its nodes crowd as knots do, since they need only follow p(DM | z).
+        It crowds only as far as a mean over p(DM | z) needs.
         """
         span = math.log(USUAL_MAX / nearest) + self.beyond
         fineness = self.fineness._replace(turn_share=_ONE_WIDTH * self.fineness.knot_share)
-        return dataclasses.replace(self, span=span, step=step, turn=1, fineness=fineness)
+        ridge = self.ridge and tuple(width / 2 for width in self.ridge)
+        changes = {"span": span, "step": step, "turn": 1, "fineness": fineness, "ridge": ridge}
+        return dataclasses.replace(self, **changes)
 
     @property
     def counts(self) -> tuple[int, int]:

@@ -20,9 +20,9 @@ NEAREST_SOURCE = 1e-8
 
 # Steps in ln z for a source that was seen once, whose h changes slowly, and for any other. The
 # edges of h_n are 0.5/√n wide in ln z, so from 100 bursts on the second shrinks.
-_STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.3, 0.06, 0.6
-# A normalisation is linear in between so many DMs, 12% apart, which leaves it right to 0.1%.
-_DM_NODES = 48
+_STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.45, 0.06, 0.6
+# A normalisation is linear in between so many DMs, which are then under 20% apart.
+_DM_NODES = 32
 # Every redshift has all of the widths here, and so many more.
 _MORE_WIDTHS = 2
 
@@ -32,12 +32,12 @@ class SourceGroup(Tree):
 
     Attributes:
         redshifts: The rule over all redshifts, or None for terms about a host's.
-        are_single: Whether each source was seen once.
+        is_certain: Whether each source has one redshift, at which h is its mean.
     """
 
     terms: Group
     redshifts: OwnRedshifts | SharedRedshifts | None = static()
-    are_single: bool = static()
+    is_certain: bool = static()
 
 
 class SourcePlan(Tree):
@@ -97,9 +97,10 @@ def plan_sources(
         for chosen, rule in ((is_plain, coarse), (~is_plain, fine)):
             if chosen.any():
                 some = group.replace(index=group.index[chosen], bursts=group.bursts.take(chosen))
-                groups.append(SourceGroup(terms=some, redshifts=rule, are_single=rule is coarse))
+                groups.append(SourceGroup(terms=some, redshifts=rule, is_certain=False))
     for group in (*terms.windows, *terms.points, *terms.exact):
-        groups.append(SourceGroup(terms=group, redshifts=None, are_single=False))
+        is_certain = group.sizes.redshifts == 1 and (group.bursts.doubts.right_host == 1).all()
+        groups.append(SourceGroup(terms=group, redshifts=None, is_certain=bool(is_certain)))
     by_widths = any(map(observable_of(model).by_widths, np.compress(drifts, surveys)))
     nearer = 2 * math.log10(NEAREST_Z / NEAREST_SOURCE) + 2 * HANDOVER_START
     depth = sizes.lattice.beam_cells * sizes.lattice.cell

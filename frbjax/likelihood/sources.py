@@ -17,12 +17,20 @@ from frbjax.factors.forward import ForwardModel
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import Widths
 from frbjax.likelihood import integral
+from frbjax.likelihood.integral import Terms
 from frbjax.likelihood.luminosity_grid import HANDOVER_START, MARGIN, Lattice, beam_taps
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.smearing import MOST_SMEARED_DM
 from frbjax.likelihood.source_plan import SourceGroup, SourcePlan
 from frbjax.numerics.batching import map_in_batches
+from frbjax.numerics.special import smallest
 from frbjax.numerics.tree import Tree, static
+
+NOTHING = -1e6
+"""ln of a term that has underflowed. It counts only if all have, and then keeps a mean finite."""
+
+# The gradient of ln h in ln μ can be this large, and divides by what is found.
+_ROOM = 1e4
 
 
 class Lines(Tree):
@@ -30,13 +38,13 @@ class Lines(Tree):
 
     Attributes:
         log10_least: The energy that is just found at the beam's centre, as [width, redshift].
-        weight: Of each redshift in the integral, short of B. `log_scale` is ln of a factor on all.
+        log_weight: Of each redshift in the integral, short of B. `log_scale` is added to all.
         log_days: ln(T g) at each redshift, with the share of the widths that are searched.
         layers: Those of the beams through which it is seen, with their weights in `blend`.
     """
 
     log10_least: Array
-    weight: Array
+    log_weight: Array
     log_scale: Array
     log_days: Array
     layers: Array
@@ -56,7 +64,6 @@ class SourceTerms(Tree):
     margin: Array
     is_limit: Array
     has_gain: Array
-    are_single: bool = static()
 
 
 class Sources(Tree):
@@ -116,18 +123,20 @@ class Sources(Tree):
             nodes=own.nodes,
         )
 
-    def lasting(self, log_factor: Array) -> "Sources":
-        """With normalisations for surveys that go on e to this power times as long."""
-        longer = self.surveys.replace(log_days=self.surveys.log_days + log_factor)
-        return self.replace(surveys=longer)
+
+def log_term(x: Array) -> Array:
+    """ln x, or `NOTHING`."""
+    positive = x > _ROOM * smallest(x)
+    return jnp.where(positive, jnp.log(jnp.where(positive, x, 1.0)), NOTHING)
 
 
-def _line(seen: ForwardModel, z: Array, dm: Array, log10_least: Array, *weight: Array) -> Lines:
+def _line(seen: ForwardModel, z: Array, dm: Array, terms: Terms) -> Lines:
+    """From the terms of a burst at the threshold."""
     layers, blend = seen.selection.layers_at(dm)
     return Lines(
-        log10_least=log10_least,
-        weight=weight[0],
-        log_scale=weight[1],
+        log10_least=terms.log10_l,
+        log_weight=log_term(terms.weight.sum(axis=0)),
+        log_scale=jnp.maximum(terms.log_scale, NOTHING),
         log_days=seen.log_days_searched(z, dm),
         layers=layers,
         blend=blend,
@@ -140,7 +149,12 @@ def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths
     def one(burst: Measurements) -> tuple[Lines, Array]:
         seen = forward.through(burst.survey)
         farthest = seen.greatest_redshift(burst)
-        if group.redshifts is None:
+        every = Widths(widths.deviates[:, None], widths.shares[:, None])
+        if group.is_certain:
+            z = burst.redshift[None]
+            log10_l = integral.implied_luminosity(seen, burst, z, every.deviates)
+            terms = Terms(log10_l, jnp.asarray(every.shares), jnp.zeros(()))
+        elif group.redshifts is None:
             z = integral.host_redshifts(burst, sizes.redshifts, farthest)[0]
             dm_nodes = resolution.dm_nodes_alone(sizes.cost)
             terms = integral.hosted_numerator(
@@ -149,12 +163,12 @@ def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths
         else:
             # h can favour the far tails of p(DM | z), which interpolation would lose.
             nodes = group.redshifts.nodes(farthest, seen.dispersion.max_redshift).without_knots()
-            every, z = Widths(widths.deviates[:, None], widths.shares[:, None]), nodes.z
+            z = nodes.z
             terms = integral.unlocalised_numerator(
                 seen, burst, nodes, every, resolution.dm_nodes, sizes.foreground
             )
-        margin, weight = seen.selection.log10_margin(burst), jnp.sum(terms.weight, axis=0)
-        line = _line(seen, z, seen.total_dm(burst), terms.log10_l - margin, weight, terms.log_scale)
+        margin = seen.selection.log10_margin(burst)
+        line = _line(seen, z, seen.total_dm(burst), terms._replace(log10_l=terms.log10_l - margin))
         return line, margin + integral.brightness_offsets(seen, burst)[0]
 
     bursts = group.terms.bursts
@@ -165,7 +179,6 @@ def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths
         margin=margin,
         is_limit=bursts.doubts.is_limit,
         has_gain=~jnp.isnan(bursts.doubts.loss),
-        are_single=group.are_single,
     )
 
 
@@ -192,7 +205,7 @@ def _survey_lines(
         widening = selection.log10_searched_widening(widths.deviates[:, None], z[None], smeared)
         least = log10_threshold + seen.population.log10_dimming(z)[None] + widening
         weight = nodes.dz * seen.population.density(z) * share
-        return _line(seen, z, dm, least, weight, jnp.zeros(()))
+        return _line(seen, z, dm, Terms(least, weight[None], jnp.zeros(())))
 
     shares = seen.dispersion.average(share_found, kept, nodes.z, plan.resolution.survey_dm_nodes)
     return jax.vmap(line)(jnp.exp(first + step * np.arange(count)), shares.T)

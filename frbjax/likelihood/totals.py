@@ -1,106 +1,123 @@
-"""Stage 2: the kernels times the luminosity function, with any law of repetition."""
+"""Stage 2: the kernels times the luminosity function, and then any law of repetition."""
 
-from typing import NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from frbjax.likelihood.blocks import shard
-from frbjax.likelihood.kernels import Kernels
+from frbjax.likelihood.kernels import Counts, Kernels
 from frbjax.likelihood.luminosity_grid import luminosity_cells
 from frbjax.likelihood.source_means import SourceMeans
 from frbjax.numerics.lattice import HIGHEST, correlate, interpolate
 from frbjax.numerics.special import LN10, smallest
+from frbjax.numerics.tree import Tree, static
 from frbjax.parts import LuminosityFunction, Repeaters
 
 # Keeps Λ finite in float32, at rates that any count rules out.
 _MOST_LOG_COUNT = 60.0
 
 
-class _Integrals(NamedTuple):
-    """ln(row · φ) for the kernels' own rows, where that is defined, and for all other bursts.
+class Integrals(Tree):
+    """Every integral under one φ, with what `Kernels` has for putting them together.
 
-    Each lacks `log_unit`. Each of `others` is some bursts' values, and their sum without copies.
-    A drift scan's normalisations count sources, and `log_h` is what its numerators gain.
+    Attributes:
+        logs: ln(row · φ) for the kernels' own rows, where that is `positive`. It lacks `log_unit`.
+        others: The same for all other bursts: some bursts' values, and their sum without copies.
+        sources: What repetition needs, if any survey is a drift scan.
     """
 
     logs: Array
     positive: Array
     log_unit: Array
     others: list[tuple[Array, Array]]
-    log_h: Array | None = None
+    sources: SourceMeans | None
+    times_in_total: Array
+    positions: Array
+    order: Array | None
+    counts: Counts
+    first_normalisation: int = static()
+    mesh: Any = static()
+
+    def total(self, log10_rate: Array | None, law: Repeaters | None) -> Array:
+        """Σ ln f, and with a rate each survey's ln Poisson(n | Λ)."""
+        logs, positive = self._rows(law)
+        value = jnp.sum(jnp.where(positive, self.times_in_total * logs, -jnp.inf))
+        value += sum(subtotal for _, subtotal in self.others)
+        if self.sources is not None and law is not None:
+            value += jnp.sum(self.sources.of_numerators(law))
+        if log10_rate is not None:
+            log_expected, counts = self._log_counts(logs, log10_rate), self.counts
+            expected = jnp.exp(log_expected)
+            value += jnp.sum(counts.n_detected * log_expected - expected - counts.log_factorial)
+        return value
+
+    def pointwise(self, law: Repeaters | None) -> Array:
+        """ln f for each burst."""
+        (logs, positive), first = self._rows(law), self.first_normalisation
+        own = jnp.where(positive[:first], logs[:first], -jnp.inf)
+        others = [shard(each, self.mesh, split=False).ravel() for each, _ in self.others]
+        values = jnp.concatenate([own, *others]) - interpolate(logs[first:], self.positions)
+        values = jnp.where(jnp.all(positive[first:]), values, -jnp.inf)
+        values = values if self.order is None else values[self.order]
+        if self.sources is not None and law is not None:
+            values = values.at[self.sources.index].add(self.sources.of_numerators(law))
+        return shard(values, self.mesh, split=False)
+
+    def expected_counts(self, log10_rate: Array, law: Repeaters | None) -> Array:
+        """Λ for each survey that has an exposure."""
+        logs, positive = self._rows(law)
+        counts = jnp.exp(self._log_counts(logs, log10_rate))
+        return jnp.where(positive[self.counts.row], counts, 0.0)
+
+    def repeating_shares(self, law: Repeaters) -> Array:
+        """For the same surveys, the share of the sources that are seen more than once."""
+        assert self.sources is not None
+        again, at_all = (self.sources.of_normalisations(law, repeating=x) for x in (True, False))
+        rows = self.first_normalisation + self.sources.rows
+        return jnp.zeros_like(self.logs).at[rows].set(jnp.exp(again - at_all))[self.counts.row]
+
+    def _rows(self, law: Repeaters | None) -> tuple[Array, Array]:
+        """`logs` and `positive`, with each drift scan's normalisations counting sources."""
+        if self.sources is None or law is None:
+            return self.logs, self.positive
+        rows = self.first_normalisation + self.sources.rows
+        is_possible = self.sources.is_possible & (law.log10_rate_min <= law.log10_rate_max)
+        logs = self.logs.at[rows].add(self.sources.of_normalisations(law))
+        return logs, self.positive & is_possible
+
+    def _log_counts(self, logs: Array, log10_rate: Array) -> Array:
+        log_rate = LN10 * log10_rate + self.log_unit
+        log_count = log_rate + self.counts.log_exposure + logs[self.counts.row]
+        return jnp.minimum(log_count, _MOST_LOG_COUNT)
 
 
 @jax.jit
 def total(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None) -> Array:
-    """Σ ln f, and with a rate each survey's ln Poisson(n | Λ)."""
-    sums = _integrate(kernels, luminosity, law)
-    value = jnp.sum(jnp.where(sums.positive, kernels.times_in_total * sums.logs, -jnp.inf))
-    value += sum(subtotal for _, subtotal in sums.others)
-    if sums.log_h is not None:
-        value += jnp.sum(sums.log_h)
-    if luminosity.log10_rate is not None:
-        log_expected, counts = _log_counts(kernels, luminosity, sums), kernels.counts
-        expected = jnp.exp(log_expected)
-        value += jnp.sum(counts.n_detected * log_expected - expected - counts.log_factorial)
-    return value
+    """`Integrals.total`."""
+    return integrate(kernels, luminosity, law).total(luminosity.log10_rate, law)
 
 
 @jax.jit
 def pointwise(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None) -> Array:
-    """ln f for each burst."""
-    sums, first = _integrate(kernels, luminosity, law), kernels.first_normalisation
-    own = jnp.where(sums.positive[:first], sums.logs[:first], -jnp.inf)
-    others = [shard(logs, kernels.mesh, split=False).ravel() for logs, _ in sums.others]
-    values = jnp.concatenate([own, *others]) - interpolate(sums.logs[first:], kernels.positions)
-    values = jnp.where(jnp.all(sums.positive[first:]), values, -jnp.inf)
-    values = values if kernels.order is None else values[kernels.order]
-    if kernels.sources is not None:
-        values = values.at[kernels.sources.index].add(sums.log_h)
-    return shard(values, kernels.mesh, split=False)
+    """`Integrals.pointwise`."""
+    return integrate(kernels, luminosity, law).pointwise(law)
 
 
 @jax.jit
-def expected_counts(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None) -> Array:
-    """Λ for each survey that has an exposure."""
-    sums = _integrate(kernels, luminosity, law)
-    counts = jnp.exp(_log_counts(kernels, luminosity, sums))
-    return jnp.where(sums.positive[kernels.counts.row], counts, 0.0)
-
-
-@jax.jit
-def repeating_shares(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters) -> Array:
-    """For the same surveys, the share of the sources that are seen more than once."""
-    assert kernels.sources is not None
-    means = SourceMeans.of(kernels.sources, luminosity, law)
-    shares = jnp.exp(means.of_normalisations(repeating=True) - means.of_normalisations())
-    rows = kernels.first_normalisation + kernels.sources.rows
-    return jnp.zeros_like(kernels.log_scales).at[rows].set(shares)[kernels.counts.row]
-
-
-def _log_counts(kernels: Kernels, luminosity: LuminosityFunction, sums: _Integrals) -> Array:
-    log_rate = LN10 * luminosity.log10_rate + sums.log_unit
-    log_count = log_rate + kernels.counts.log_exposure + sums.logs[kernels.counts.row]
-    return jnp.minimum(log_count, _MOST_LOG_COUNT)
-
-
-def _integrate(
+def expected_counts(
     kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None
-) -> _Integrals:
-    sums = _of_bursts(kernels, luminosity)
-    if kernels.sources is None or law is None:
-        return sums
-    means = SourceMeans.of(kernels.sources, luminosity, law)
-    rows = kernels.first_normalisation + kernels.sources.rows
-    return sums._replace(
-        logs=sums.logs.at[rows].add(means.of_normalisations()),
-        positive=sums.positive & means.is_possible,
-        log_h=means.of_numerators(),
-    )
+) -> tuple[Array, Array]:
+    """Λ for each survey that has an exposure, and how many of those sources are seen to repeat."""
+    sums = integrate(kernels, luminosity, law)
+    counts = sums.expected_counts(luminosity.log10_rate, law)
+    return counts, counts * (sums.repeating_shares(law) if sums.sources and law else 0.0)
 
 
-def _of_bursts(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
+@jax.jit
+def integrate(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None) -> Integrals:
+    """Neither the rate nor the law of rates is read, but for its reference energy."""
     low = luminosity.log10_l0
     pieces = kernels.convention.pieces(luminosity)
     bare, log_unit = luminosity_cells(kernels.lattice, pieces)
@@ -111,7 +128,6 @@ def _of_bursts(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
         cells = jax.vmap(correlate, (None, 0))(cells, kernels.taps)
         integrals = jnp.sum(kernels.rows * cells[kernels.beam_of], axis=1)
     positive = (integrals > smallest(integrals)) & (low < kernels.ceilings)
-    logs = jnp.log(jnp.where(positive, integrals, 1.0)) + kernels.log_scales
     others = []
     if (blocks := kernels.blocks) is not None:
         others.append(
@@ -125,7 +141,20 @@ def _of_bursts(kernels: Kernels, luminosity: LuminosityFunction) -> _Integrals:
     if kernels.uncertain is not None:
         own = kernels.uncertain.log_numerators(bare, log_unit, luminosity)
         others.append((own, jnp.sum(own)))
-    return _Integrals(logs, positive, log_unit, others)
+    sources = kernels.sources
+    return Integrals(
+        logs=jnp.log(jnp.where(positive, integrals, 1.0)) + kernels.log_scales,
+        positive=positive,
+        log_unit=log_unit,
+        others=others,
+        sources=SourceMeans.of(sources, luminosity, law) if sources and law else None,
+        times_in_total=kernels.times_in_total,
+        positions=kernels.positions,
+        order=kernels.order,
+        counts=kernels.counts,
+        first_normalisation=kernels.first_normalisation,
+        mesh=kernels.mesh,
+    )
 
 
 def _summed(logs: Array, is_original: Array) -> tuple[Array, Array]:

@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import jax
+
 from frbjax.numerics import device
 
 T = TypeVar("T")
@@ -35,8 +37,10 @@ def result(future: Future[T]) -> T:
     return future.result()
 
 
-def call(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
-    """Call a jitted function, which first compiles in another thread if there is work for this."""
-    if _modules.get():
-        result(device.compiling(jitted.lower(*arguments, **keywords)))
-    return jitted(*arguments, **keywords)
+def call(jitted: Any, *arguments: Any, **static: Any) -> Any:
+    """Call a jitted function that runs once, and so is compiled for a short wait, not a quick run."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        return jitted(*arguments, **static)
+    with jax.core.eval_context():
+        compiling = device.compiling(jitted.lower(*arguments, **static), device.BRISK)
+        return result(compiling)(*arguments)
