@@ -26,7 +26,7 @@ class Thresholds(NamedTuple):
 
 
 class Measurements(NamedTuple):
-    """One entry for each burst. No parameter's value enters.
+    """One entry for each burst. No free parameter's value enters.
 
     Attributes:
         log10_measure: Of the flux, the fluence or the S/N. An S/N is over the row's own S/N
@@ -36,6 +36,7 @@ class Measurements(NamedTuple):
         redshift: NaN unless it is known and used.
         doubts: Their `Doubts`, or None if every value is exact.
         n_bursts: How many its source gave, if the model has repeaters; or None.
+        dm_density: p(DM | z) at the knots of its rule, if that was found beforehand; or None.
     """
 
     log10_measure: Any
@@ -47,6 +48,7 @@ class Measurements(NamedTuple):
     threshold: Thresholds
     doubts: Any = None
     n_bursts: Any = None
+    dm_density: Any = None
 
     @property
     def survey(self) -> Any:

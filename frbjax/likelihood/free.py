@@ -9,6 +9,7 @@ from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.likelihood import memory, totals
+from frbjax.likelihood.fixed_dispersion import with_fixed_dispersion
 from frbjax.likelihood.kernels import Kernels, build_kernels, of_stage_1
 from frbjax.likelihood.plan import Plan, make_plan
 from frbjax.likelihood.relation import RelationPlan, log_densities
@@ -43,7 +44,7 @@ class FreeLikelihood(Tree):
         repeated = bool(free_parameters(of_stage_1(model)))
         plan = make_plan(bursts, model, resolution, devices, repeated=repeated)
         if repeated:
-            return cls.with_stage_1(model, plan, len(bursts))
+            return cls.with_stage_1(model, with_fixed_dispersion(plan, model), len(bursts))
         kernels, model = build_kernels(model, plan), _of_stage_2(model)
         if plan.sources and not any(map(_bears_on_integrals, free_parameters(model))):
             return FreeRepetition.with_kernels(model, kernels, len(bursts))

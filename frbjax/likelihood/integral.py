@@ -56,9 +56,11 @@ def unlocalised_numerator(
 ) -> Terms:
     """∫ dz V Z p B over all redshifts. `widths` broadcasts against [width, redshift]."""
     dm, z = forward.extragalactic_dm(burst), nodes.z
-    dispersion = nodes.values_of(
-        lambda z: forward.dispersion.observed(dm[None], z, dm_nodes, burst.disc, foreground)
-    )
+    at_knots = burst.dm_density
+    if at_knots is None:
+        observed = forward.dispersion.observed
+        at_knots = observed(dm[None], nodes.knots, dm_nodes, burst.disc, foreground)
+    dispersion = nodes.from_knots(at_knots)
     # A width far out in a narrow law would underflow at every redshift.
     log_width_density = forward.selection.observable.log_width_density(burst.log10_width, z)
     peak = jax.lax.stop_gradient(jnp.max(log_width_density))
@@ -178,10 +180,10 @@ def normalisation(
             total = dm + selection.telescope.foreground
             return selection.completeness(total)[..., None] * smearings.weights(total)
 
-        kept = searched_dms(forward)
-        weight *= nodes.values_of(
-            lambda z: forward.dispersion.average(share_found, kept, z, dm_nodes)
-        ).T
+        shares = forward.dispersion.average(
+            share_found, searched_dms(forward), nodes.knots, dm_nodes
+        )
+        weight *= nodes.from_knots(shares).T
     smeared = smearings.smeared[:, None]
     widening = selection.log10_searched_widening(widths.deviates, z[None], smeared)
     return Terms(

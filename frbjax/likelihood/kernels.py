@@ -140,19 +140,12 @@ def _forward_model(model: Model, plan: Plan) -> ForwardModel:
     return ForwardModel.of(model, Selection.stack(model, telescope, beams))
 
 
-def _with_rows(plan: Plan) -> Measurements:
-    """The unlocalised bursts, and then the tables' anchors."""
-    if plan.tables is None:
-        return plan.unlocalised
-    return jax.tree.map(lambda *pair: jnp.concatenate(pair), plan.unlocalised, plan.tables.anchors)
-
-
 def _reach(forward: ForwardModel, plan: Plan) -> Reach:
     def one(burst: Measurements) -> Reach:
         return reach_of(forward.through(burst.survey), burst, plan.resolution)
 
     if not plan.blocks:
-        return jax.vmap(one)(_with_rows(plan))
+        return jax.vmap(one)(plan.with_rows)
     blocks = jax.tree.map(lambda values: values.reshape(plan.blocks, -1), plan.unlocalised)
     return jax.tree.map(
         jnp.ravel, map_blocks(jax.vmap(one), blocks, None, plan.rows_at_once // BLOCK)
@@ -274,7 +267,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
     )
     uses = deposit(positions, plan.is_original.astype(float), len(thresholds))
     table = (rows, log_scales, jnp.full_like(thresholds, jnp.inf), -uses, plan.beam_of[survey])
-    bursts, count, blocks, tables = _with_rows(plan), len(plan.unlocalised.dm), None, None
+    bursts, count, blocks, tables = plan.with_rows, len(plan.unlocalised.dm), None, None
     own_beam = plan.beam_of[bursts.survey]
     ceilings = reach.bright + depths[own_beam]
     if plan.blocks:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
@@ -106,6 +107,13 @@ class Plan(Tree):
         """The unlocalised, the localised, any in tables, and any with doubts."""
         others = (each.bursts for each in (self.tables, self.uncertain) if each)
         return [self.unlocalised, self.localised, *others]
+
+    @property
+    def with_rows(self) -> Measurements:
+        """The unlocalised bursts, and then the tables' anchors."""
+        if self.tables is None:
+            return self.unlocalised
+        return jax.tree.map(lambda *x: jnp.concatenate(x), self.unlocalised, self.tables.anchors)
 
     def trimmed(self, model: Model) -> Model:
         """The model without the surveys that are all here: each number of it is an argument."""

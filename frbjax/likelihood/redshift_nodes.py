@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -91,9 +90,8 @@ class RedshiftNodes(NamedTuple):
         z, dz = clustered_rule(nearest, farthest, count)
         return cls(z, dz, z)
 
-    def values_of(self, function: Callable[[Array], Array]) -> Array:
-        """A function's values at `z`, along the first axis."""
-        values = function(self.knots)
+    def from_knots(self, values: Array) -> Array:
+        """A function's values at `z`, from those at `knots`, along the first axis."""
         if self.matrix is None:
             return values
         # With the matrix first, XLA would transpose a batch of values, and find them one by one.
