@@ -182,7 +182,7 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
     if (counts > 1).any():
         repeated = listing([f"'{name}'" for name in unique[counts > 1]])
         raise InputError(f"Column 'name' repeats {repeated}. Give each burst a name of its own.")
-    for name in ("redshift_error", "lower_limit", "beam_gain", "scattering"):
+    for name in ("redshift_error", "lower_limit", "beam_gain", "scattering", "n_bursts"):
         if name in columns and (wrong := np.flatnonzero(RANGES[name].excludes(columns[name]))).size:
             raise InputError(
                 f"{place('', wrong[0] + 1, columns['name'][wrong[0]], name)}: "

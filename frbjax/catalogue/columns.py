@@ -64,10 +64,12 @@ class Bounds(NamedTuple):
     low: float
     high: float
     remedy: str
+    is_whole: bool = False
 
     def excludes(self, values: np.ndarray) -> np.ndarray:
         """Where a value is given, and is out of range."""
-        return (values < self.low) | (values > self.high)
+        is_broken = self.is_whole & (values > np.floor(values))
+        return (values < self.low) | (values > self.high) | is_broken
 
 
 RANGES = MappingProxyType(
@@ -77,5 +79,6 @@ RANGES = MappingProxyType(
         "lower_limit": Bounds(0, 1, "Write true or false"),
         "beam_gain": Bounds(1e-300, 1, "Give a share of the peak gain, above 0 and at most 1"),
         "scattering": Bounds(0, math.inf, "Give a time in ms"),
+        "n_bursts": Bounds(1, 1e9, "Count the first burst too, so that a one-off has 1", True),
     }
 )

@@ -18,6 +18,9 @@ from frbjax.parts import Cuts, Survey
 from frbjax.parts.fields import known_or
 from frbjax.parts.survey import match_surveys
 
+MISCOUNTED = "counted_before_a_cut"
+"""In a catalogue's provenance: the surveys whose n_bursts hold bursts that a cut on S/N took."""
+
 
 def select(
     bursts: Catalogue,
@@ -60,6 +63,7 @@ def select(
     if exclude:
         bursts = bursts.without(np.isin(bursts["name"], exclude), "excluded by name")
     if min_snr:
+        bursts = noting_counts(bursts, bursts.column("snr") < min_snr)
         bursts = raised(_cut(bursts, "snr", min_snr, math.inf), min_snr)
     if min_dm or max_dm is not None:
         bursts = _by_dm(bursts, min_dm or 0.0, math.inf if max_dm is None else max_dm)
@@ -74,6 +78,20 @@ def select(
     had, has = (Counter(x.column("survey").tolist()) for x in (before, bursts))
     thinned = set(had - has)
     return _recorded(without_stale_counts(bursts, thinned, bool(min_latitude)), cuts)
+
+
+def miscounted(
+    provenance: Mapping[str, Any], surveys: np.ndarray, counts: np.ndarray, faint: np.ndarray
+) -> dict[str, list[str]]:
+    """What a provenance gains when the `faint` rows are cut, of these surveys and n_bursts."""
+    names = set(surveys[faint].tolist()) & set(surveys[counts > 1].tolist())
+    return {MISCOUNTED: sorted({*names, *provenance.get(MISCOUNTED, ())})} if names else {}
+
+
+def noting_counts(bursts: Catalogue, faint: np.ndarray) -> Catalogue:
+    """A catalogue with that on record."""
+    columns = (bursts.column("survey"), bursts.column("n_bursts"))
+    return bursts._amended(provenance=miscounted(bursts.provenance, *columns, faint))
 
 
 def _cut_harder(bursts: Catalogue, min_snr: float | None, min_dm: float | None) -> list[str]:
@@ -235,15 +253,20 @@ def without_stale_counts(bursts: Catalogue, thinned: set[str], new_sky: bool = F
     """Drop the exposures that no longer belong to the bursts that are left of some surveys."""
     stale = {}
     for name, survey in bursts.surveys.items():
-        miscounted = name in thinned and survey.n_detected is not None
-        if survey.hours is not None and (new_sky or miscounted):
-            stale[name] = survey.replace(hours=None, n_detected=None)
+        is_wrong = name in thinned and survey.n_detected is not None
+        if survey.hours is not None and (new_sky or is_wrong):
+            # A drift scan's hours also set how often a source is seen, which no cut changes.
+            hours = None if survey.sky_area is None else survey.hours
+            stale[name] = survey.replace(hours=hours, n_detected=None)
+    scans = [name for name, survey in stale.items() if survey.hours is not None]
+    dropped = [name for name in stale if name not in scans]
     warnings = [
-        f"The exposure or count of {', '.join(stale)} does not hold for this selection, and is "
+        f"The exposure or count of {', '.join(dropped)} does not hold for this selection, and is "
         "dropped. To fit a rate, give hours and n_detected in the model file."
-    ]
+    ] * bool(dropped)
+    warnings += [f"The count of {', '.join(scans)} is now its number of rows."] * bool(scans)
     if new_sky:
         warnings.append(
             "A rate is biased unless each survey's hours cover only the kept latitudes."
         )
-    return bursts._amended(surveys=stale, warnings=warnings[not stale :])
+    return bursts._amended(surveys=stale, warnings=warnings)

@@ -9,7 +9,10 @@ from frbjax.cli import flags, terminal
 from frbjax.cli.inputs import read_bursts, read_model, with_cuts
 from frbjax.output import check_output_file, to_json
 
-_SHOWN_COLUMNS = ("dm", "dm_galactic", "gb", "flux", "fluence", "width", "snr", "redshift")
+_SHOWN_COLUMNS = (
+    *("dm", "dm_galactic", "gb", "flux", "fluence", "width", "snr", "redshift"),
+    "n_bursts",
+)
 # About a screenful, with the lines around them.
 _SHOWN_ROWS = 20
 

@@ -86,6 +86,7 @@ def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model
 def with_cuts(model: "Model", reading: CatalogueFlags) -> "Model":
     """The model with the flags in the place of its own cuts, which they can so lower too."""
     from frbjax.catalogue.cuts import overruled
+    from frbjax.factors.surveys import is_drift_scan
 
     surveys, options = {}, reading.reading()
     limits = {"min_snr": reading.min_snr, "min_dm": reading.min_dm}
@@ -93,6 +94,9 @@ def with_cuts(model: "Model", reading: CatalogueFlags) -> "Model":
         # A value that is out of range is left for `select` to refuse.
         given = {k: v for k, v in limits.items() if getattr(survey, k) and 0 <= (v or 0) < math.inf}
         changes: dict[str, Any] = {k: v or None for k, v in given.items() if v is not None}
+        if is_drift_scan(model, survey) and 0 < (reading.min_snr or 0) < math.inf:
+            # The reader must make this cut, before it counts each source's bursts.
+            changes["min_snr"] = reading.min_snr
         if survey.cuts:
             changes["cuts"] = overruled(survey.cuts, options["repeats"], options["keep_flagged"])
         surveys[name] = survey.replace(**changes) if changes else survey

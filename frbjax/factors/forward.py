@@ -67,16 +67,10 @@ class ForwardModel(NamedTuple):
             dm = self.dispersion.foreground.greatest_excess(dm, burst.disc)
         return self.dispersion.greatest_redshift(dm, self.convention.least_local_dm())
 
-    def log10_least_luminosity(
-        self, deviate: Value, z: Array, total_dm: Value, widened_by: Value = 0.0
-    ) -> Array:
-        """The log10 X that is just found at the beam's centre, for a deviate of the width.
-
-        `widened_by`, in ms, is added to that width in quadrature.
-        """
-        smeared = self.selection.smeared(total_dm) + widened_by**2
-        least = self.selection.log10_least_brightness(deviate, z, smeared)
-        return least + self.population.log10_dimming(z)
+    def log10_least_luminosity(self, deviate: Value, z: Array, smeared: Value) -> Array:
+        """The log10 X that is just found at the beam's centre, for a deviate of the width."""
+        widening = self.selection.log10_widening(deviate, z, smeared)
+        return self.selection.log10_survey_threshold + widening + self.population.log10_dimming(z)
 
     def log_days_searched(self, z: Array, total_dm: Array) -> Array:
         """ln(T g) in a drift scan, with the share of the widths that it searches."""

@@ -146,7 +146,8 @@ class Repetition(NamedTuple):
             for i, (t, dt) in enumerate(map(self._rule, _PEAK_NODES))
         ]
         nodes, steps = (
-            jnp.matmul(ends, np.hstack(each), precision=HIGHEST) for each in zip(*rules, strict=True)
+            jnp.matmul(ends, np.hstack(each), precision=HIGHEST)
+            for each in zip(*rules, strict=True)
         )
         return nodes, steps
 

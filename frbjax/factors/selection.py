@@ -53,7 +53,7 @@ class Selection(NamedTuple):
         numbers, search = SurveyNumbers.of(model, [survey]), Searches.of([survey])
         with np.errstate(divide="ignore"):
             telescope = Telescope.of(model, numbers, search, np.zeros(1, int), dm_galactic, np)
-        return cls.stack(model, telescope, [model.beam_of(survey)]).take(0)
+        return cls.stack(model, telescope, [model.beam_of(survey).for_sharing()]).take(0)
 
     @classmethod
     def stack(cls, model: Model, telescope: Telescope, beams: Sequence[Beam]) -> "Selection":
@@ -122,6 +122,11 @@ class Selection(NamedTuple):
         each = [x.log_density(jnp.where(known, loss, 0.0)) for x in self.beams]
         return jnp.where(known, jnp.stack(each)[beam], 0.0)
 
+    @property
+    def log10_survey_threshold(self) -> Array:
+        """log10 F₁."""
+        return self.telescope.log10_threshold + self.telescope.band_shift
+
     def log10_threshold(self, wanted: Thresholds) -> Array:
         """log10 of a burst's threshold, or of a survey's."""
         by_survey = jnp.where(wanted.by_survey, self.telescope.log10_threshold, 0.0)
@@ -153,11 +158,6 @@ class Selection(NamedTuple):
         if (widest := self.telescope.search.diluted_beyond) is None:
             return widening
         return widening + jnp.maximum(widening - jnp.log10(widest) / 2, 0.0)
-
-    def log10_least_brightness(self, deviate: Value, z: Value, smeared: Value) -> Array:
-        """log10 of what is just found at the beam's centre, for a burst of the population."""
-        widening = self.log10_widening(deviate, z, smeared)
-        return self.telescope.log10_threshold + self.telescope.band_shift + widening
 
     def smeared(self, dm: Value) -> Array:
         """What sampling and dispersion add to the square of a width.

@@ -25,7 +25,7 @@ from frbjax.parts.quantity import ENERGY, LUMINOSITY
 from frbjax.validation.caveats import ignored_redshifts, missed_surveys, unlike_mock
 from frbjax.validation.doubted import check_doubts, unused_doubts
 from frbjax.validation.own_parts import check_own_parts
-from frbjax.validation.refusals import check_dm, check_surveys
+from frbjax.validation.refusals import check_dm, check_selections, check_surveys
 from frbjax.validation.usable_bursts import with_brightness
 
 # What Luo et al. (2018) take for a burst with no stated error.
@@ -87,6 +87,7 @@ def each_burst_posterior(
     check_doubts(bursts, first)
     bursts = with_brightness(bursts, first)
     measured = measure(bursts, first)
+    check_selections(bursts, first, measured)
     check_surveys(bursts, first, measured)
     quantities = (first.quantity, other_quantity(first.quantity))
     log10_other, errors, has_brightness = _brightness(bursts, first, measured, flat)

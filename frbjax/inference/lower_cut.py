@@ -20,6 +20,8 @@ _EDGE_DEX = 0.1
 _NODES = 128
 # So many draws of the prior must agree on a wall.
 _WITNESSES = 8
+# Of conditional densities, where each call along L0 is slow in itself, as with repeaters.
+_FEWEST = 12
 
 
 class Limit(NamedTuple):
@@ -69,6 +71,8 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     # Conditional densities are smooth and much alike, so a few seconds' worth is enough.
     count = 128 if target.likelihood.costly else 512
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
+    if problem.evaluator.prepared_at(points[0]).costly:
+        count = _FEWEST
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
     prior = np.exp(np.asarray(_log_density(target.priors[index], nodes)))
     likes = _along(problem, chosen, index, nodes)

@@ -33,11 +33,18 @@ def cut_rows(draft: Draft) -> None:
                     f"The cut on S/N is at {least:g}, and not {survey.min_snr:g}: the selection of "
                     f"'{name}' holds only from its snr_threshold."
                 )
-            draft.set_aside(faint, "snr", f"the S/N is under {least:g}")
+            cut_faint(draft, faint, f"the S/N is under {least:g}")
         if most := own.max_scattering:
             _cut_scattered(draft, rows, most)
         if (before != draft.kept).any():
             draft.thinned.add(name)
+
+
+def cut_faint(draft: Draft, faint: np.ndarray, reason: str) -> None:
+    """Set aside rows by their S/N, after which a file's own n_bursts no longer hold."""
+    rows = (draft["survey"], draft["n_bursts"], faint)
+    draft.provenance |= cuts.miscounted(draft.provenance, *(x[draft.kept] for x in rows))
+    draft.set_aside(faint, "snr", reason)
 
 
 def _greatest_dm(survey: Survey) -> float:

@@ -12,7 +12,7 @@ from frbjax.catalogue.burst_warning import AnyWarning, BurstWarning
 from frbjax.catalogue.catalogue import tidy_text
 from frbjax.catalogue.columns import BRIGHTNESS, TEXT_COLUMNS
 from frbjax.catalogue.cuts import overruled
-from frbjax.catalogue.known_surveys import known_name
+from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
 from frbjax.catalogue.writing import FORMULA
 from frbjax.errors import InputError
 from frbjax.factors.observable import observable_of
@@ -27,6 +27,7 @@ _UNMARKED = re.compile(r"[\w .+:-]*+", re.A)
 # What a fit of the DMs alone never reads.
 _OF_POPULATION = (
     *BRIGHTNESS,
+    "n_bursts",
     *("survey", "flux_error", "fluence_error", "lower_limit", "beam_gain", "scattering"),
 )
 
@@ -52,6 +53,11 @@ class Options:
     def uses_errors(self) -> bool:
         """Whether errors, limits and host probabilities are known to be used."""
         return self.model is not None and self.model.use_errors
+
+    @property
+    def has_repeaters(self) -> bool:
+        """Whether the sources of drift scans are known to be counted."""
+        return self.model is not None and self.model.repeaters is not None
 
     @property
     def galaxy_scatters(self) -> bool:
@@ -202,6 +208,18 @@ class Draft:
             return []
         found = self.options.surveys(np.unique(names).tolist()).items()
         return [(name, names == name, survey) for name, survey in found]
+
+    def drift_scans(self) -> list[tuple[np.ndarray, Survey]]:
+        """For each survey whose sources the model counts: its rows, and all that is said of it."""
+        if not self.options.has_repeaters:
+            return []
+        names, scans = np.unique(self["survey"]).tolist(), []
+        amended = self.options.surveys(names)
+        for name in names:
+            own = self.surveys.get(name) or KNOWN_SURVEYS.get(known_name(name) or "", Survey())
+            if (survey := own.updated(amended.get(name, Survey()))).sky_area is not None:
+                scans.append((self["survey"] == name, survey))
+        return scans
 
     def where_cuts(self, test: Callable[[Cuts], bool]) -> np.ndarray:
         """The rows whose survey's cuts, as the options amend them, pass a test."""

@@ -16,6 +16,7 @@ def blank_placeholders(draft: Draft) -> None:
     for column in (*BRIGHTNESS, "flux_error", "fluence_error", "beam_gain", "scattering"):
         _blank(draft, column, (*_LOW, *_HIGH, 0))
     _blank(draft, "dm", _HIGH)
+    _blank(draft, "n_bursts", (*_LOW, *_HIGH))
     # A Galactic DM of 0 in every row says that the DMs are extragalactic already.
     _blank(draft, "dm_galactic", (*_LOW, *_HIGH, *[0] * bool((draft["dm_galactic"] > 0).any())))
     if "dm" in draft.values or draft.options.galaxy_scatters:

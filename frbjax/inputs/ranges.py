@@ -1,4 +1,4 @@
-"""Errors, probabilities, gains and scattering times that lie outside their ranges."""
+"""Errors, probabilities, gains, counts and scattering times that lie outside their ranges."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def screen_ranges(draft: Draft) -> None:
             message = f"In column '{heading}', a negative number counts as missing."
             draft.warn_of_cells(f"{message} {RANGES[column].remedy}. Rows:", bad, column)
             draft.values[column][bad] = np.nan
-    for column in ("host_probability", "beam_gain"):
+    for column in ("host_probability", "beam_gain", "n_bursts"):
         if (bad := RANGES[column].excludes(draft[column]) & draft.kept).any():
             _refuse_or_drop(draft, column, int(bad.argmax()))
     for column in ("flux", "fluence"):
@@ -34,10 +34,12 @@ def _refuse_or_drop(draft: Draft, column: str, row: int) -> None:
     """One value over 1 puts all in doubt, since a 1 beside it may be 1%."""
     heading = draft.headings.get(column, column)
     problem = f"{draft[column][row]:g} is out of range. {RANGES[column].remedy}"
-    if 1 < draft[column][row] <= 100:
+    if RANGES[column].high == 1 < draft[column][row] <= 100:
         problem += f". For percentages, give --column '{column}={heading} [%]'"
     if column == "host_probability":
         is_needed = draft.options.uses_errors
+    elif column == "n_bursts":
+        is_needed = draft.options.has_repeaters
     else:
         is_needed = draft.options.has_population and heading_key(heading) == heading_key(column)
     if is_needed or column in (*draft.options.columns, *draft.options.assume):

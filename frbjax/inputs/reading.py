@@ -13,6 +13,7 @@ from frbjax.catalogue.account import Account
 from frbjax.catalogue.burst_warning import AnyWarning
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import COLUMNS, LIMITED, TEXT_COLUMNS
+from frbjax.catalogue.cuts import MISCOUNTED
 from frbjax.catalogue.known_surveys import known_name
 from frbjax.catalogue.writing import FORMAT
 from frbjax.errors import InputError, listing, suggest
@@ -63,7 +64,7 @@ def read_catalogue(
         columns: Your headings for our columns, with any unit: `{"flux": "S_peak [mJy]"}`.
         assume: Values for missing cells: `{"survey": "CHIME"}`.
         repeats: Of a repeating source, keep the "first" burst, "all" or "none". By default, what
-            the survey's `cuts` say, or else the first.
+            the survey's `cuts` say, or else the first, whose `n_bursts` then counts them all.
         keep_flagged: Keep the rows that the catalogue's makers flagged.
         beams: The folder of zdm's beam files.
 
@@ -258,6 +259,8 @@ def _provenance(drafts: Sequence[Draft]) -> dict[str, Any]:
     if any(each != provenance.get("cuts") for each in cuts.values()):
         del provenance["cuts"]
         provenance["cuts_by_file"] = {file: each for file, each in cuts.items() if each}
+    if stale := {x for draft in drafts for x in draft.provenance.get(MISCOUNTED, ())}:
+        provenance[MISCOUNTED] = sorted(stale)
     return provenance
 
 
@@ -271,6 +274,11 @@ def _set_aside_overlaps(drafts: Sequence[Draft]) -> None:
         earlier = np.array([seen.get(key, np.nan) for key in keys])
         again = np.where(draft.unnamed, dm == earlier, same_dm(dm, earlier))
         if "truth" not in draft.provenance:
+            if draft.options.has_repeaters and (twice := again & (draft["n_bursts"] > 1)).any():
+                raise InputError(
+                    f"{draft.place(int(twice.argmax()), 'name')}: an earlier file has this "
+                    "repeater too, so its bursts cannot be counted. Give only one of the files."
+                )
             draft.set_aside(again, "name", "an earlier file has this burst")
         draft.warn(
             "These were cut from an earlier file, and come back through this one, whose sample is "

@@ -1,11 +1,14 @@
-"""Repeating sources: which rows come from one, and which of them are kept."""
+"""Repeating sources: which rows come from one, which of them are kept, and how many they are."""
 
 import re
 
 import numpy as np
 
+from frbjax.catalogue.account import FROM_A_REPEATER
+from frbjax.inputs.cutting import cut_faint
 from frbjax.inputs.draft import Draft
 from frbjax.inputs.files import cells, markup
+from frbjax.parts.fields import is_known
 
 _YES = re.compile(r"y|yes|t|true|1(\.0)?|r|rep|repeat(er|ing|s|ed)?|✓|✔", re.I)
 _NO = re.compile(
@@ -24,8 +27,8 @@ def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def screen_repeats(draft: Draft) -> None:
     """Apply the choice on repeating sources. Rows of one date and one DM are of one source."""
-    dm = np.fmax(draft["dm"], draft["dm_extragalactic"])
-    labels = _labels(draft, dm)
+    dm, in_scans = np.fmax(draft["dm"], draft["dm_extragalactic"]), _ready_drift_scans(draft)
+    labels, is_flag = _labels(draft, dm)
     stems, group = np.unique(markup.stems(draft["name"]), return_inverse=True)
     first = np.zeros(len(stems), int)
     first[group[draft.kept][::-1]] = np.flatnonzero(draft.kept)[::-1]
@@ -33,13 +36,18 @@ def screen_repeats(draft: Draft) -> None:
     shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
     # A yes names no source, so it does not keep apart the rows of one.
     is_open = (labels == "") | (labels == draft["name"])
+    draft.warn(
+        "These count as repeats of a source only since they share a date or a name, and a DM. If "
+        "they are components or further analyses of one burst, remove all but one.",
+        is_open & shared & in_scans & (np.arange(len(dm)) == first[group]),
+    )
     labels = np.where(is_open & shared, draft["name"][first][group], labels)
     later = draft.kept & (labels != "")
     if not later.any():
         draft.values.pop("repeater_name", None)
         return
     draft.values["repeater_name"] = labels
-    draft.set_aside(later & _keeps(draft, "none"), "name", "from a repeating source")
+    draft.set_aside(later & _keeps(draft, "none"), "name", FROM_A_REPEATER)
     if not (later := later & draft.kept).any():
         return
     repeating = np.flatnonzero(later)
@@ -47,6 +55,11 @@ def screen_repeats(draft: Draft) -> None:
     sources = [markup.burst_key(label) for label in labels[repeating].tolist()]
     _, earliest, source = np.unique(sources, return_index=True, return_inverse=True)
     later[repeating[earliest]] = False
+    surveys = np.unique(draft["survey"][repeating], return_inverse=True)[1]
+    _, firsts, counts = np.unique(source + 1j * surveys, return_index=True, return_counts=True)
+    # A drift scan must have all its sources, wherever each was first found.
+    later[repeating[firsts]] &= ~in_scans[repeating[firsts]]
+    _count(draft, repeating[firsts], counts, is_flag[repeating[firsts]])
     _share_hosts(draft, repeating, source)
     draft.warn(
         "These count as repeats, but their DMs are not their source's. Check the column "
@@ -60,6 +73,34 @@ def screen_repeats(draft: Draft) -> None:
     draft.set_aside(extra, "name", "a repeat of a source that is kept (--repeats all keeps it)")
     draft.explain(extra, ("repeater_name",))
     draft.warn("Repeats count as independent sources, which biases a fit.", later & ~extra)
+
+
+def _ready_drift_scans(draft: Draft) -> np.ndarray:
+    """Their rows. A cut at the threshold is made now, before their bursts are counted."""
+    in_scans = np.zeros(draft.sheet.rows, bool)
+    for rows, survey in draft.drift_scans():
+        in_scans |= rows
+        if survey.cut_at_threshold and is_known(survey.snr_threshold):
+            least = np.nan_to_num(draft["snr_threshold"], nan=survey.least_snr)
+            faint = rows & (draft["snr"] < least)
+            cut_faint(draft, faint, "the S/N is under the threshold at which its survey is cut")
+    return in_scans
+
+
+def _count(draft: Draft, firsts: np.ndarray, counts: np.ndarray, is_flag: np.ndarray) -> None:
+    """Give n_bursts to each source's first row in a survey. A lone yes leaves that unknown."""
+    given, counted = draft["n_bursts"], np.full(draft.sheet.rows, np.nan)
+    counted[firsts] = np.where(is_flag & (counts == 1), np.nan, counts)
+    counted[~_keeps(draft, "first")] = np.nan
+    draft.warn(
+        "These sources have another number of rows than their n_bursts, which is used.",
+        (given > 1) & (counted > 1) & (given != counted),
+        "n_bursts",
+    )
+    if np.isfinite(counted).any():
+        values = np.where((given > 1) | np.isnan(counted), given, counted)
+        is_one_off = np.isnan(values) & (draft["repeater_name"] == "")
+        draft.values["n_bursts"] = np.where(is_one_off, 1.0, values)
 
 
 def _keeps(draft: Draft, which: str) -> np.ndarray:
@@ -83,10 +124,10 @@ def _far(dm: np.ndarray, first: np.ndarray) -> np.ndarray:
     return abs(dm - first) > 0.2 * first
 
 
-def _labels(draft: Draft, dm: np.ndarray) -> np.ndarray:
-    """Each row's repeating source. A column may name it, or just say yes or no."""
+def _labels(draft: Draft, dm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's repeating source, and the rows where a column names none but just says yes."""
     if "repeater_name" not in draft.values:
-        return draft["repeater_name"]
+        return draft["repeater_name"], np.zeros(draft.sheet.rows, bool)
     given, index = np.unique(draft["repeater_name"], return_inverse=True)
     texts = [markup.unmarked(text) for text in given.tolist()]
     yes = np.array([bool(_YES.fullmatch(text)) for text in texts], bool)
@@ -102,7 +143,7 @@ def _labels(draft: Draft, dm: np.ndarray) -> np.ndarray:
     sources = {markup.burst_key(text): text for text in np.unique(labels).tolist() if text}
     own = [sources.get(markup.burst_key(x), "") for x in draft["name"].tolist()] if sources else ""
     _warn_of_unnamed_sources(draft, yes[index] & draft.kept, dm)
-    return np.where(labels == "", own, labels)
+    return np.where(labels == "", own, labels), yes[index]
 
 
 def _warn_of_unnamed_sources(draft: Draft, flagged: np.ndarray, dm: np.ndarray) -> None:

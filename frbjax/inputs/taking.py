@@ -28,7 +28,7 @@ _SUMMARY = re.compile(
 # These may be nicknames, unless all bursts of the table have official names.
 _MAYBE_SUMMARY = re.compile(r"\W*(?:min|max|range|sigma|σ|scatter|mode|count|combined)\W*", re.I)
 # A stray cell in one of these must not stop a file, unless it has our own name for the column.
-_OPTIONAL = ("redshift_error", "beam_gain", "lower_limit", "scattering")
+_OPTIONAL = ("redshift_error", "beam_gain", "lower_limit", "scattering", "n_bursts")
 _COMPACT_ANGLE = re.compile(r"([+−-]?)(\d\d?)(\d\d)(\d\d(?:\.\d*)?)")
 
 

@@ -93,7 +93,7 @@ def _one(
     survey: OneSurvey, burst: Burst, places: Grids, flat: bool, rule: Rule, beam_cells: int
 ) -> Densities:
     forward, (nodes, starts), doubts = survey.forward(), places, burst.measured.doubts
-    terms = one_burst.numerator(forward, burst.measured, nodes, rule)
+    terms = one_burst.numerator(forward, survey.model, burst.measured, nodes, rule)
     # A node for each cell that the beam spans, or half as many where widths blur it.
     count = 8 + beam_cells // (2 if forward.selection.observable.has_width_law else 1)
     losses, gains = beam = one_burst.beam_losses(forward, burst.measured, count)

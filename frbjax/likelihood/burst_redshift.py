@@ -95,8 +95,8 @@ def _histogram(log_dms: Array, gaps: Array, masses: Array) -> Array:
 def _of_population(
     forward: ForwardModel, draw: OneSurvey, burst: Measurements, nodes: RedshiftNodes, sizes: Sizes
 ) -> Array:
-    terms, doubts = one_burst.numerator(forward, burst, nodes, sizes.rule), burst.doubts
-    margin = forward.selection.log10_margin(burst)
+    terms = one_burst.numerator(forward, draw.model, burst, nodes, sizes.rule)
+    doubts, margin = burst.doubts, forward.selection.log10_margin(burst)
     terms = terms._replace(log10_l=terms.log10_l + doubts.brightness_range(margin)[0])
     start = jnp.max(terms.log10_l) + CELL * (sizes.beam_cells + sizes.error_cells + 8 - CELLS)
     profile, above = one_burst.luminosity_profiles(draw.model.luminosity, start)

@@ -309,7 +309,7 @@ def _build(model: Model, plan: Plan, *, fold: bool, window: int) -> Kernels:
         localised=_localised(forward, plan) if len(plan.localised.dm) else None,
         tables=tables,
         uncertain=Uncertain.of(forward, plan, own_rows) if plan.uncertain else None,
-        sources=plan.sources and Sources.of(forward, plan, thresholds, survey, jnp.max(depths)),
+        sources=Sources.of(forward, plan, thresholds, survey, depths) if plan.sources else None,
         counts=Counts(
             row=first + plan.count_rows,
             log_exposure=exposures,

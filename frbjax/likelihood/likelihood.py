@@ -48,8 +48,9 @@ class Likelihood:
         f = ∫ dz V(z) p(DM_E | z) ∫ dlogε p(logε) φ(log s + K(z) − log ε) / N
 
     N is the same population's integral above the burst's threshold (Luo et al. 2018). A localised
-    burst has no integral over z. With a rate, each survey adds ln Poisson(n | Λ). Under
-    `observable="none"`, f is p(DM | z) alone, and a call needs no luminosity function.
+    burst has no integral over z. With a rate, each survey adds ln Poisson(n | Λ). With
+    repeaters, a drift scan's f and N count sources. Under `observable="none"`, f is p(DM | z)
+    alone, and a call needs no luminosity function.
 
     Building one runs stage 1, and a call runs stage 2. Both can be traced, so build it inside
     your function to differentiate with respect to a host parameter or H0. It is a pytree: pass
@@ -130,11 +131,11 @@ class Likelihood:
         counts, labels = self._counts(luminosity)[1], self._labels
         return {name: counts[labels.counted.index(name)] for name in labels.drift_scans}
 
-    def _counts(self, luminosity: LuminosityFunction) -> tuple[Array, Array]:
+    def _counts(self, luminosity: LuminosityFunction) -> Array:
         if self._checked(luminosity).log10_rate is None:
             raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
         self._require_counts()
-        return totals.expected_counts(self._kernels, luminosity, self._repeaters)
+        return totals.expected_counts(self._kernels, luminosity, self._repeaters, np.ones(1))[0]
 
     def _checked(self, luminosity: Any) -> LuminosityFunction:
         """A user's class is tried when it first comes, as a model's parts were."""

@@ -1,6 +1,6 @@
 """One burst's redshift: the terms of its numerator, kept apart in place of summed.
 
-    p(z) ∝ V(z) Z(z) p(DM | z) B(z)
+    p(z) ∝ V(z) Z(z) p(DM | z) B(z), times h_n(z) for a source of a drift scan
 
 Its luminosity and its host's DM follow from the same terms. Every function takes one burst and one
 draw of the model, seen through that burst's survey.
@@ -16,11 +16,13 @@ from jax import Array
 
 from frbjax.factors.foreground import ForegroundRule
 from frbjax.factors.forward import ForwardModel, OneSurvey
+from frbjax.factors.found import log_found, log_mu
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import Widths
+from frbjax.factors.repetition import Repetition
+from frbjax.factors.survival import bright_tail
 from frbjax.likelihood import integral
 from frbjax.likelihood.integral import Terms
-from frbjax.factors.survival import bright_tail
 from frbjax.likelihood.redshift_nodes import RedshiftNodes
 from frbjax.likelihood.resolution import usual_dm_nodes
 from frbjax.likelihood.uncertain_plan import foreground_rules
@@ -44,6 +46,8 @@ _FINER = {"unknown": (1.6, 1.6), "uncertain": (6, 1.6), "exact": (50, 4)}
 _FINER_FOREGROUND = 8
 # As a share of the redshift: the width at which a doubtful host's exact one is drawn.
 _SHARP = 1e-3
+# The table of a source's h is fine enough for so many bursts.
+_MOST_BURSTS = 256
 
 
 class Rule(NamedTuple):
@@ -118,16 +122,23 @@ def widths(forward: ForwardModel) -> Widths:
 
 
 def numerator(
-    forward: ForwardModel, burst: Measurements, nodes: RedshiftNodes, rule: Rule
+    forward: ForwardModel, model: Model, burst: Measurements, nodes: RedshiftNodes, rule: Rule
 ) -> Terms:
-    """V Z p at each width and redshift, with the log10 X that would look as the burst does."""
+    """V Z p h at each width and redshift, with the log10 X that would look as the burst does."""
     own = widths(forward)
-    if rule.redshift != "exact":
-        return integral.unlocalised_numerator(
-            forward, burst, nodes, own, rule.dm_nodes, rule.foreground
-        )
-    log10_l = integral.implied_luminosity(forward, burst, nodes.z, own.deviates)
-    return Terms(log10_l, jnp.asarray(own.shares))
+    if rule.redshift == "exact":
+        log10_l = integral.implied_luminosity(forward, burst, nodes.z, own.deviates)
+        return Terms(log10_l, jnp.asarray(own.shares))
+    terms = integral.unlocalised_numerator(
+        forward, burst, nodes, own, rule.dm_nodes, rule.foreground
+    )
+    if model.repeaters is None:
+        return terms
+    line, repetition = (nodes.z, forward.total_dm(burst)[None]), Repetition.of(model.repeaters)
+    at = log_mu(forward, model, *line, log_found(forward, model.luminosity, *line))
+    log_h = repetition.seen_exactly(burst.n_bursts[None], _MOST_BURSTS)(jnp.zeros(1, int), at)
+    log_h = repetition.with_one_offs(log_h, burst.n_bursts == 1)
+    return terms._replace(weight=terms.weight * jnp.exp(log_h - jnp.max(log_h))[None])
 
 
 def beam_losses(forward: ForwardModel, burst: Measurements, count: int) -> tuple[Array, Array]:

@@ -175,8 +175,7 @@ class SharedRedshifts:
         span = math.log(USUAL_MAX / nearest) + self.beyond
         fineness = self.fineness._replace(turn_share=_ONE_WIDTH * self.fineness.knot_share)
         ridge = self.ridge and tuple(width / 2 for width in self.ridge)
-        changes = {"span": span, "step": step, "turn": 1, "fineness": fineness, "ridge": ridge}
-        return dataclasses.replace(self, **changes)
+        return SharedRedshifts(span, step, 1, self.resolution, ridge, fineness, self.beyond)
 
     @property
     def counts(self) -> tuple[int, int]:

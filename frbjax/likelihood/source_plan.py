@@ -21,6 +21,8 @@ NEAREST_SOURCE = 1e-8
 # Steps in ln z for a source that was seen once, whose h changes slowly, and for any other. The
 # edges of h_n are 0.5/√n wide in ln z, so from 100 bursts on the second shrinks.
 _STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.45, 0.06, 0.6
+# No sharper edges are followed than those of a source with so many bursts.
+_MOST_PLANNED = 2048
 # A normalisation is linear in between so many DMs, which are then under 20% apart.
 _DM_NODES = 32
 # Every redshift has all of the widths here, and so many more.
@@ -86,7 +88,7 @@ def plan_sources(
     sources = measured._replace(doubts=measured.all_doubts).take(index)
     counts, count_of = np.unique(sources.n_bursts, return_inverse=True)
     # Rounded, so that similar catalogues share compiled code.
-    most = 2 ** math.ceil(math.log2(counts.max(initial=32)))
+    most = 2 ** math.ceil(math.log2(min(counts.max(initial=32), _MOST_PLANNED)))
     coarse, fine = (
         sizes.burst_redshifts.reaching(NEAREST_SOURCE, step / factor)
         for step in (_STEP_FOR_ONE, min(_STEP, _STEP_AT_EDGES / math.sqrt(most)))
@@ -101,7 +103,7 @@ def plan_sources(
     for group in (*terms.windows, *terms.points, *terms.exact):
         is_certain = group.sizes.redshifts == 1 and (group.bursts.doubts.right_host == 1).all()
         groups.append(SourceGroup(terms=group, redshifts=None, is_certain=bool(is_certain)))
-    by_widths = any(map(observable_of(model).by_widths, np.compress(drifts, surveys)))
+    by_widths = any(observable_of(model).by_widths(surveys[i]) for i in np.flatnonzero(drifts))
     nearer = 2 * math.log10(NEAREST_Z / NEAREST_SOURCE) + 2 * HANDOVER_START
     depth = sizes.lattice.beam_cells * sizes.lattice.cell
     extent = sizes.lattice.cells * sizes.lattice.cell - 2 * depth + nearer

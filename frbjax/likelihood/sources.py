@@ -90,9 +90,9 @@ class Sources(Tree):
 
     @classmethod
     def of(
-        cls, forward: ForwardModel, plan: Plan, thresholds: Array, surveys: Array, depth: Array
+        cls, forward: ForwardModel, plan: Plan, thresholds: Array, surveys: Array, depths: Array
     ) -> "Sources":
-        """From the log10 threshold and the survey of every normalisation, and the deepest beam."""
+        """From the log10 threshold and the survey of every normalisation, and the beams' depths."""
         own = plan.sources
         assert own is not None
         widths = forward.selection.observable.widths(own.width_nodes)
@@ -107,7 +107,7 @@ class Sources(Tree):
         # Its first cells hold the faint tail of φ, which no line may meet.
         spare = HANDOVER_START + 2 * MARGIN * own.lattice.cell
         faint, bright = (end(jnp.stack([end(x) for x in ends])) for end in (jnp.min, jnp.max))
-        lattice = Lattice.covering(faint - spare, bright, depth, own.lattice)
+        lattice = Lattice.covering(faint - spare, bright, jnp.max(depths), own.lattice)
         return cls(
             groups=groups,
             surveys=lines,

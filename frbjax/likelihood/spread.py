@@ -12,9 +12,9 @@ from jax import Array
 
 from frbjax.factors.forward import ForwardModel
 from frbjax.factors.measurement import Measurements
+from frbjax.factors.survival import bright_tail
 from frbjax.likelihood import integral
 from frbjax.likelihood.localised import localised_widths
-from frbjax.factors.survival import bright_tail
 from frbjax.likelihood.memory import BURSTS_FOR_A_ROW
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.uncertain_plan import Group

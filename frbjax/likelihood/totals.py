@@ -66,17 +66,14 @@ class Integrals(Tree):
         return shard(values, self.mesh, split=False)
 
     def expected_counts(self, log10_rate: Array, law: Repeaters | None) -> Array:
-        """Λ for each survey that has an exposure."""
-        logs, positive = self._rows(law)
+        """Two rows: Λ for each survey that has an exposure, and how many are seen to repeat."""
+        (logs, positive), shares = self._rows(law), jnp.zeros_like(self.logs)
         counts = jnp.exp(self._log_counts(logs, log10_rate))
-        return jnp.where(positive[self.counts.row], counts, 0.0)
-
-    def repeating_shares(self, law: Repeaters) -> Array:
-        """For the same surveys, the share of the sources that are seen more than once."""
-        assert self.sources is not None
-        again, at_all = (self.sources.of_normalisations(law, repeating=x) for x in (True, False))
-        rows = self.first_normalisation + self.sources.rows
-        return jnp.zeros_like(self.logs).at[rows].set(jnp.exp(again - at_all))[self.counts.row]
+        counts = jnp.where(positive[self.counts.row], counts, 0.0)
+        if (means := self.sources) is not None and law is not None:
+            again = means.of_normalisations(law, repeating=True) - means.of_normalisations(law)
+            shares = shares.at[self.first_normalisation + means.rows].set(jnp.exp(again))
+        return jnp.stack([counts, counts * shares[self.counts.row]])
 
     def _rows(self, law: Repeaters | None) -> tuple[Array, Array]:
         """`logs` and `positive`, with each drift scan's normalisations counting sources."""
@@ -107,12 +104,16 @@ def pointwise(kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters |
 
 @jax.jit
 def expected_counts(
-    kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None
-) -> tuple[Array, Array]:
-    """Λ for each survey that has an exposure, and how many of those sources are seen to repeat."""
+    kernels: Kernels, luminosity: LuminosityFunction, law: Repeaters | None, longer: Array
+) -> Array:
+    """`Integrals.expected_counts`, for each of some factors on every survey's hours."""
     sums = integrate(kernels, luminosity, law)
-    counts = sums.expected_counts(luminosity.log10_rate, law)
-    return counts, counts * (sums.repeating_shares(law) if sums.sources and law else 0.0)
+
+    def lasting(factor: Array) -> Array:
+        own = sums.replace(sources=sums.sources and sums.sources.lasting(factor))
+        return factor * own.expected_counts(luminosity.log10_rate, law)
+
+    return jax.vmap(lasting)(longer)
 
 
 @jax.jit

@@ -38,7 +38,7 @@ def result(future: Future[T]) -> T:
 
 
 def call(jitted: Any, *arguments: Any, **static: Any) -> Any:
-    """Call a jitted function that runs once, and so is compiled for a short wait, not a quick run."""
+    """Call a jitted function that runs seldom, so that compiling is most of its cost."""
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
         return jitted(*arguments, **static)
     with jax.core.eval_context():

@@ -23,6 +23,8 @@ from frbjax.parts.fields import (
 
 # More ranges would only raise the share of the simulator's proposals that are kept.
 _STRATA = 16
+# Tables are filled up to a multiple of so many gains, so that more of them have one shape.
+_SHARED_GAINS = 16
 # A gain that may fall to zero is planned for down to this. For a deeper beam the lattice stretches.
 _LEAST_PLANNED_GAIN = 1e-3
 # In dex. It keeps the density of a beam that has no depth finite.
@@ -79,6 +81,10 @@ class Beam(Part, table="beam"):
         """For drawing: the start, width and probability of ranges in which the loss is uniform."""
         losses, weights = self.losses(1)
         return losses, jnp.zeros_like(losses), weights
+
+    def for_sharing(self) -> "Beam":
+        """Its losses alone, in a form with which other beams can share compiled code."""
+        return self
 
     def share_of_stratum(self, stratum: Array, dm: Array) -> Value:
         """How much of that probability, which is the most at any DM, holds at a burst's."""
@@ -160,9 +166,17 @@ class TableBeam(Beam, kind="table"):
         return sum(self.solid_angles)
 
     def losses(self, count: int) -> tuple[Array, Array]:
+        losses, weights = self._seen()
+        return jnp.asarray(losses), jnp.asarray(weights)
+
+    def for_sharing(self) -> Beam:
+        losses, weights = self._seen()
+        spare = (0, -len(losses) % _SHARED_GAINS)
+        return _Losses(nodes=np.pad(losses, spare, mode="edge"), weights=np.pad(weights, spare))
+
+    def _seen(self) -> tuple[np.ndarray, np.ndarray]:
         angles = np.array(self.solid_angles)
-        seen = angles > 0
-        return jnp.asarray(-np.log10(self.gains)[seen]), jnp.asarray(angles[seen] / angles.sum())
+        return -np.log10(self.gains)[angles > 0], angles[angles > 0] / angles.sum()
 
     def log_density(self, loss: Array) -> Array:
         """Each solid angle is spread evenly, halfway to its neighbours."""
@@ -189,3 +203,17 @@ class TableBeam(Beam, kind="table"):
     @property
     def depth(self) -> Value:
         return -math.log10(min(np.compress(np.array(self.solid_angles) > 0, self.gains)))
+
+
+class _Losses(Beam):
+    """A table's losses and their weights, as leaves."""
+
+    nodes: Value
+    weights: Value
+
+    def losses(self, count: int) -> tuple[Array, Array]:
+        return jnp.asarray(self.nodes), jnp.asarray(self.weights)
+
+    @property
+    def depth(self) -> Value:
+        return jnp.max(self.nodes)

@@ -21,6 +21,7 @@ LABEL_SIZE = 10
 SMALL_SIZE = 8.5
 
 DM_UNIT = r"[pc cm$^{-3}$]"
+DM_LABEL = rf"DM$_\mathrm{{E}}$ {DM_UNIT}"
 
 # The credible levels that are shaded, widest first, with their colours.
 BANDS = ((0.95, OUTER), (0.68, INNER))
@@ -139,6 +140,10 @@ def parameter_symbols(quantity: Quantity) -> dict[str, str]:
         "scattering.sigma": r"$\sigma_\tau$ [dex]",
         "scattering.redshift_index": r"Index of $1+z$ in $\tau$",
         "scattering.frequency_index": r"Index of $\nu$ in $\tau$",
+        "repeaters.fraction": "Repeaters' share of bursts",
+        "repeaters.index": "Index of $R$",
+        "repeaters.log10_rate_min": r"$\log_{10}\,R_\mathrm{min}$ [day$^{-1}$]",
+        "repeaters.log10_rate_max": r"$\log_{10}\,R_\mathrm{max}$ [day$^{-1}$]",
         "redshift.max": r"$z_\mathrm{max}$",
         "beam.min_gain": "Beam's least gain",
         "smearing_factor": "Smearing factor",

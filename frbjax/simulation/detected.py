@@ -15,10 +15,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
+from frbjax.errors import InputError
 from frbjax.factors.forward import ForwardModel, OneSurvey
 from frbjax.factors.survival import Survival
 from frbjax.numerics.special import exp10, safe_log
 from frbjax.parts.fields import Value
+from frbjax.simulation.sources import draw_sources
 
 # With these cells, most proposals are kept. The widths reach to one burst in a billion.
 _Z_CELLS = 384
@@ -43,6 +45,9 @@ class Proposals(NamedTuple):
     `margin` is the brightness over the threshold, and `width` is 1 unless widths are modelled.
     What a measured selection has summed over is NaN.
     `dm_galactic` has the halo in it, and `dm_extragalactic` is the total less the mean of that.
+
+    In a drift scan, a burst that is kept is the first of a source, which has `n_bursts` and
+    `log10_rate`. `rank` counts the bursts that were found up to it, whether they are kept or not.
     """
 
     kept: Any
@@ -58,24 +63,26 @@ class Proposals(NamedTuple):
     dm_extragalactic: Any
     brightness: Any
     margin: Any
+    n_bursts: Any
+    log10_rate: Any
+    rank: Any
 
 
 @functools.partial(jax.jit, static_argnames="count")
 def propose(key: Array, survey: OneSurvey, count: int) -> Proposals:
     """`count` proposals. Without modelled widths, F₁ is the threshold."""
-    forward, luminosity = survey.forward(), survey.model.luminosity
+    whole, luminosity = survey.forward(), survey.model.luminosity
     # Scattering times are drawn for themselves. Like a DM, they can only raise a threshold.
-    scattered, (beam,) = forward.selection.observable, forward.selection.beams
-    selection = forward.selection._replace(observable=scattered.unscattered())
-    forward, scatters = forward._replace(selection=selection), survey.model.galaxy.scatters
+    scattered, (beam,) = whole.selection.observable, whole.selection.beams
+    selection = whole.selection._replace(observable=scattered.unscattered())
+    forward, scatters = whole._replace(selection=selection), survey.model.galaxy.scatters
     foreground, keys = selection.telescope.foreground, jax.random.split(key, 6)
     log_z = _log_redshift_edges(forward, luminosity.log10_l0)
     deviates = jnp.array(_WIDTH_EDGES if selection.observable.has_width_law else (-1.0, 1.0))
     start, extent, share = beam.strata()
     least_smeared = selection.smeared_range(0.0 if scatters else foreground, _GREATEST_DM)[0]
     edges = jnp.exp(log_z)[:, None]
-    corners = selection.log10_least_brightness(deviates[None, :], edges, least_smeared)
-    corners += forward.population.log10_dimming(edges)
+    corners = forward.log10_least_luminosity(deviates[None, :], edges, least_smeared)
     # Smearing and scattering can raise a threshold beyond the corners', by up to 2 dex.
     survival = Survival.of(luminosity, jnp.max(corners) + beam.depth + 2)
     least = jnp.minimum(corners[:-1], corners[1:])
@@ -101,16 +108,22 @@ def propose(key: Array, survey: OneSurvey, count: int) -> Proposals:
     tau, total = selection.where_measured(0.0, tau), dm + foreground
     width = exp10(selection.observable.log10_width(deviate, z, selection.telescope.frequency))
     share_found = selection.share_found(total) * beam.share_of_stratum(stratum, total)
+    smeared = selection.smeared(total) + tau**2
     if (widest := selection.telescope.search.missed_beyond) is not None:
-        share_found *= width**2 + tau**2 + selection.smeared(total) <= widest**2
+        share_found *= width**2 + smeared <= widest**2
 
-    threshold = forward.log10_least_luminosity(deviate, z, total, tau) + loss
+    threshold = forward.log10_least_luminosity(deviate, z, smeared) + loss
     log_chance = survival.above(threshold) + _log_volume(forward, log_redshift)
     log_chance -= bound[shell, band, stratum] + _LOG_HEADROOM
     log10_l = survival.draw(keys[5], threshold)
     dimming = selection.telescope.band_shift + forward.population.log10_dimming(z)
+    is_found = within[3] < jnp.exp(log_chance) * share_found
+    is_first, n_bursts, log10_rate = jnp.ones_like(is_found), jnp.ones_like(z), z + jnp.nan
+    if survey.model.repeaters is not None:
+        own_key = jax.random.fold_in(key, 8)
+        is_first, n_bursts, log10_rate = draw_sources(own_key, survey, whole, z, total)
     return Proposals(
-        kept=within[3] < jnp.exp(log_chance) * share_found,
+        kept=is_found & is_first,
         redshift=z,
         log10_l=log10_l,
         gain=exp10(-loss) if beam.has_gains else jnp.full_like(z, jnp.nan),
@@ -123,13 +136,17 @@ def propose(key: Array, survey: OneSurvey, count: int) -> Proposals:
         dm_extragalactic=dm,
         brightness=exp10(log10_l - loss * beam.has_gains - dimming),
         margin=exp10(log10_l - threshold),
+        n_bursts=n_bursts,
+        log10_rate=log10_rate,
+        rank=jnp.cumsum(is_found),
     )
 
 
 def _log_redshift_edges(forward: ForwardModel, log10_l0: Value) -> Array:
     """From where the faintest bursts all pass the threshold, whatever their width and DM."""
     z_max = forward.dispersion.max_redshift
-    extremes = forward.log10_least_luminosity(jnp.array([-3.0, 3.0]), _LOCAL_Z * z_max, 1e3)
+    smeared = forward.selection.smeared(1e3)
+    extremes = forward.log10_least_luminosity(jnp.array([-3.0, 3.0]), _LOCAL_Z * z_max, smeared)
     drop = jnp.max(extremes) + forward.selection.beams[0].depth - log10_l0
     span = jnp.log(exp10((jnp.maximum(drop, 0.0) + _NEAREST_DEX) / 2) / _LOCAL_Z)
     return jnp.log(z_max) - span * np.linspace(1, 0, _Z_CELLS + 1)
@@ -141,15 +158,21 @@ def _log_volume(forward: ForwardModel, log_z: Array) -> Array:
     return log_z + safe_log(forward.population.density(z))
 
 
-def draw_detected(key: Array, survey: OneSurvey, count: int) -> Proposals | None:
-    """`count` detected bursts as NumPy arrays, or None if the population gives none."""
+def draw_detected(key: Array, survey: OneSurvey, count: int) -> Proposals:
+    """`count` detected bursts, or a drift scan's sources, as NumPy arrays."""
     size = _LARGE_BATCH if count > 2 * _SMALL_BATCH else _SMALL_BATCH
     batches: list[list[np.ndarray]] = []
-    kept = 0
+    kept = found = 0
     while kept < count or not batches:
         proposals = jax.device_get(propose(jax.random.fold_in(key, len(batches)), survey, size))
+        proposals = proposals._replace(rank=found + proposals.rank.astype(int))
         batches.append([values[proposals.kept] for values in proposals])
-        kept += int(proposals.kept.sum())
+        kept, found = kept + int(proposals.kept.sum()), proposals.rank[-1]
         if not kept and len(batches) > _MOST_EMPTY_BATCHES:
-            return None
+            raise InputError(
+                "Nearly every burst of this population is a repeat, so no source can be drawn. "
+                "Lower the repeaters' rates."
+                if found
+                else "This population gives no detectable burst. Check it, and the threshold."
+            )
     return Proposals(*(np.concatenate(values)[:count] for values in zip(*batches, strict=True)))

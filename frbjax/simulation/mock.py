@@ -14,10 +14,10 @@ from frbjax.errors import InputError, listing
 from frbjax.factors.doubts import DEFAULT_GALACTIC_DM
 from frbjax.factors.forward import OneSurvey
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import has_exposure, needs_frequency, resolve_surveys
-from frbjax.likelihood.counts import expected_counts
+from frbjax.factors.surveys import is_drift_scan, needs_frequency, resolve_surveys
 from frbjax.parts import Model, Survey
 from frbjax.parts.parameters import free_parameters, parameters
+from frbjax.simulation.counts import draw_counts
 from frbjax.simulation.detected import draw_detected
 from frbjax.simulation.errors import Errors
 from frbjax.simulation.sight_lines import draw_sight_lines
@@ -47,6 +47,7 @@ def simulate(
     """Draw detected bursts, with their true values in columns that start with `true_`.
 
     Under `observable="none"` every burst has a redshift, which is uniform out to `redshift.max`.
+    With repeaters, a drift scan's rows are sources, each with its first burst and `n_bursts`.
 
     Args:
         model: A model in which every parameter has a value.
@@ -115,7 +116,9 @@ def _detected(
 ) -> tuple[dict[str, np.ndarray], dict[str, Survey]]:
     """The bursts of a model's surveys, and those that they name. It adds to the last two."""
     chosen, observable, truth = model.surveys, observable_of(model), provenance["truth"]
-    counts = _counts(model, n, rng, truth, warnings)
+    if model.repeaters and not any(is_drift_scan(model, x) for x in chosen.values()):
+        warnings.append("No source repeats in this mock, since no survey has a sky_area.")
+    counts = draw_counts(model, n, rng, truth, warnings)
     keys = jax.random.split(jax.random.key(provenance["seed"]), len(chosen))
     final = threshold is not None and not observable.has_width_law
     groups = [
@@ -175,32 +178,6 @@ def _simulated(name: str, survey: Survey, model: Model) -> Survey:
     return survey.replace(n_detected=None)
 
 
-def _counts(
-    model: Model, n: int | None, rng: np.random.Generator, truth: dict, warnings: list[str]
-) -> list[int]:
-    """How many bursts each survey finds. A given `n` changes the true rate."""
-    rate = model.luminosity.log10_rate
-    exposed = all(has_exposure(model, survey) for survey in model.surveys.values())
-    if n is None and (rate is None or not exposed):
-        raise InputError("Give n; or a log10_rate, and every survey's hours and field_of_view.")
-    if not exposed:
-        return [len(share) for share in np.array_split(np.arange(n or 0), len(model.surveys))]
-    with_rate = model.replace(luminosity=model.luminosity.replace(log10_rate=rate or 0.0))
-    by_name = expected_counts(with_rate, [{}])
-    expected = np.array([by_name[name][0] for name in model.surveys])
-    if not expected.sum() > 0 or (n is None and expected.sum() > MOST_ROWS):
-        raise InputError(f"This model expects {expected.sum():.3g} bursts. Check its parameters.")
-    if n is None:
-        return rng.poisson(expected).tolist()
-    if rate is not None:
-        truth["log10_rate"] = rate + math.log10(n / expected.sum())
-        warnings.append(
-            f"The mock's model expects {expected.sum():.3g} bursts, so its {n} bursts stand for a "
-            f"true log10_rate of {truth['log10_rate']:.3f}."
-        )
-    return rng.multinomial(n, expected / expected.sum()).tolist()
-
-
 def _columns(
     key: jax.Array, model: Model, survey: Survey, count: int, width: float, final: bool
 ) -> dict[str, np.ndarray]:
@@ -211,8 +188,6 @@ def _columns(
         widened = observable.log10_fixed_by_width(math.log10(width))
         seen = seen.at_threshold(telescope.log10_threshold + widened)
     bursts = draw_detected(key, seen, count)
-    if bursts is None:
-        raise InputError("This population gives no detectable burst. Check it, and the threshold.")
     widths = bursts.width * width
     flux = bursts.brightness / widths**observable.quantity.time_power
     galactic = DEFAULT_GALACTIC_DM if survey.dm_galactic is None else survey.dm_galactic
@@ -229,6 +204,8 @@ def _columns(
     }
     if model.scattering is not None:
         columns["scattering"] = bursts.scattering
+    if model.repeaters is not None:
+        columns |= {"n_bursts": bursts.n_bursts, "true_log10_rate": bursts.log10_rate}
     for name in ("redshift", "log10_l", "gain", "dm_galactic", "dm_cosmic", "dm_host", "dm_source"):
         columns[f"true_{name}"] = getattr(bursts, name)
     return columns

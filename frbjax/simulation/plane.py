@@ -5,31 +5,23 @@ import jax.numpy as jnp
 from jax import Array
 
 from frbjax.factors.forward import OneSurvey
-from frbjax.factors.survival import Survival
+from frbjax.factors.found import log_found, log_mu
+from frbjax.factors.repetition import Repetition
 
-# Each is enough for a figure's contours.
-_WIDTH_NODES, _BEAM_NODES, _DM_NODES = 8, 16, 64
+# Enough for a figure's contours.
+_DM_NODES = 64
 
 
 @jax.jit
 def detections(survey: OneSurvey, z: Array, dm: Array) -> Array:
-    """V(z) p(DM_E | z) B_found(z, DM), as [z, DM_E]."""
-    forward = survey.forward()
-    selection, (beam,) = forward.selection, forward.selection.beams
-    deviates, shares = selection.observable.widths(_WIDTH_NODES)
-    total = dm + selection.telescope.foreground
-    (losses, weights), smeared = beam.losses_at(total, _BEAM_NODES), selection.smeared(total)
-    cells = (deviates[None, None, :], z[:, None, None], smeared[None, :, None])
-    least = selection.log10_searched_widening(*cells) + forward.population.log10_dimming(cells[1])
-    least += selection.telescope.log10_threshold + selection.telescope.band_shift
-    survival = Survival.of(survey.model.luminosity, jnp.max(least) + beam.depth)
-
-    def at(item: tuple[Array, Array]) -> Array:
-        redshift, thresholds = item
-        above = jnp.exp(survival.above(thresholds[..., None] + losses[None, None, :]))
-        detected = selection.share_found(total) * jnp.einsum("dwl,w,dl->d", above, shares, weights)
-        detected *= selection.share_searched(redshift, smeared)
-        dispersion = forward.dispersion.density(dm, redshift[None], _DM_NODES)
-        return forward.population.density(redshift) * dispersion * detected
-
-    return jax.lax.map(at, (z, least))
+    """V(z) p(DM_E | z) B_found(z, DM), as [z, DM_E]. In a drift scan it counts sources."""
+    forward, model, z, dm = survey.forward(), survey.model, z[:, None], dm[None, :]
+    selection, total = forward.selection, dm + forward.selection.telescope.foreground
+    logs = log_found(forward, model.luminosity, z, total)
+    if model.repeaters is not None:
+        repetition = Repetition.of(model.repeaters)
+        seen = repetition.seen_at_all(log_mu(forward, model, z, total, logs))
+        logs += repetition.with_one_offs(seen)
+    share = selection.share_found(total) * selection.share_searched(z, selection.smeared(total))
+    dispersion = jax.lax.map(lambda at: forward.dispersion.density(dm[0], at, _DM_NODES), z)
+    return forward.population.density(z) * dispersion * share * jnp.exp(logs)

@@ -10,10 +10,10 @@ from scipy import stats
 
 from frbjax.plots import style
 from frbjax.plots.corner import enclosing_level
-from frbjax.studies.checks import QUANTITIES, RelationCheck, SurveyCheck
+from frbjax.studies.checks import QUANTITIES, RelationCheck, SurveyCheck, without_noise
+from frbjax.studies.repeat_check import repeat_checks, repeat_figure
 
-_DM_LABEL = rf"DM$_\mathrm{{E}}$ {style.DM_UNIT}"
-_LABELS = {"dm": _DM_LABEL, "snr": "S/N over its threshold", "redshift": "Redshift"}
+_LABELS = {"dm": style.DM_LABEL, "snr": "S/N over its threshold", "redshift": "Redshift"}
 # These leave ten beyond each edge of a 95% band.
 _REPLICAS = 400
 
@@ -32,7 +32,10 @@ def check_figures(checks: Mapping[str, Any]) -> dict[str, Figure]:
         _conditional(maps[2 * row + 1], survey)
         for axes in (*curves[3 * row : 3 * row + 3], *maps[2 * row : 2 * row + 2]):
             axes.set_title(style.plain(name), size=style.LABEL_SIZE)
-    return {"predictive.png": predictive, "z_dm.png": planes}
+    figures = {"predictive.png": predictive, "z_dm.png": planes}
+    if repeats := repeat_checks(checks):
+        figures["repeaters.png"] = repeat_figure(repeats)
+    return figures
 
 
 def _cumulative(axes: Axes, survey: SurveyCheck, quantity: str) -> None:
@@ -53,7 +56,7 @@ def _cumulative(axes: Axes, survey: SurveyCheck, quantity: str) -> None:
     axes.plot(x, shares.mean(axis=0), "--", color=style.ACCENT, label="Predicted")
     if len(seen):
         levels = (np.arange(_REPLICAS)[:, None] + 0.5) / _REPLICAS
-        true = _without_noise(shares, len(pooled) / len(draws))
+        true = without_noise(shares, len(pooled) / len(draws))
         replicas = stats.binom.ppf(levels, len(seen), true[np.arange(_REPLICAS) % len(true)])
         band = np.quantile(replicas / len(seen), [0.025, 0.975], axis=0)
         axes.fill_between(x, *band, color=style.OUTER, lw=0, label="95% of catalogues")
@@ -61,16 +64,6 @@ def _cumulative(axes: Axes, survey: SurveyCheck, quantity: str) -> None:
         axes.step(x, below, color=style.INK, linewidth=1.2, label=f"Observed ({len(seen)})")
     axes.set(xscale="log" if quantity == "snr" else "linear", xlim=(x[0], top))
     style.legend(axes, "lower right")
-
-
-def _without_noise(shares: np.ndarray, count: float) -> np.ndarray:
-    """Each draw's shares, less their scatter from being counted among so few bursts.
-
-    That would otherwise be most of the band of a catalogue with thousands.
-    """
-    mean, variance = shares.mean(axis=0), np.maximum(shares.var(axis=0), 1e-12)
-    kept = np.clip(1 - mean * (1 - mean) / count / variance, 0, 1)
-    return np.clip(mean + np.sqrt(kept) * (shares - mean), 0, 1)
 
 
 def _plane(axes: Axes, survey: SurveyCheck) -> None:
@@ -121,5 +114,5 @@ def _bursts(axes: Axes, survey: SurveyCheck) -> None:
         edge = np.zeros((~known).sum())
         axes.plot(edge, dm[~known], "_", color=style.INK, ms=14, label="DM only")
     most_z, most_dm = _view(survey)
-    axes.set(xlim=(0, most_z), ylim=(0, most_dm), xlabel="Redshift", ylabel=_DM_LABEL)
+    axes.set(xlim=(0, most_z), ylim=(0, most_dm), xlabel="Redshift", ylabel=style.DM_LABEL)
     axes.legend(loc="lower right", fontsize=style.SMALL_SIZE, framealpha=0.85, edgecolor="none")

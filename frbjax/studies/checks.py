@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from scipy import stats
 
-from frbjax.errors import InputError
 from frbjax.factors.doubts import saturation
 from frbjax.factors.forward import OneSurvey
 from frbjax.factors.measurement import (
@@ -45,7 +44,8 @@ class SurveyCheck:
 
     Attributes:
         observed: "dm" (extragalactic, without the halo), "snr" (over its threshold, and no
-            higher than at saturation) and "redshift" (NaN where unknown), for each burst.
+            higher than at saturation) and "redshift" (NaN where unknown), for each burst. A
+            drift scan's are sources, and have "n_bursts" too.
         predicted: The same for simulated bursts, as [posterior draw, burst].
         z: The redshifts of `plane`, and `dm` its DMs.
         plane: The density of detected bursts, as [z, dm], with unit integral over what it shows.
@@ -99,6 +99,7 @@ def check(result: Result, *, seed: int = 0, progress: Progress = silent) -> dict
         "dm": measured.dm_extragalactic - np.median([model.galaxy.halo for model in models]),
         "snr": 10 ** np.median([known_margins(measured, x) for x in models], axis=0),
         "redshift": measured.redshift if fitted.uses_redshifts else bursts.column("redshift"),
+        "n_bursts": measured.n_bursts,
     }
     # Just under where each S/N would be saturated, so that rounding parts no two that are.
     ceilings = observed["snr"] / np.minimum(saturation(bursts, fitted), 1.0) * (1 - 1e-9)
@@ -117,12 +118,22 @@ def check(result: Result, *, seed: int = 0, progress: Progress = silent) -> dict
                 ordered_surveys(fitted)[index].max_localised_dm if fitted.uses_redshifts else None
             )
             predicted = _predicted(key, views, math.inf if limit is None else limit)
-            seen = {name: values[own] for name, values in observed.items()}
+            seen = {name: observed[name][own] for name in predicted}
             if np.isfinite(ceiling := np.min(ceilings[own])):
                 for each in (seen, predicted):
                     each["snr"] = np.minimum(each["snr"], ceiling)
             checks[names[index]] = SurveyCheck(seen, predicted, *_plane(views, seen, predicted))
     return checks
+
+
+def without_noise(shares: np.ndarray, count: float) -> np.ndarray:
+    """Each draw's shares, less their scatter from being counted among so few bursts.
+
+    That would otherwise be most of the band of a catalogue with thousands.
+    """
+    mean, variance = shares.mean(axis=0), np.maximum(shares.var(axis=0), 1e-12)
+    kept = np.clip(1 - mean * (1 - mean) / count / variance, 0, 1)
+    return np.clip(mean + np.sqrt(kept) * (shares - mean), 0, 1)
 
 
 def _at_own_thresholds(
@@ -144,14 +155,12 @@ def _predicted(
         for i, survey in enumerate(surveys):
             own_key = jax.random.fold_in(key, draw * _THRESHOLDS + i)
             drawn = draw_detected(own_key, survey, _BURSTS_PER_DRAW // len(surveys))
-            if drawn is None:
-                raise InputError("A draw of this posterior gives no detectable burst. Fit again.")
             localised = drawn.dm_extragalactic + survey.model.galaxy.halo <= max_localised_dm
-            rows.append(
-                [drawn.dm_extragalactic, drawn.margin, np.where(localised, drawn.redshift, np.nan)]
-            )
-    columns = np.concatenate(rows, axis=1).reshape(len(QUANTITIES), len(views), -1)
-    return dict(zip(QUANTITIES, columns, strict=True))
+            redshift = np.where(localised, drawn.redshift, np.nan)
+            rows.append([drawn.dm_extragalactic, drawn.margin, redshift, drawn.n_bursts])
+    *columns, counts = np.concatenate(rows, axis=1).reshape(len(rows[0]), len(views), -1)
+    of_sources = {"n_bursts": counts} if views[0][0].model.repeaters else {}
+    return dict(zip(QUANTITIES, columns, strict=True)) | of_sources
 
 
 def _plane(views: list[list[OneSurvey]], observed: dict, predicted: dict) -> tuple[np.ndarray, ...]:

@@ -1,7 +1,7 @@
 """What a population with a rate implies: the rate above a luminosity, and a survey's count."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,25 +9,34 @@ import numpy as np
 
 from frbjax.errors import InputError, listing
 from frbjax.factors.measurement import mean_galactic_dms, measure
-from frbjax.factors.surveys import has_exposure, resolve_surveys, survey_order
+from frbjax.factors.surveys import has_exposure, is_drift_scan, resolve_surveys, survey_order
 from frbjax.factors.survival import Survival
 from frbjax.inference.result import Result
 from frbjax.likelihood import counts
 from frbjax.numerics.batching import map_points
 from frbjax.numerics.special import LN10
 from frbjax.parts import Model, Survey
+from frbjax.parts.fields import known_or
 from frbjax.parts.parameters import free_parameters, with_parameters
 from frbjax.parts.survey import match_surveys
 from frbjax.results.record import model_of, points_of
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.refusals import require_selection
 
-__all__ = ["expected_counts", "rate_above"]
+__all__ = ["expected_counts", "expected_repeaters", "rate_above"]
 
 # These leave 25 draws beyond each 95% limit.
 _DRAWS = 1000
 # In dex: a cut-off lies within this of any luminosity that is asked about.
 _HEADROOM = 5.0
+
+
+class Outlook(NamedTuple):
+    """By survey, as [draw, factor on its hours]. `repeaters` has the drift scans alone."""
+
+    counts: dict[str, np.ndarray]
+    repeaters: dict[str, np.ndarray]
+    hours: dict[str, float]
 
 
 def rate_above(source: Result | Model, log10_l: float) -> np.ndarray:
@@ -38,7 +47,7 @@ def rate_above(source: Result | Model, log10_l: float) -> np.ndarray:
     if not abs(log10_l) < 100:
         raise InputError(f"Give the luminosity's log10, as in 43, not {log10_l:g}.")
 
-    model, points = _draws(source)
+    model, points = _draws(require_rate(source))
 
     def at(point: dict[str, Any]) -> jax.Array:
         fixed = with_parameters(model, point)
@@ -54,14 +63,30 @@ def rate_above(source: Result | Model, log10_l: float) -> np.ndarray:
 def expected_counts(
     source: Result | Model, surveys: Mapping[str, Survey] | None = None
 ) -> dict[str, np.ndarray]:
-    """The mean count Λ of each survey, for each of a fit's draws.
+    """The mean count Λ of each survey, for each of a fit's draws. A drift scan's is of sources.
 
     Args:
         source: A fit with a rate, or a model with a value for every parameter.
         surveys: Planned surveys. By default, those of the source that have an exposure. One with
             the name of the source's amends that, unless it gives both a threshold and a sky.
     """
+    return {name: x[:, 0] for name, x in outlook(require_rate(source), surveys).counts.items()}
+
+
+def expected_repeaters(
+    source: Result | Model, surveys: Mapping[str, Survey] | None = None
+) -> dict[str, np.ndarray]:
+    """How many of those sources each drift scan sees more than once, with the same arguments."""
+    return {name: x[:, 0] for name, x in outlook(require_rate(source), surveys).repeaters.items()}
+
+
+def outlook(
+    source: Result | Model, surveys: Mapping[str, Survey] | None, longer: Sequence[float] = (1.0,)
+) -> Outlook:
+    """Both, as the surveys go on so many times as long. With no rate, only ratios mean anything."""
     (model, points), galactic = _draws(source), None
+    if model.luminosity.log10_rate is None:
+        model = model.replace(luminosity=model.luminosity.replace(log10_rate=0.0))
     if isinstance(source, Result):
         galactic = mean_galactic_dms(source.bursts, measure(source.bursts, model), model)
     if surveys is not None:
@@ -77,9 +102,12 @@ def expected_counts(
             raise InputError(f"A planned survey needs a value for {listing(free)}.")
         points = [{name: point[name] for name in names} for point in points]
     if not any(has_exposure(model, survey) for survey in model.surveys.values()):
-        return {}
+        return Outlook({}, {}, {})
     with jax.enable_x64(True):
-        return counts.expected_counts(model, points, galactic)
+        found, repeaters = counts.expected_counts(model, points, galactic, longer)
+    scans = [name for name in found if is_drift_scan(model, model.surveys[name])]
+    hours = {name: known_or(model.surveys[name].hours, np.nan) for name in scans}
+    return Outlook(found, {name: repeaters[name] for name in scans}, hours)
 
 
 def _continued(
@@ -99,17 +127,21 @@ def _continued(
     return surveys
 
 
-def _draws(source: Result | Model) -> tuple[Model, list[dict[str, float]]]:
-    """A model with a rate, and values for its free parameters."""
-    model = model_of(source) if isinstance(source, Result) else source
-    if model.luminosity.log10_rate is None:
+def require_rate(source: Result | Model) -> Result | Model:
+    """The same, if it has a rate."""
+    if (model_of(source) if isinstance(source, Result) else source).luminosity.log10_rate is None:
         raise InputError(
             "This needs a rate. Give the model a log10_rate, and a survey its hours and sky, and "
             "fit it."
         )
+    return source
+
+
+def _draws(source: Result | Model) -> tuple[Model, list[dict[str, float]]]:
+    """A model, and values for its free parameters."""
     if isinstance(source, Result):
-        return model, points_of(source, _DRAWS)
-    if free := free_parameters(model):
+        return model_of(source), points_of(source, _DRAWS)
+    if free := free_parameters(source):
         raise InputError(f"This needs a fit, or a value for {listing(list(free))}.")
-    check_own_parts(model)
-    return model, [{}]
+    check_own_parts(source)
+    return source, [{}]

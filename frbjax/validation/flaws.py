@@ -33,6 +33,8 @@ _LEAST_FALL = 0.3
 _ROUNDING = 1e-5
 # In ln φ, between points 0.001 dex apart, beyond the change on either side. A corner gives none.
 _LOG_STEP = 0.1
+# As a share of the range of rates: a normal of this width is 0.1 dex in ten.
+_NARROWEST_RATES = 0.025
 # Any luminosity or energy that bears on a burst, in steps of 0.001 dex.
 _LOG10_L = np.linspace(34, 49, 15_001)
 _SMOOTH_IT = (
@@ -173,10 +175,30 @@ def _has_unlisted_step(part: Any, logs: np.ndarray) -> bool:
     return bool(((at > ends.min()) & (abs(at[:, None] - ends).min(axis=1) > 0.002)).any())
 
 
+def _repeaters(part: Any, model: Model, z: np.ndarray) -> list[str]:
+    log10_rate = np.linspace(part.log10_rate_min, part.log10_rate_max, 4096)
+    _require_elementwise(part, "log_density", (log10_rate[::1000],))
+    method = f"{type(part).__name__}.log_density"
+    logs = np.broadcast_to(jax.jit(type(part).log_density)(part, log10_rate), log10_rate.shape)
+    if (bad := ~np.isfinite(logs)).any():
+        raise InputError(
+            f"{method} is not finite at a log10 rate of {log10_rate[bad][0]:.3g}. Correct it "
+            "there, or end the law with log10_rate_min and log10_rate_max."
+        )
+    bursts = np.exp(logs + LN10 * log10_rate - np.max(logs + LN10 * log10_rate))
+    if _has_step(bursts) or _has_step(np.exp(logs - logs.max())):
+        return [f"{method} {_SMOOTH_IT}"]
+    return [
+        f"{method} is too narrow for the nodes, which span log10_rate_min to log10_rate_max. Bring "
+        "those closer, or raise the resolution until ln f stops changing."
+    ] * bool(bursts.mean() < _NARROWEST_RATES)
+
+
 FLAWS: dict[str, Callable[[Any, Model, np.ndarray], list[str]]] = {
     "cosmology": _cosmology,
     "luminosity": _luminosity,
     "redshift": _redshift,
     "igm": _igm,
     "host": _host,
+    "repeaters": _repeaters,
 }

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from frbjax.errors import InputError, listing
-from frbjax.parts import Host, MeanIGM, Model
+from frbjax.parts import Host, MeanIGM, Model, Repeaters
 from frbjax.parts.base import Part
 from frbjax.parts.fields import is_known, possible_range
 from frbjax.parts.kinds import is_built_in
@@ -19,13 +19,13 @@ from frbjax.validation.probes import PROBES, REDSHIFTS, probe, trace
 # A part is tried this far from each end of a prior, since an end itself may be singular.
 _NEAR_END = 0.05
 # The likelihood itself uses these, whatever a part's method does.
-_USED_ELSEWHERE = ("log10_l0", "log10_rate", "max")
+_USED_ELSEWHERE = ("log10_l0", "log10_rate", "max", "log10_reference")
 
 
 def own_parts(model: Model) -> dict[str, Part]:
     """The parts of a model whose classes are a user's, by table."""
     parts = {table: getattr(model, table) for table in PROBES}
-    return {table: part for table, part in parts.items() if not is_built_in(type(part))}
+    return {table: part for table, part in parts.items() if part and not is_built_in(type(part))}
 
 
 def check_own_parts(model: Model) -> list[str]:
@@ -126,6 +126,7 @@ def _idle_parameters(part: Part, program: Any) -> list[str]:
         for (name, value), variable in zip(given.items(), program.invars, strict=True)
         if id(variable) not in read
         and name not in _USED_ELSEWHERE
+        and not (isinstance(part, Repeaters) and name == "fraction")
         and (is_prior(value) or (is_known(value) and value != defaults.get(name)))
     ]
     warning = f"{type(part).__name__} never reads {listing(idle)}, which therefore has no effect."

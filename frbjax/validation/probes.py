@@ -49,6 +49,11 @@ def _host_density(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
     return [part.density(jnp.geomspace(2.0, 4000.0, 16)[None, :], z[:, None])]
 
 
+def _rates(part: Any, cosmology: Cosmology, z: Any) -> list[Any]:
+    span = part.log10_rate_max - part.log10_rate_min
+    return [part.log_density(part.log10_rate_min + span * jnp.linspace(0, 1, 16))]
+
+
 # For each table, what the model asks of its part, at a few points.
 PROBES: dict[str, Callable[[Any, Cosmology, Any], list[Any]]] = {
     "cosmology": _expansion,
@@ -56,6 +61,7 @@ PROBES: dict[str, Callable[[Any, Cosmology, Any], list[Any]]] = {
     "redshift": _evolution,
     "igm": _scatter,
     "host": _host_density,
+    "repeaters": _rates,
 }
 
 

@@ -17,6 +17,7 @@ from frbjax.parts.fields import known_or, possible_range
 from frbjax.parts.model import MODEL_WIDTHS
 from frbjax.validation.caveats import caveats
 from frbjax.validation.doubted import check_doubts
+from frbjax.validation.drift_scans import check_sources, require_drift_scan
 from frbjax.validation.reach import mean_dm_range
 
 # Rounding, a beam of lower gain or a different width can put a real burst a little under a
@@ -33,7 +34,8 @@ def check(bursts: Catalogue, model: Model) -> list[str]:
     if len(bursts) == 0:
         raise InputError(" ".join(["No bursts are left to fit.", *bursts.warnings]))
     measured = measure(bursts, model)
-    return [*check_values(bursts, model, measured), *caveats(bursts, model, measured)]
+    warnings = [*check_values(bursts, model, measured), *check_sources(bursts, model)]
+    return warnings + caveats(bursts, model, measured)
 
 
 def check_values(
@@ -45,7 +47,7 @@ def check_values(
     check_doubts(bursts, model)
     if model.has_population:
         observable = observable_of(model)
-        _check_selections(bursts, model, measured)
+        check_selections(bursts, model, measured)
         _check_thresholds(bursts, model, measured)
         observable.check(bursts)
         is_given = ~np.isnan(bursts.column(observable.column))
@@ -107,7 +109,6 @@ def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -
 
 def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> None:
     """Refuse a survey that lacks a frequency, or that cannot have found one of its bursts."""
-    _check_selections(bursts, model, measured)
     names = [*survey_order(model), ""]
     dm = np.fmax(measured.dm, measured.dm_extragalactic)
     for index, survey in enumerate(ordered_surveys(model)):
@@ -119,7 +120,8 @@ def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> No
         _check_search(bursts, model, survey, np.where(own, dm, np.nan))
 
 
-def _check_selections(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+def check_selections(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+    """`require_selection`, of each survey that has bursts or is counted."""
     has_rate, used = model.luminosity.log10_rate is not None, set(np.unique(measured.survey))
     names = survey_order(model)
     names.append(max(bursts.column("survey")[measured.survey == len(names)], default=""))
@@ -131,6 +133,7 @@ def _check_selections(bursts: Catalogue, model: Model, measured: Measurements) -
 def require_selection(model: Model, name: str, survey: Survey) -> None:
     """Refuse a survey whose selection the model cannot use, or that needs widths which it lacks."""
     if observable_of(model).serves(survey):
+        require_drift_scan(model, name, survey)
         return
     if survey.response:
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from frbjax.catalogue.account import NO_REDSHIFT
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import UNITS
+from frbjax.catalogue.cuts import noting_counts
 from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.errors import InputError
 from frbjax.factors.measurement import known_margins, measure
@@ -115,5 +116,6 @@ def _above_completeness(bursts: Catalogue, model: Model) -> Catalogue:
         reason = (
             f"under the threshold at which {name} is cut, {survey.known_threshold:g} Jy ms at 1 ms"
         )
+        bursts = noting_counts(bursts, bad)
         bursts, under = bursts.without(bad, reason, observable_of(model).column), under[~bad]
     return bursts

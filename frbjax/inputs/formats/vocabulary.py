@@ -96,6 +96,8 @@ _PATTERNS = {
     "lower_limit": ["(?:is)?(?:lowerlim(?:it)?|lolim)(?:flag)?"],
     # A bare gain is mostly the telescope's, in K/Jy.
     "beam_gain": ["(?:primary)?beam(?:gain|response)|(?:rel|relative|normali[sz]ed)(?:beam)?gain"],
+    # A number of repeats may or may not count the first burst.
+    "n_bursts": ["(?:n|no|num|number)(?:of)?bursts?|burstcounts?|nrep"],
     "scattering": [f"(?:tau|τ){_SCATTERING}|t(?!s$){_SCATTERING}|scatteringtime(?:scale)?"],
 }  # fmt: skip
 # Letters, which mean these columns only with a unit that fits.

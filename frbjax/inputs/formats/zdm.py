@@ -35,7 +35,6 @@ _IDLE_VALUES = {
     "MAXWMETH": tuple(_WIDE_BURSTS),
     "WBIAS": ("Quadrature", "CHIME"),
     "WMETHOD": (2,),
-    "NREP": (1,),
 }
 _PURPOSES = {
     "MAX_IW": "the widest burst searched, which needs MAXWMETH and TRES",
@@ -43,8 +42,7 @@ _PURPOSES = {
     "BTHRESH": "a cut on a measured beam",
     "WBIAS": "the sensitivity at each DM",
     "DMMASK": "the DMs searched",
-    "NORM_REPS": "the count of repeaters",
-    "NREP": "a source's number of bursts",
+    "NORM_REPS": "a count of repeaters, which is not that of the rows with NREP over 1",
     "TAU": "scattering times, which are read and not fitted",
     "Z_FRACTION": "the share of hosts that are found",
 }
@@ -149,29 +147,35 @@ def _exposure(draft: Draft, header: dict[str, Any], for_survey: Callable) -> dic
     """The survey's keys for its beam, and for the hours for which that was on the sky."""
     given, is_drift = max(header.get("TOBS", 0), 0), header.get("DRIFT_SCAN") == 2
     hours = 24 * given if given and not is_drift else None
+    # TOBS is then the steradians scanned, and the beam's weights a source's days at each gain.
+    sky = {"sky_area": min(given * _STERADIAN, WHOLE_SKY)} if is_drift and given else {}
     if header.get("BMETHOD") == 0:
         values = (for_survey(key) for key in ("DIAM", "FBAR", "BTHRESH", "NBEAMS"))
         beam, area = zdm_beams.gaussian(*values)
         draft.note(
             f"The beam is a Gaussian of {area:.3g} deg², out to a gain of {beam.min_gain:g}."
         )
-        return {"beam": beam, "field_of_view": area, "hours": hours}
-    if draft.options.beams is None or "BEAM" not in header:
+        return {"beam": beam, "field_of_view": area, "hours": hours, **sky}
+    folder = draft.options.beams
+    if folder is None and "BEAM" in header and sky and draft.options.has_repeaters:
+        # No other beam could stand in, since the exposure is in it.
+        folder = zdm_beams.folder_near(draft.sheet.file, str(header["BEAM"]))
+        if folder:
+            draft.note(f"Its beam is read from {folder}. --beams names another folder.")
+    if folder is None or "BEAM" not in header:
         if "BEAM" in header:
             draft.warn(
                 "Its measured beam was not read, so the model's [beam] stands in, which by default "
                 "ends at half power. Give --beams the folder of zdm's beam files.",
                 column="survey",
             )
-        return {"hours": hours}
-    losses, weights = zdm_beams.read_histogram(draft.options.beams, str(header["BEAM"]))
+        return {"hours": hours, **sky}
+    losses, weights = zdm_beams.read_histogram(folder, str(header["BEAM"]))
     days = given
-    if is_drift and given:
-        # TOBS is then the steradians scanned, and the weights the days of a source at each gain.
+    if sky:
         days, weights = weights.sum(), given * weights / weights.sum()
     table = zdm_beams.condensed(losses, weights * _STERADIAN)
     draft.note(f"The beam is {header['BEAM']}, of {sum(table.solid_angles):.3g} deg².")
-    sky = {"sky_area": min(given * _STERADIAN, WHOLE_SKY)} if is_drift and given else {}
     return {"beam": table, "hours": 24 * float(days) if days else None, **sky}
 
 
@@ -190,8 +194,10 @@ def _warn_of_unused(draft: Draft, header: dict[str, Any], survey: Survey) -> Non
         idle.remove("MAX_IW")
     if not ("BEAM" in header or is_gaussian):
         idle.remove("DIAM")
+    if header.get("NORM_REPS") == (draft["n_bursts"] > 1).sum():
+        idle.add("NORM_REPS")
     unused = [x for x in header if x not in idle and header[x] not in _IDLE_VALUES.get(x, ())]
-    for key in sorted({"NREP", "TAU", "BTHRESH"} - idle):
+    for key in sorted({"TAU", "BTHRESH"} - idle):
         given = set(draft.text(key)[draft.kept].tolist()) - {"", "nan", "0", "0.0"}
         neutral = {f"{value}{end}" for value in _IDLE_VALUES.get(key, ()) for end in ("", ".0")}
         if any(not text.startswith("-") for text in given - neutral) and key not in unused:
@@ -215,5 +221,5 @@ ZDM = Format(
         n_bursts="NREP",
     ),
     _finish,
-    dict.fromkeys((-1, 0), ("width", "beam_gain", "scattering")),
+    dict.fromkeys((-1, 0), ("width", "beam_gain", "scattering", "n_bursts")),
 )  # fmt: skip

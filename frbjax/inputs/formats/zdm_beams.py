@@ -1,6 +1,7 @@
 """zdm's beams: a dish's Gaussian, or files of how much sky or time is seen at each gain."""
 
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from frbjax.errors import InputError
 from frbjax.output import note_read
 from frbjax.parts import GaussianBeam, TableBeam
 
+_FOLDERS = ("BeamData", "beams")
 _BIN = 0.125  # dex
 _LIGHT = 299.792458  # m MHz
 # A dish's width at half power in wavelengths over its diameter, and the gain at which zdm ends a
@@ -26,6 +28,12 @@ def gaussian(
         raise InputError(f"its BTHRESH is {least_gain:g}. Give a gain under 1.")
     radius = math.degrees(_HALF_POWER * _LIGHT / frequency / diameter) / 2
     return GaussianBeam(min_gain=least_gain or _LEAST_GAIN), (count or 1) * math.pi * radius**2
+
+
+def folder_near(file: str, name: str) -> str | None:
+    """A folder with this beam, beside a survey's file or one of the two folders that hold it."""
+    folders = (x / each for x in Path(file).absolute().parents[:3] for each in _FOLDERS)
+    return next((str(x) for x in folders if os.path.isfile(x / f"{name}_hist.npy")), None)  # noqa: PTH113
 
 
 def read_histogram(folder: str, name: str) -> tuple[np.ndarray, np.ndarray]:
