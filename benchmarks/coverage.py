@@ -46,7 +46,7 @@ def _truths(model: frbjax.Model, count: int) -> list[dict[str, float]]:
     """With log10 of the rate uniform, a given count makes the expected one gamma-distributed."""
     rng, ends = np.random.default_rng(0), {k: support(v) for k, v in free_parameters(model).items()}
     points = [{name: rng.uniform(*ends[name]) for name in ends} for _ in range(4 * count)]
-    expected = sum(expected_counts(model, points).values())
+    expected = sum(expected_counts(model, points)[0].values())[:, 0]
     for point, factor in zip(points, rng.gamma(_BURSTS, size=len(points)) / expected, strict=True):
         point[_RATE] += float(np.log10(factor))
     return [x for x in points if ends[_RATE][0] < x[_RATE] < ends[_RATE][1]][:count]

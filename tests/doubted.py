@@ -15,7 +15,7 @@ from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.parts.luminosity import has_breaks
 from frbjax.validation.usable_bursts import prepare
 
-_KEPT = ("dm", "dm_galactic", "flux", "fluence", "width", "snr")
+_KEPT = ("dm", "dm_galactic", "flux", "fluence", "width", "snr", "n_bursts")
 _AT_ONCE = 100_000
 
 
@@ -74,7 +74,8 @@ def cases(model, mock):
     found, order = {}, np.argsort(mock["true_redshift"])
     for place, share in {"near": 0.05, "mid": 0.5, "far": 0.9}.items():
         i = order[int(share * len(order))]
-        burst, z = {name: float(mock[name][i]) for name in _KEPT}, float(mock["true_redshift"][i])
+        burst, z = {x: float(mock.column(x)[i]) for x in _KEPT}, float(mock["true_redshift"][i])
+        burst["n_bursts"] = {"near": 7, "mid": 2, "far": 1}[place]
         errors = {f"{name}_error": 0.4 * burst[name] for name in ("flux", "fluence")}
         blurred = {"limit": {"lower_limit": 1}}
         blurred |= {} if model.observable == "snr" else {"error": errors}

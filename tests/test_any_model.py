@@ -169,6 +169,23 @@ def draw_model(number):
     )
 
 
+def draw_drift_scan(number):
+    """One of the models that fit an S/N, with repeaters of which some percent are seen again."""
+    model, rng = draw_model(number), np.random.default_rng([number, 1])
+    law = parts.PowerLawRepeaters(
+        fraction=rng.choice([1, rng.uniform(0.3, 1)]),
+        index=rng.uniform(-2.3, -1.2),
+        log10_rate_min=rng.uniform(-3, -1),
+        log10_rate_max=rng.uniform(0, 2),
+        log10_reference=model.luminosity.log10_l0 + 1.5,
+    )
+    survey = model.surveys["one"].replace(field_of_view=100, hours=3e4, sky_area=2e4)
+    return model.replace(repeaters=law, surveys={"one": survey})
+
+
+DRIFT_SCANS = [*(i for i in range(ALL) if draw_model(i).observable == "snr"), *range(ALL, ALL + 6)]
+
+
 def greatest_dm(model):
     survey = model.surveys["one"]
     if not survey.max_width or survey.wide_bursts:
@@ -230,7 +247,7 @@ def grid(model):
 
 
 def test_every_built_in_kind_is_drawn():
-    models = [draw_model(i) for i in range(EVERY_PART)]
+    models = [draw_model(i) for i in range(EVERY_PART)] + [draw_drift_scan(DRIFT_SCANS[0])]
     for table in PART_TYPES:
         built_in = {
             x.part_type for x in kinds.kinds_of(table).values() if kinds.is_built_in(x.part_type)
@@ -321,3 +338,34 @@ def test_imperfect_mocks_favour_their_own_model(model):
         for x in (-0.01, 0.01)
     )
     assert abs(np.mean(high - low)) <= 4 * np.std(high - low) / len(bursts) ** 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", DRIFT_SCANS)
+def test_simulated_sources_follow_h(number):
+    """Those seen once, twice and three times are as many, and as bright and near, as f says."""
+    model, size = draw_drift_scan(number), 3 * MOCK
+    mock, (columns, weights) = frbjax.simulate(model, size), grid_of_bursts(model)
+    every = {name: np.tile(values, 3) for name, values in columns.items()}
+    every |= {"survey": "one", "dm_galactic": 40, "n_bursts": np.repeat([1, 2, 3], len(weights))}
+    likelihood = frbjax.Likelihood(frbjax.Catalogue(every), model)
+    densities = np.exp(likelihood.pointwise(model.luminosity)).reshape(3, -1)
+    for n, masses in enumerate(weights * densities, 1):
+        chosen = mock["n_bursts"] == n
+        assert chosen.sum() > 100
+        assert chosen.mean() == pytest.approx(masses.sum(), rel=4 / chosen.sum() ** 0.5)
+        for name in ("s", "DM"):
+            drawn = statistics(mock)[name][chosen]
+            expected = np.average(statistics(columns)[name], weights=masses)
+            assert abs(drawn.mean() - expected) <= 4 * drawn.std() / len(drawn) ** 0.5, (n, name)
+    rated = model.luminosity.replace(log10_rate=0)
+    share = likelihood.expected_repeaters(rated)["one"] / likelihood.expected_counts(rated)["one"]
+    assert stats.binomtest(int((mock["n_bursts"] > 1).sum()), size, float(share)).pvalue > 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", DRIFT_SCANS[::3])
+def test_a_sources_doubts_are_integrals_over_exact_sources(number):
+    model = draw_drift_scan(number)
+    found, expected = doubted.both_ways(model, frbjax.simulate(model, 2000))
+    assert found == pytest.approx(expected, abs=0.01)

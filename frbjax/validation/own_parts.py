@@ -34,6 +34,11 @@ def check_own_parts(model: Model) -> list[str]:
         raise InputError(f"{type(model.igm).__name__} has no scatter(delta, z). Write it.")
     if type(model.host).density is Host.density:
         raise InputError(f"{type(model.host).__name__} has no density(dm, z). Write it.")
+    if model.repeaters and type(model.repeaters).log_density is Repeaters.log_density:
+        name = type(model.repeaters).__name__
+        raise InputError(
+            f"{name} has no log_density(log10_rate). Write it, or use PowerLawRepeaters."
+        )
     return [warning for part in own_parts(model).values() for warning in check_part(part, model)]
 
 
