@@ -21,6 +21,7 @@ nav:
   - redshift.md
   - dm-z.md
   - chime.md
+  - repeaters.md
   - report.md
   - from-zdm.md
   - fitting.md

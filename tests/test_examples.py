@@ -112,3 +112,11 @@ def test_joint_fit(run_example, public):
     assert (result.converged, len(result.bursts)) == (True, 1924 + 91)
     assert np.isfinite(result.bursts["redshift"]).sum() == 31
     assert "Doubling" not in str(result.warnings)
+
+
+@pytest.mark.slow
+def test_repeaters(run_example, public):
+    found = run_example("repeaters.py", public / "zdm", public / "zdm/beams")
+    assert found["result"].converged
+    assert np.median(found["now"]) == pytest.approx(16, abs=4)
+    assert 5 < np.median(found["later"] / found["now"]) < 25

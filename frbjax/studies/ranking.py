@@ -11,7 +11,7 @@ import xarray
 from frbjax.errors import InputError
 from frbjax.factors.measurement import measure
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import has_exposure
+from frbjax.factors.surveys import has_exposure, is_drift_scan, ordered_surveys
 from frbjax.inference.result import Result
 from frbjax.results.record import model_of
 from frbjax.samplers.diagnostics import import_arviz
@@ -26,7 +26,7 @@ def rank(results: Mapping[str, Result]) -> dict[str, Any]:
     """Each fit's evidence and its leave-one-out score by ArviZ, against the best of them.
 
     The score is of the bursts' own densities, without count terms. The fits must be of the same
-    data: the same bursts, observable, treatment of widths, and redshifts.
+    data: the same bursts, observable, treatment of widths, redshifts, and counts of repeats.
     """
     if not isinstance(results, Mapping) or not all(isinstance(x, Result) for x in results.values()):
         raise InputError('Give the fits by name, as in {"first": frbjax.load("first"), ...}.')
@@ -84,6 +84,7 @@ def _data(result: Result) -> dict[str, Any]:
     model = result.models(1)[0]
     measured, order = measure(result.bursts, model), np.argsort(result.bursts["name"])
     observable, doubts = observable_of(model), measured.all_doubts
+    in_scans = np.array([is_drift_scan(model, x) for x in ordered_surveys(model)])[measured.survey]
     return {
         "bursts": result.bursts["name"][order],
         "observable": observable.column,
@@ -93,6 +94,9 @@ def _data(result: Result) -> dict[str, Any]:
         "DMs": np.where(np.isnan(measured.dm), measured.dm_extragalactic, measured.dm)[order],
         "treatment of widths": observable.has_width_law,
         "redshifts": np.nan_to_num(measured.redshift[order]),
+        "counts of repeats": (in_scans * np.nan_to_num(result.bursts.column("n_bursts"), nan=1))[
+            order
+        ],
         "as_published": model.as_published,
     }
 
