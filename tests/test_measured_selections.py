@@ -207,3 +207,11 @@ def test_an_idle_beam_and_dms_beyond_a_response_are_warned_of():
     warnings = str(prepare(frbjax.Catalogue(row), MODEL.replace(beam=parts.NoBeam()))[2])
     assert "--no-beam, do nothing" in warnings and "where these lie: 2." in warnings
     assert "do nothing" not in str(prepare(frbjax.Catalogue(row), MODEL)[2])
+
+
+def test_widths_that_no_survey_uses_are_named_if_they_are_free():
+    bursts = frbjax.read_catalogue(WIDER / "response.csv")
+    model = MODEL.replace(width=WIDTHS.replace(sigma=Uniform(0.2, 0.6)))
+    assert "nothing bears on width.sigma" in str(prepare(bursts, model)[2])
+    joint = model.replace(surveys=JOINT.surveys)
+    assert "nothing bears on" not in str(prepare(bursts, joint)[2])

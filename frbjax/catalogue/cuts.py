@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.account import NO_REDSHIFT
 from frbjax.catalogue.burst_warning import about
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import RANGES
@@ -78,6 +79,11 @@ def select(
     had, has = (Counter(x.column("survey").tolist()) for x in (before, bursts))
     thinned = set(had - has)
     return _recorded(without_stale_counts(bursts, thinned, bool(min_latitude)), cuts)
+
+
+def only_localised(bursts: Catalogue) -> Catalogue:
+    """Without the bursts that have no redshift, for a model with no population."""
+    return bursts.without(np.isnan(bursts.column("redshift")), NO_REDSHIFT, "redshift")
 
 
 def miscounted(

@@ -21,8 +21,6 @@ class UnusableBursts(InputError):
         first, *rest = np.flatnonzero(bad).tolist()
         others = f" So too: {listing(bursts['name'][rest].tolist())}." if rest else ""
         skip = "" if bad.all() else " --skip-unusable sets such rows aside."
-        if not skip and remedy.startswith("Or "):
-            remedy = remedy[3].upper() + remedy[4:]
         super().__init__(f"{bursts.where(first, column)}: {problem}.{others}{skip} {remedy}")
 
 

@@ -59,10 +59,7 @@ def read_surveys(path: Path) -> dict[str, Any]:
 def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model") -> "Catalogue":
     """The selected bursts, or the paper's if there are no `paths`. The model is `with_cuts`."""
     options = reading.reading()
-    import numpy as np
-
-    from frbjax.catalogue.account import NO_REDSHIFT
-    from frbjax.catalogue.cuts import select
+    from frbjax.catalogue.cuts import only_localised, select
     from frbjax.inputs.bundled import luo2018
     from frbjax.inputs.reading import read_catalogue
 
@@ -80,7 +77,7 @@ def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model
     if least := reading.min_host_probability:
         reason = f"its host's probability is under {least:g}"
         bursts = bursts.without(bursts["host_probability"] < least, reason, "host_probability")
-    return bursts.without(np.isnan(bursts.column("redshift")), NO_REDSHIFT, "redshift")
+    return only_localised(bursts)
 
 
 def with_cuts(model: "Model", reading: CatalogueFlags) -> "Model":

@@ -202,5 +202,5 @@ def _brightness(
         missing = ~(bursts.column("width") > 0)
         refuse(bursts, missing, "width", "the model needs its width", "Give it.")
     problem = f"the population prior needs its {observable.column} and its threshold"
-    refuse(bursts, ~known[:, 0] & (not flat), observable.column, problem, "Or use the flat prior.")
+    refuse(bursts, ~known[:, 0] & (not flat), observable.column, problem, "Use the flat prior.")
     return np.log10(values[:, 1]), errors, known

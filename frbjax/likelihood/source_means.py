@@ -13,11 +13,12 @@ from jax.scipy.special import logsumexp
 from frbjax.factors.repetition import Repetition
 from frbjax.factors.survival import log_integral_above
 from frbjax.likelihood.luminosity_grid import luminosity_cells
+from frbjax.likelihood.source_plan import Census
 from frbjax.likelihood.sources import Lines, Sources, SourceTerms, log_term
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.lattice import correlate, cumulate, interpolate
 from frbjax.numerics.special import quick_sum
-from frbjax.numerics.tree import Tree, static
+from frbjax.numerics.tree import Tree
 from frbjax.parts import LuminosityFunction, Repeaters
 
 # Nodes in one batch of sources, which then takes some tens of MB.
@@ -32,7 +33,7 @@ class _Weighed(NamedTuple):
 
 
 class SourceMeans(Tree):
-    """The sources under one luminosity function. `SourcePlan` describes the fields that it shares.
+    """The sources under one luminosity function.
 
     Attributes:
         groups: For each, where its sources are among all, and their terms.
@@ -42,12 +43,7 @@ class SourceMeans(Tree):
     groups: tuple[tuple[Any, _Weighed], ...]
     surveys: _Weighed
     is_possible: Array
-    index: Any
-    counts: Any
-    rows: Any
-    count_of: Any
-    most_bursts: int = static()
-    factor: float = static()
+    census: Census
 
     @classmethod
     def of(cls, sources: Sources, luminosity: LuminosityFunction, law: Repeaters) -> "SourceMeans":
@@ -57,7 +53,7 @@ class SourceMeans(Tree):
         profiles = _Profiles.of(sources, luminosity, jnp.where(is_possible, log_reference, 0.0))
         found = [profiles.of_group(group) for group in sources.groups]
         # A source has terms over all redshifts, terms about its host's, or both.
-        masses = jnp.full((len(sources.index), len(found) or 1), -jnp.inf)
+        masses = jnp.full((len(sources.census.index), len(found) or 1), -jnp.inf)
         for i, (group, (mass, _)) in enumerate(zip(sources.groups, found, strict=True)):
             masses = masses.at[group.index, i].set(mass)
         shares = _normalised(masses)[1]
@@ -65,33 +61,26 @@ class SourceMeans(Tree):
             (x.index, own._replace(log_shares=own.log_shares + shares[x.index, i, None]))
             for i, (x, (_, own)) in enumerate(zip(sources.groups, found, strict=True))
         )
-        return cls(
-            groups=groups,
-            surveys=profiles.of_surveys(),
-            is_possible=is_possible,
-            index=sources.index,
-            counts=sources.counts,
-            rows=sources.rows,
-            count_of=sources.count_of,
-            most_bursts=sources.most_bursts,
-            factor=sources.factor,
-        )
+        surveys = profiles.of_surveys()
+        return cls(groups=groups, surveys=surveys, is_possible=is_possible, census=sources.census)
 
     def of_numerators(self, law: Repeaters) -> Array:
         """ln ⟨h_n⟩ for each source."""
         if not self.groups:
             return jnp.zeros(0)
-        repetition = Repetition.of(law, self.factor)
-        log_h = repetition.seen_exactly(self.counts, self.most_bursts)
-        means = jnp.full((len(self.count_of), len(self.groups)), -jnp.inf)
+        census, repetition = self.census, Repetition.of(law, self.census.factor)
+        log_h = repetition.seen_exactly(census.counts, census.most_bursts)
+        means = jnp.full((len(census.count_of), len(self.groups)), -jnp.inf)
         for i, (index, terms) in enumerate(self.groups):
-            logs = terms.log_shares + log_h(self.count_of[index, None], terms.log_mu)
+            logs = terms.log_shares + log_h(census.count_of[index, None], terms.log_mu)
             means = means.at[index, i].set(logsumexp(logs, axis=1))
-        return repetition.with_one_offs(logsumexp(means, axis=1), self.counts[self.count_of] == 1)
+        return repetition.with_one_offs(
+            logsumexp(means, axis=1), census.counts[census.count_of] == 1
+        )
 
     def of_normalisations(self, law: Repeaters, *, repeating: bool = False) -> Array:
         """ln of the sources for each burst that is found, or of those that are seen to repeat."""
-        repetition = Repetition.of(law, self.factor)
+        repetition = Repetition.of(law, self.census.factor)
         log_h = repetition.seen_again if repeating else repetition.seen_at_all
         mean = logsumexp(self.surveys.log_shares + log_h(self.surveys.log_mu), axis=1)
         return repetition.with_one_offs(mean, not repeating)

@@ -42,28 +42,33 @@ class SourceGroup(Tree):
     is_certain: bool = static()
 
 
-class SourcePlan(Tree):
-    """The sources of a catalogue's drift scans, and their normalisations.
+class Census(Tree):
+    """Which integrals count sources, and what h each one needs.
 
     Attributes:
         index: Where each source is in the catalogue.
         counts: The distinct numbers of bursts; `count_of` is where each source's is among them.
         rows: Which of the plan's normalisations are a drift scan's.
-        redshifts: The rule of those.
-        factor: On the number of every kind of node.
+        most_bursts: So many are planned for, with `factor` times the usual nodes.
     """
 
-    groups: tuple[SourceGroup, ...]
     index: Any
     counts: Any
     count_of: Any
     rows: Any
+    most_bursts: int = static()
+    factor: float = static()
+
+
+class SourcePlan(Tree):
+    """The sources of a catalogue's drift scans. `redshifts` is the rule of their normalisations."""
+
+    groups: tuple[SourceGroup, ...]
+    census: Census
     redshifts: OwnRedshifts | SharedRedshifts = static()
     lattice: LatticeSizes = static()
     width_nodes: int = static()
     dm_nodes: int = static()
-    most_bursts: int = static()
-    factor: float = static()
 
     @property
     def nodes(self) -> int:
@@ -72,7 +77,7 @@ class SourcePlan(Tree):
             len(x.terms.index) * (x.redshifts.counts[0] if x.redshifts else x.terms.sizes.redshifts)
             for x in self.groups
         ]
-        surveys = len(self.rows) * self.dm_nodes * self.redshifts.counts[0]
+        surveys = len(self.census.rows) * self.dm_nodes * self.redshifts.counts[0]
         return self.width_nodes * (sum(sizes) + surveys)
 
 
@@ -109,14 +114,16 @@ def plan_sources(
     extent = sizes.lattice.cells * sizes.lattice.cell - 2 * depth + nearer
     return SourcePlan(
         groups=tuple(groups),
-        index=index,
-        counts=counts,
-        count_of=count_of,
-        rows=np.flatnonzero(drifts[row_surveys]),
+        census=Census(
+            index=index,
+            counts=counts,
+            count_of=count_of,
+            rows=np.flatnonzero(drifts[row_surveys]),
+            most_bursts=most,
+            factor=factor,
+        ),
         redshifts=coarse,
         lattice=LatticeSizes.of(sizes.finest_cell, extent, depth, widening=0.0),
         width_nodes=sizes.width_nodes + _MORE_WIDTHS if by_widths else 1,
         dm_nodes=math.ceil(factor * _DM_NODES),
-        most_bursts=most,
-        factor=factor,
     )

@@ -21,7 +21,7 @@ from frbjax.likelihood.integral import Terms
 from frbjax.likelihood.luminosity_grid import HANDOVER_START, MARGIN, Lattice, beam_taps
 from frbjax.likelihood.plan import Plan
 from frbjax.likelihood.smearing import MOST_SMEARED_DM
-from frbjax.likelihood.source_plan import SourceGroup, SourcePlan
+from frbjax.likelihood.source_plan import Census, SourceGroup, SourcePlan
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.special import smallest
 from frbjax.numerics.tree import Tree, static
@@ -67,7 +67,7 @@ class SourceTerms(Tree):
 
 
 class Sources(Tree):
-    """All that stage 2 needs for repetition. `SourcePlan` describes the fields that it shares.
+    """All that stage 2 needs for repetition.
 
     Attributes:
         surveys: The lines of the normalisations, as [row, DM].
@@ -80,12 +80,7 @@ class Sources(Tree):
     lattice: Lattice
     taps: Array
     shares: Array
-    index: Any
-    counts: Any
-    count_of: Any
-    rows: Any
-    most_bursts: int = static()
-    factor: float = static()
+    census: Census
     nodes: int = static()
 
     @classmethod
@@ -99,7 +94,7 @@ class Sources(Tree):
         groups = tuple(_terms(forward, plan, group, widths) for group in own.groups)
         lines = map_in_batches(
             lambda row: _survey_lines(forward.through(row[1]), plan, own, row[0], widths),
-            (thresholds[own.rows], surveys[own.rows]),
+            (thresholds[own.census.rows], surveys[own.census.rows]),
             max(plan.rows_at_once // own.dm_nodes, 8),
         )
         ends = [lines.log10_least, *(x.lines.log10_least for x in groups)]
@@ -114,12 +109,7 @@ class Sources(Tree):
             lattice=lattice,
             taps=beam_taps(forward.selection, lattice),
             shares=jnp.asarray(widths.shares),
-            index=own.index,
-            counts=own.counts,
-            count_of=own.count_of,
-            rows=own.rows,
-            most_bursts=own.most_bursts,
-            factor=own.factor,
+            census=own.census,
             nodes=own.nodes,
         )
 

@@ -62,7 +62,7 @@ class Integrals(Tree):
         values = jnp.where(jnp.all(positive[first:]), values, -jnp.inf)
         values = values if self.order is None else values[self.order]
         if self.sources is not None and law is not None:
-            values = values.at[self.sources.index].add(self.sources.of_numerators(law))
+            values = values.at[self.sources.census.index].add(self.sources.of_numerators(law))
         return shard(values, self.mesh, split=False)
 
     def expected_counts(self, log10_rate: Array, law: Repeaters | None) -> Array:
@@ -72,14 +72,14 @@ class Integrals(Tree):
         counts = jnp.where(positive[self.counts.row], counts, 0.0)
         if (means := self.sources) is not None and law is not None:
             again = means.of_normalisations(law, repeating=True) - means.of_normalisations(law)
-            shares = shares.at[self.first_normalisation + means.rows].set(jnp.exp(again))
+            shares = shares.at[self.first_normalisation + means.census.rows].set(jnp.exp(again))
         return jnp.stack([counts, counts * shares[self.counts.row]])
 
     def _rows(self, law: Repeaters | None) -> tuple[Array, Array]:
         """`logs` and `positive`, with each drift scan's normalisations counting sources."""
         if self.sources is None or law is None:
             return self.logs, self.positive
-        rows = self.first_normalisation + self.sources.rows
+        rows = self.first_normalisation + self.sources.census.rows
         is_possible = self.sources.is_possible & (law.log10_rate_min <= law.log10_rate_max)
         logs = self.logs.at[rows].add(self.sources.of_normalisations(law))
         return logs, self.positive & is_possible

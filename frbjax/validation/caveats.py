@@ -11,7 +11,7 @@ from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import has_exposure, ordered_surveys, survey_order
 from frbjax.parts import GaussianBeam, Model, Redshift, Survey
 from frbjax.parts.fields import is_known, known_or
-from frbjax.parts.parameters import parameters
+from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.parts.priors import is_prior
 from frbjax.parts.survey import match_surveys
 from frbjax.validation.doubted import unused_doubts
@@ -70,6 +70,14 @@ def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> l
                 warnings.append(
                     f"Survey '{name}' has no bursts, and counts as finding none. {near}"
                 )
+    surveys = [x for name, x in model.surveys.items() if name in used or has_exposure(model, x)]
+    if surveys and observable_of(model).is_relative and all(x.is_measured for x in surveys):
+        idle_parts = ("width.", "scattering.", "smearing_factor")
+        if free := [name for name in free_parameters(model) if name.startswith(idle_parts)]:
+            warnings.append(
+                f"Every survey's selection is measured, and holds the widths already, so nothing "
+                f"bears on {listing(free)}. Fix that."
+            )
     if model.luminosity.log10_rate is not None and not model.redshift.time_dilation:
         warnings.append(
             "The rate ignores time dilation. Set redshift.time_dilation = true for that."

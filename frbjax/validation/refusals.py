@@ -70,10 +70,10 @@ def check_dm(bursts: Catalogue, model: Model) -> None:
     halo = possible_range(model.galaxy, "halo")[0]
     dm = bursts["dm_extragalactic"] - halo
     problem = f"a halo of {halo:g} leaves it no extragalactic DM"
-    refuse(bursts, dm <= 0, "dm_extragalactic", problem, "Or lower the halo, or give a halo_sigma.")
+    refuse(bursts, dm <= 0, "dm_extragalactic", problem, "Lower the halo, or give a halo_sigma.")
     least = convention_of(model).surely_least_local_dm()
     problem = f"as_published needs more than {least:g} pc cm⁻³ beyond the halo"
-    refuse(bursts, dm <= least, "dm_extragalactic", problem, "Or use the default convention.")
+    refuse(bursts, dm <= least, "dm_extragalactic", problem, "Use the default convention.")
 
 
 def _check_uncertain_dm(bursts: Catalogue, model: Model) -> None:
@@ -153,17 +153,17 @@ def _check_search(bursts: Catalogue, model: Model, survey: Survey, dm: np.ndarra
     """Refuse a burst at a DM where its survey finds nothing. Other surveys' DMs are NaN."""
     most = possible_range(survey, "max_dm")[1]
     problem = f"its DM is over its survey's max_dm, {most:.0f}"
-    refuse(bursts, dm > most, "dm", problem, "Or raise max_dm.")
+    refuse(bursts, dm > most, "dm", problem, "Raise max_dm.")
     if survey.min_dm:
         problem = f"its DM is under its survey's min_dm, {survey.min_dm:g}"
-        remedy = "Or lower min_dm. In Python, read_catalogue(..., model=model) makes this cut."
+        remedy = "Lower min_dm. In Python, read_catalogue(..., model=model) makes this cut."
         refuse(bursts, ~np.isnan(bursts.column("dm")) & (dm < survey.min_dm), "dm", problem, remedy)
     for key in ("dm_completeness", "dm_sensitivity", "response"):
         if given := getattr(survey, key):
             is_pairs = isinstance(given, tuple)
             shares = np.interp(dm, *np.transpose(given)) if is_pairs else given.share_found(dm)
             problem = f"its survey's {key} is zero at its DM"
-            refuse(bursts, shares <= 0, "dm", problem, f"Or correct {key}.")
+            refuse(bursts, shares <= 0, "dm", problem, f"Correct {key}.")
     if survey.max_width and survey.wide_bursts != "diluted":
         sampling, channel, factor = (
             0.0 if getattr(part, key) is None else possible_range(part, key)[0]
@@ -176,7 +176,7 @@ def _check_search(bursts: Catalogue, model: Model, survey: Survey, dm: np.ndarra
         smearing = factor * dm_smearing(channel, possible_range(survey, "frequency")[1]) * dm
         problem = f"smearing alone makes it wider than its survey's max_width, {survey.max_width:g}"
         too_wide = np.hypot(sampling, smearing) >= survey.max_width
-        refuse(bursts, too_wide, "dm", problem, "Or raise max_width.")
+        refuse(bursts, too_wide, "dm", problem, "Raise max_width.")
 
 
 def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) -> None:
@@ -191,13 +191,13 @@ def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) ->
     z = np.where(doubts.wrong_host > 0, np.nan, np.maximum(measured.redshift - allowance, 0.0))
     most = possible_range(model.redshift, "max")[1]
     problem = f"it is beyond the population's end at {most:g}"
-    refuse(bursts, z > most, "redshift", problem, "Or raise redshift.max.")
+    refuse(bursts, z > most, "redshift", problem, "Raise redshift.max.")
     if model.igm.scatters:
         return
     halo = possible_range(model.galaxy, "halo")[0]
     dm = measured.dm_extragalactic + (-halo if doubts.disc is None else doubts.disc)
     problem = "at this redshift the mean cosmic DM alone exceeds its DM, which the mean IGM forbids"
-    remedy = 'Or use [igm] kind = "macquart", or use_redshifts = false.'
+    remedy = 'Use [igm] kind = "macquart", or use_redshifts = false.'
     refuse(bursts, mean_dm_range(model, z)[0] >= dm, "redshift", problem, remedy)
 
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frbjax.catalogue.account import NO_REDSHIFT
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import UNITS
-from frbjax.catalogue.cuts import noting_counts
+from frbjax.catalogue.cuts import noting_counts, only_localised
 from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.errors import InputError
 from frbjax.factors.measurement import known_margins, measure
@@ -35,8 +34,7 @@ def prepare(
     if whole.has_population:
         bursts = _above_completeness(with_brightness(bursts, whole), whole)
     else:
-        unknown = np.isnan(bursts.column("redshift"))
-        bursts = bursts.without(unknown, NO_REDSHIFT, "redshift")
+        bursts = only_localised(bursts)
     bursts, whole, found = usable(bursts, model, check, skip_unusable)
     return bursts, whole, found + warnings
 
