@@ -179,7 +179,8 @@ def draw_drift_scan(number):
         log10_rate_max=rng.uniform(0, 2),
         log10_reference=model.luminosity.log10_l0 + 1.5,
     )
-    survey = model.surveys["one"].replace(field_of_view=100, hours=3e4, sky_area=2e4)
+    survey = model.surveys["one"].replace(field_of_view=10, hours=3e4)
+    survey = survey.replace(sky_area=30 * model.beam_of(survey).solid_angle(10))
     return model.replace(repeaters=law, surveys={"one": survey})
 
 

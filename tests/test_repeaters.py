@@ -318,6 +318,7 @@ class Unbounded(parts.Repeaters):
             },
             "Give a drift scan its sky_area",
         ),
+        ({"repeaters": MODEL.repeaters.replace(fraction=0)}, "Row 2.*Raise the fraction"),
         ({"repeaters": Unbounded(log10_rate_min=-3, log10_rate_max=1)}, "is not finite at"),
         ({"repeaters": parts.Repeaters(log10_rate_min=-3, log10_rate_max=1)}, "no log_density"),
     ],

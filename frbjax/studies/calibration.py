@@ -115,6 +115,11 @@ def calibrate(
             "Calibration draws bursts above a threshold, so it needs a brightness, "
             'not observable = "none".'
         )
+    if model.repeaters is not None:
+        raise InputError(
+            "Calibration draws bursts above one threshold, with no drift scan, so it cannot test "
+            "[repeaters]. Leave that out, or fit the mocks of `frbjax simulate`."
+        )
     fitted = threshold if fitted_threshold is None else fitted_threshold
     if mocks < 50:
         raise InputError(f"Calibration needs at least 50 mocks to detect anything, not {mocks}.")

@@ -11,7 +11,7 @@ from frbjax.errors import InputError, listing
 from frbjax.factors.survey_numbers import is_fixed
 from frbjax.factors.surveys import has_exposure, is_drift_scan
 from frbjax.parts import Model, Survey
-from frbjax.parts.fields import is_known
+from frbjax.parts.fields import is_known, possible_range
 from frbjax.parts.parameters import free_parameters
 
 _READ_AGAIN = (
@@ -58,6 +58,10 @@ def check_sources(bursts: Catalogue, model: Model) -> list[str]:
         if free_parameters(model.repeaters):
             raise InputError(f"{problem} Give a drift scan its sky_area, in deg², and its hours.")
         return [problem]
+    is_repeater = (counts > 1) & np.isin(names, list(scans))
+    never = is_repeater & (possible_range(model.repeaters, "fraction")[1] == 0)
+    problem = "it repeats, and with a repeaters.fraction of 0 no source does"
+    refuse(bursts, never, "n_bursts", problem, "Raise the fraction.")
     warnings = []
     for name, survey in scans.items():
         require_drift_scan(model, name, survey)
@@ -70,7 +74,7 @@ def check_sources(bursts: Catalogue, model: Model) -> list[str]:
                 f"The beam of '{name}' covers {area:.4g} deg², which is more than its sky_area, "
                 "so a source is watched for longer than its hours. Check that both are in deg²."
             )
-    if others := np.unique(names[(counts > 1) & ~np.isin(names, list(scans))]).tolist():
+    if others := np.unique(names[(counts > 1) & ~is_repeater]).tolist():
         warnings.append(
             f"n_bursts is not used for {listing([x or 'no survey' for x in others])}, which has no "
             "sky_area. Each of its sources counts as one burst."
