@@ -28,6 +28,10 @@ def counts(bursts):
     return dict(zip(bursts["name"].tolist(), bursts["n_bursts"].tolist(), strict=True))
 
 
+def doubts(bursts):
+    return [each for each in bursts.warnings if "set aside by column" not in each]
+
+
 def test_a_source_is_counted_in_each_drift_scan_that_sees_it(read):
     plain = {"20200101A": 3, "20200104A": 1, "20200105A": 1, "20200108A": 1}
     assert counts(read(TABLE)) == plain
@@ -58,9 +62,57 @@ def test_a_later_cut_is_refused_even_after_saving(read, tmp_path):
 
 
 @pytest.mark.parametrize(("repeats", "message"), [("all", "several are of R1"), ("none", "aside")])
-def test_rows_that_are_not_the_sources_are_refused(read, repeats, message):
-    with pytest.raises(InputError, match=message):
-        prepare(read(TABLE, model=MODEL, repeats=repeats), MODEL)
+def test_rows_that_are_not_the_sources_are_refused(read, tmp_path, repeats, message):
+    bursts = read(TABLE, model=MODEL, repeats=repeats)
+    bursts.write(tmp_path / "saved.ecsv")
+    for each in (bursts, frbjax.read_catalogue(tmp_path / "saved.ecsv", model=MODEL)):
+        with pytest.raises(InputError, match=message):
+            prepare(each, MODEL, skip_unusable=True)
+
+
+@pytest.mark.parametrize(("spelt", "name"), [("transit", "transit"), ("chime/frb", "CHIME")])
+def test_a_source_lost_to_another_survey_is_refused_even_after_saving(read, tmp_path, spelt, name):
+    read(TABLE.replace("transit", spelt)).write(tmp_path / "saved.ecsv")
+    model = MODEL.replace(surveys={name: TRANSIT, "deep": MODEL.surveys["deep"]})
+    with pytest.raises(InputError, match=f"Repeaters that '{name}' found were set aside"):
+        prepare(frbjax.read_catalogue(tmp_path / "saved.ecsv", model=model), model)
+
+
+def test_a_first_burst_with_no_snr_does_not_lose_its_source(read):
+    bursts = read(TABLE.replace("300,40,11,R1", "300,40,,R1"), model=MODEL)
+    assert counts(prepare(bursts, MODEL, skip_unusable=True)[0])["20200102A"] == 3
+    assert "no S/N, and are counted" in str(bursts.warnings)
+
+
+@pytest.mark.parametrize(
+    ("row", "changes", "count", "message"),
+    [
+        ("transit,299,40,8", {}, 3, "although under their survey's snr_threshold"),
+        ("transit,299,40,", {}, 3, "have no S/N"),
+        ("transit,299,40,25", {"min_dm": 299.5}, 2, "set aside for their DM"),
+        (",299,40,25", {}, 2, "name no survey"),
+    ],
+)
+def test_a_doubtful_repeat_is_named(read, row, changes, count, message):
+    model = MODEL.replace(surveys={**MODEL.surveys, "transit": TRANSIT.replace(**changes)})
+    assert not doubts(read(TABLE, model=MODEL))
+    bursts = read(TABLE.replace("transit,299,40,25", row), model=model)
+    assert counts(bursts)["20200101A"] == count
+    (warning,) = doubts(bursts)
+    assert message in warning
+    assert warning.endswith("Bursts: 20200103A.")
+
+
+def test_a_drift_scan_with_no_counts_is_warned_of(read):
+    table = "name,survey,dm,dm_galactic,snr,n_repeats\na,transit,300,40,11,4"
+    assert "counts as seen once" in str(prepare(read(table, model=MODEL), MODEL)[2])
+    counted = read(table.replace("n_repeats", "n_bursts"), model=MODEL)
+    assert "counts as seen once" not in str(prepare(counted, MODEL)[2])
+
+
+def test_one_repeat_cannot_be_excluded(read):
+    with pytest.raises(InputError, match=r"Row 2 is set aside already.*remove its row"):
+        frbjax.select(read(TABLE, model=MODEL), exclude=["20200102A"])
 
 
 def test_a_repeater_with_no_count_is_refused(read):
@@ -68,7 +120,7 @@ def test_a_repeater_with_no_count_is_refused(read):
         "name,survey,dm,dm_galactic,snr,repeater\na,transit,300,40,11,yes\nb,transit,700,40,12,no"
     )
     with pytest.raises(InputError, match=r"row 1 \(a\).*number of bursts is not known"):
-        prepare(read(table, model=MODEL), MODEL)
+        prepare(read(table, model=MODEL), MODEL, skip_unusable=True)
 
 
 @pytest.mark.parametrize("value", ["0", "2.5", "-3"])

@@ -287,7 +287,7 @@ def test_each_bursts_posterior_under_the_general_model(snr_model):
         ("use_redshifts = true\n[cosmology]\nh0 = 200", 'kind = "macquart"'),
         ("use_redshifts = true\n[redshift]\nmax = 1", "redshift.max"),
         ("reference_frequency = 1400", "frequency = "),
-        ("[surveys.deep]\nmax_dm = 1000", "raise max_dm"),
+        ("[surveys.deep]\nmax_dm = 1000", "Raise max_dm"),
     ],
 )
 def test_a_senseless_model_is_refused(command, tmp_path, text, remedy):

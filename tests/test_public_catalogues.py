@@ -186,7 +186,9 @@ def test_zdm_drift_scan(public):
     assert survey.hours == approx(24 * days.sum())
     steradians = float(re.search(r'TOBS\\": ([\d.]+)', path.read_text())[1])
     assert sum(survey.beam.solid_angles) == approx(steradians * (180 / np.pi) ** 2)
-    assert all(key in str(bursts.warnings) for key in ("NORM_REPS", "NREP"))
+    assert survey.sky_area == approx(7327.1, rel=1e-3)
+    assert bursts["n_bursts"].min() == 1 < bursts["n_bursts"].max()
+    assert not bursts.warnings
     assert survey.dm_sensitivity == frbjax.read_model("chime").surveys["CHIME"].dm_sensitivity
     # Its TOBS is no time.
     assert next(iter(frbjax.read_catalogue(path).surveys.values())).hours is None

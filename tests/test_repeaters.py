@@ -205,7 +205,7 @@ def test_intervals_cover():
 
 @pytest.mark.slow
 def test_a_rate_draws_the_expected_sources():
-    model = MODEL.replace(repeaters=power_law(-1.5, -2, 3))
+    model = MODEL.replace(repeaters=power_law(-1.5, -1, 4))
     expected = expected_counts(model)
     assert expected["transit"] < 0.6 * expected_counts(model.replace(repeaters=None))["transit"]
     names = np.concatenate([frbjax.simulate(model, seed=i)["survey"] for i in range(20)])
@@ -217,7 +217,7 @@ def test_a_rate_draws_the_expected_sources():
 def test_a_sources_redshift_follows_its_likelihood():
     z, counts = np.geomspace(1e-4, 4, 1500), [1, 5]
     known = sources(np.repeat(counts, len(z)), dm=600, redshift=np.tile(z, 2))
-    model = ALONE.replace(repeaters=power_law(-2.5, -1, 1))
+    model = ALONE.replace(repeaters=power_law(-2.5, -1, 1), beam=parts.GaussianBeam())
     logs = np.reshape(Likelihood(known, model).pointwise(model.luminosity), (2, -1))
     below = np.cumsum(special.softmax(logs + np.log(z), axis=1), axis=1)
     expected = [np.interp(0.5, each, z) * (z[1] / z[0]) ** 0.5 for each in below]
@@ -306,7 +306,7 @@ class Unbounded(parts.Repeaters):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"surveys": {"transit": TRANSIT.replace(hours=None)}}, "needs its hours"),
+        ({"surveys": {"transit": TRANSIT.replace(hours=None)}}, "needs its hours\\. "),
         (
             {"luminosity": parts.PowerLaw(alpha=-2, log10_l_max=38.5, log10_l0=35)},
             "Lower repeaters.log10_reference",

@@ -11,7 +11,6 @@ from frbjax.errors import listing
 
 # Reasons for setting a burst aside that depend on the model.
 UNDER_GALACTIC_DM = "the DM does not exceed the Galactic DM"
-FROM_A_REPEATER = "from a repeating source"
 NO_REDSHIFT = 'it has no redshift, which observable = "none" needs'
 
 

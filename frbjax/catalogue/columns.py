@@ -79,6 +79,6 @@ RANGES = MappingProxyType(
         "lower_limit": Bounds(0, 1, "Write true or false"),
         "beam_gain": Bounds(1e-300, 1, "Give a share of the peak gain, above 0 and at most 1"),
         "scattering": Bounds(0, math.inf, "Give a time in ms"),
-        "n_bursts": Bounds(1, 1e9, "Count the first burst too, so that a one-off has 1", True),
+        "n_bursts": Bounds(1, 1e9, "Give a whole number of bursts, of which a one-off has 1", True),
     }
 )

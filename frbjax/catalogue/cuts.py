@@ -21,6 +21,8 @@ from frbjax.parts.survey import match_surveys
 
 MISCOUNTED = "counted_before_a_cut"
 """In a catalogue's provenance: the surveys whose n_bursts hold bursts that a cut on S/N took."""
+LOST_SOURCES = "lost_repeaters"
+"""There too: the surveys that found a repeating source of which they now have no row."""
 
 
 def select(
@@ -59,8 +61,7 @@ def select(
     exclude = [name if name in bursts["name"] else others.get(name, name) for name in exclude]
     for name in exclude:
         if name not in bursts["name"]:
-            near = suggest(name, bursts["name"][:1000].tolist()).partition("Choose")[0]
-            raise InputError(f"There is no burst '{name}' to exclude. {near}")
+            raise InputError(f"There is no burst '{name}' to exclude. {_instead(bursts, name)}")
     if exclude:
         bursts = bursts.without(np.isin(bursts["name"], exclude), "excluded by name")
     if min_snr:
@@ -79,6 +80,17 @@ def select(
     had, has = (Counter(x.column("survey").tolist()) for x in (before, bursts))
     thinned = set(had - has)
     return _recorded(without_stale_counts(bursts, thinned, bool(min_latitude)), cuts)
+
+
+def _instead(bursts: Catalogue, name: str) -> str:
+    """What became of a burst that is not kept, or the name that may have been meant."""
+    for entry in bursts.set_aside:
+        if entry.name == name:
+            remedy = "Leave it out of the list."
+            if entry.reason.startswith("a repeat"):
+                remedy += " To take it from its source's n_bursts, remove its row from the file."
+            return f"Row {entry.row} is set aside already: {entry.reason}. {remedy}"
+    return suggest(name, bursts["name"][:1000].tolist()).partition("Choose")[0]
 
 
 def only_localised(bursts: Catalogue) -> Catalogue:

@@ -49,7 +49,8 @@ def check(
             ]
             for name, row in surveys.items()
         ]
-        terminal.table(["Survey", "Bursts", "p of DM", "p of S/N", "p of redshift"], rows)
+        counted = "Sources" if repeats else "Bursts"
+        terminal.table(["Survey", counted, "p of DM", "p of S/N", "p of redshift"], rows)
         if repeats:
             _show_repeats(repeats)
     terminal.note(f"Saved to {out}")

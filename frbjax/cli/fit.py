@@ -70,16 +70,16 @@ def fit(
     if as_json:
         print(to_json({**result.summary, "out": str(out)}))
     else:
-        _show(result.summary)
+        _show(result.summary, "sources" if result.model and result.model.repeaters else "bursts")
     terminal.warn(result.warnings)
     terminal.note(f"Saved to {out}")
     if not result.converged:
         raise typer.Exit(Status.FAILED_DIAGNOSTICS)
 
 
-def _show(summary: Mapping[str, Any]) -> None:
+def _show(summary: Mapping[str, Any], counted: str) -> None:
     reason = f" ({summary['sampler_reason']})" if summary["sampler_reason"] else ""
-    terminal.say(f"{summary['n_bursts']} bursts, {summary['sampler']} sampler{reason}\n")
+    terminal.say(f"{summary['n_bursts']} {counted}, {summary['sampler']} sampler{reason}\n")
     rows = [
         [
             name,

@@ -1,5 +1,6 @@
 """`frbjax forecast`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,7 +75,7 @@ def _show(document: dict[str, Any]) -> None:
         [
             name,
             f"{row['longer']:g}",
-            *("{median:.4g} ({low:.3g} to {high:.3g})".format(**row[key]) for key in keys),
+            *(_with_limits(**row[key]) for key in keys),
         ]
         for name, stages in scans.items()
         for row in stages
@@ -83,6 +84,12 @@ def _show(document: dict[str, Any]) -> None:
     terminal.table(["Survey", "Times as long", *(headings[key] for key in keys)], rows)
     if "sources" not in keys:
         terminal.note("For numbers as well as shares, fit a rate too, with --free log10_rate=0:5.")
+
+
+def _with_limits(median: float, low: float, high: float) -> str:
+    """All three to the decimal place at which the median has four figures."""
+    places = max(0, 3 - math.floor(math.log10(median))) if 0 < median < math.inf else 0
+    return f"{median:,.{places}f} ({low:,.{places}f} to {high:,.{places}f})"
 
 
 def _forecast(

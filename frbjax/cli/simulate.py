@@ -83,4 +83,5 @@ def simulate(
     if as_json:
         print(to_json({"n_bursts": len(bursts), "out": str(out), **bursts.provenance}))
     terminal.warn(bursts.warnings)
-    terminal.note(f"Saved {len(bursts):,} bursts to {out}")
+    counted = "sources" if "n_bursts" in bursts else "bursts"
+    terminal.note(f"Saved {len(bursts):,} {counted} to {out}")

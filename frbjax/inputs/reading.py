@@ -13,7 +13,7 @@ from frbjax.catalogue.account import Account
 from frbjax.catalogue.burst_warning import AnyWarning
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import COLUMNS, LIMITED, TEXT_COLUMNS
-from frbjax.catalogue.cuts import MISCOUNTED
+from frbjax.catalogue.cuts import LOST_SOURCES, MISCOUNTED
 from frbjax.catalogue.known_surveys import known_name
 from frbjax.catalogue.writing import FORMAT
 from frbjax.errors import InputError, listing, suggest
@@ -259,8 +259,9 @@ def _provenance(drafts: Sequence[Draft]) -> dict[str, Any]:
     if any(each != provenance.get("cuts") for each in cuts.values()):
         del provenance["cuts"]
         provenance["cuts_by_file"] = {file: each for file, each in cuts.items() if each}
-    if stale := {x for draft in drafts for x in draft.provenance.get(MISCOUNTED, ())}:
-        provenance[MISCOUNTED] = sorted(stale)
+    for key in (MISCOUNTED, LOST_SOURCES):
+        if names := {x for draft in drafts for x in draft.provenance.get(key, ())}:
+            provenance[key] = sorted(names)
     return provenance
 
 

@@ -1,14 +1,12 @@
-"""Repeating sources: which rows come from one, which of them are kept, and how many they are."""
+"""Repeating sources: which rows come from one, and which of them are kept."""
 
 import re
 
 import numpy as np
 
-from frbjax.catalogue.account import FROM_A_REPEATER
-from frbjax.inputs.cutting import cut_faint
+from frbjax.inputs import counting
 from frbjax.inputs.draft import Draft
 from frbjax.inputs.files import cells, markup
-from frbjax.parts.fields import is_known
 
 _YES = re.compile(r"y|yes|t|true|1(\.0)?|r|rep|repeat(er|ing|s|ed)?|✓|✔", re.I)
 _NO = re.compile(
@@ -27,7 +25,7 @@ def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def screen_repeats(draft: Draft) -> None:
     """Apply the choice on repeating sources. Rows of one date and one DM are of one source."""
-    dm, in_scans = np.fmax(draft["dm"], draft["dm_extragalactic"]), _ready_drift_scans(draft)
+    dm, in_scans = np.fmax(draft["dm"], draft["dm_extragalactic"]), counting.ready(draft)
     labels, is_flag = _labels(draft, dm)
     stems, group = np.unique(markup.stems(draft["name"]), return_inverse=True)
     first = np.zeros(len(stems), int)
@@ -47,7 +45,9 @@ def screen_repeats(draft: Draft) -> None:
         draft.values.pop("repeater_name", None)
         return
     draft.values["repeater_name"] = labels
-    draft.set_aside(later & _keeps(draft, "none"), "name", FROM_A_REPEATER)
+    unwanted = later & _keeps(draft, "none")
+    draft.set_aside(unwanted, "name", "from a repeating source")
+    counting.note_lost(draft, unwanted)
     if not (later := later & draft.kept).any():
         return
     repeating = np.flatnonzero(later)
@@ -55,11 +55,9 @@ def screen_repeats(draft: Draft) -> None:
     sources = [markup.burst_key(label) for label in labels[repeating].tolist()]
     _, earliest, source = np.unique(sources, return_index=True, return_inverse=True)
     later[repeating[earliest]] = False
-    surveys = np.unique(draft["survey"][repeating], return_inverse=True)[1]
-    _, firsts, counts = np.unique(source + 1j * surveys, return_index=True, return_counts=True)
+    firsts = counting.count(draft, repeating, source, in_scans, is_flag)
     # A drift scan must have all its sources, wherever each was first found.
-    later[repeating[firsts]] &= ~in_scans[repeating[firsts]]
-    _count(draft, repeating[firsts], counts, is_flag[repeating[firsts]])
+    later = np.where(in_scans, draft.kept & (labels != "") & ~firsts, later)
     _share_hosts(draft, repeating, source)
     draft.warn(
         "These count as repeats, but their DMs are not their source's. Check the column "
@@ -70,37 +68,12 @@ def screen_repeats(draft: Draft) -> None:
         "repeater_name",
     )
     extra = later & _keeps(draft, "first")
+    counting.warn_of_miscounts(draft, in_scans, extra)
+    counting.note_lost(draft, extra & firsts)
+    draft.set_aside(extra & in_scans, "name", "a repeat, which its source's n_bursts counts")
     draft.set_aside(extra, "name", "a repeat of a source that is kept (--repeats all keeps it)")
     draft.explain(extra, ("repeater_name",))
     draft.warn("Repeats count as independent sources, which biases a fit.", later & ~extra)
-
-
-def _ready_drift_scans(draft: Draft) -> np.ndarray:
-    """Their rows. A cut at the threshold is made now, before their bursts are counted."""
-    in_scans = np.zeros(draft.sheet.rows, bool)
-    for rows, survey in draft.drift_scans():
-        in_scans |= rows
-        if survey.cut_at_threshold and is_known(survey.snr_threshold):
-            least = np.nan_to_num(draft["snr_threshold"], nan=survey.least_snr)
-            faint = rows & (draft["snr"] < least)
-            cut_faint(draft, faint, "the S/N is under the threshold at which its survey is cut")
-    return in_scans
-
-
-def _count(draft: Draft, firsts: np.ndarray, counts: np.ndarray, is_flag: np.ndarray) -> None:
-    """Give n_bursts to each source's first row in a survey. A lone yes leaves that unknown."""
-    given, counted = draft["n_bursts"], np.full(draft.sheet.rows, np.nan)
-    counted[firsts] = np.where(is_flag & (counts == 1), np.nan, counts)
-    counted[~_keeps(draft, "first")] = np.nan
-    draft.warn(
-        "These sources have another number of rows than their n_bursts, which is used.",
-        (given > 1) & (counted > 1) & (given != counted),
-        "n_bursts",
-    )
-    if np.isfinite(counted).any():
-        values = np.where((given > 1) | np.isnan(counted), given, counted)
-        is_one_off = np.isnan(values) & (draft["repeater_name"] == "")
-        draft.values["n_bursts"] = np.where(is_one_off, 1.0, values)
 
 
 def _keeps(draft: Draft, which: str) -> np.ndarray:

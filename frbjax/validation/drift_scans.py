@@ -3,9 +3,9 @@
 import jax
 import numpy as np
 
-from frbjax.catalogue.account import FROM_A_REPEATER
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.catalogue.cuts import MISCOUNTED
+from frbjax.catalogue.cuts import LOST_SOURCES, MISCOUNTED
+from frbjax.catalogue.known_surveys import known_name
 from frbjax.catalogue.refusal import refuse
 from frbjax.errors import InputError, listing
 from frbjax.factors.survey_numbers import is_fixed
@@ -13,11 +13,7 @@ from frbjax.factors.surveys import has_exposure, is_drift_scan
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import is_known, possible_range
 from frbjax.parts.parameters import free_parameters
-
-_READ_AGAIN = (
-    "Read a file that lists every burst, with this model: give it to the command, or to "
-    "read_catalogue(..., model=model)."
-)
+from frbjax.parts.survey import survey_key
 
 
 def require_drift_scan(model: Model, name: str, survey: Survey) -> None:
@@ -25,9 +21,16 @@ def require_drift_scan(model: Model, name: str, survey: Survey) -> None:
     if not is_drift_scan(model, survey):
         return
     if not has_exposure(model, survey):
+        has_sky = survey.field_of_view is not None or not model.beam_of(survey).needs_field_of_view
+        given = {
+            "hours": survey.hours is not None,
+            "threshold": survey.has_threshold,
+            "field_of_view or table beam": has_sky,
+        }
+        lacking = " and its ".join(key for key, is_given in given.items() if not is_given)
         raise InputError(
-            f"Survey '{name}' has a sky_area, so [repeaters] needs its hours, its threshold, and "
-            "a field_of_view or table beam. Give them; or for a file of zdm's, give --beams."
+            f"Survey '{name}' has a sky_area, so [repeaters] needs its {lacking}. Give that in "
+            "the model; or for a file of zdm's, give --beams."
         )
     assert model.repeaters is not None
     reference = model.repeaters.log10_reference
@@ -66,6 +69,11 @@ def check_sources(bursts: Catalogue, model: Model) -> list[str]:
     for name, survey in scans.items():
         require_drift_scan(model, name, survey)
         _check_counts(bursts, name, survey)
+        if (own := names == name).any() and np.isnan(counts[own]).all():
+            warnings.append(
+                f"No row of '{name}' has an n_bursts or a repeater_name, so each source counts as "
+                "seen once. If a column holds them, name it, as in --column n_bursts=HEADING."
+            )
         if not (is_fixed(survey) and is_fixed(model.beam)):
             continue
         area = model.beam_of(survey).solid_angle(survey.field_of_view)
@@ -86,17 +94,17 @@ def _check_counts(bursts: Catalogue, name: str, survey: Survey) -> None:
     own, labels = bursts.column("survey") == name, bursts.column("repeater_name")
     had = bursts.surveys.get(name, Survey())
     has_no_repeats = not (bursts.column("n_bursts")[own] > 1).any()
-    lost = any(x.reason == FROM_A_REPEATER for x in bursts.set_aside) and has_no_repeats
-    if own.any() and (lost or (had.cuts and had.cuts.repeats == "none")):
+    if _is_on_record(bursts, LOST_SOURCES, name) or (had.cuts and had.cuts.repeats == "none"):
         raise InputError(
-            f"The repeaters of '{name}' were set aside, and [repeaters] must count them. Read it "
-            'again with repeats = "first", which is the default.'
+            f"Repeaters that '{name}' found were set aside, and [repeaters] must count them all. "
+            'Read the original file with this model, and with repeats = "first", the default.'
         )
     is_uncut = (survey.min_snr or 0) > (had.min_snr or 0) and not has_no_repeats
-    if is_uncut or name in bursts.provenance.get(MISCOUNTED, ()):
+    if is_uncut or _is_on_record(bursts, MISCOUNTED, name):
         raise InputError(
             f"The n_bursts of '{name}' were counted before a cut on S/N, which fewer would pass. "
-            f"Leave the cut out. Or write it in the model, as that survey's min_snr. {_READ_AGAIN}"
+            "A file of counts cannot be cut so. For a file that lists every burst, give --min-snr; "
+            "or in Python, set that survey's min_snr and use read_catalogue(..., model=model)."
         )
     named = own & (labels != "")
     sources, uses = np.unique(labels[named], return_counts=True)
@@ -106,6 +114,20 @@ def _check_counts(bursts: Catalogue, name: str, survey: Survey) -> None:
             f"{listing(sources[uses > 1].tolist())}. Put a survey's bursts in one file, and read "
             'it with repeats = "first", which is the default and counts the others.'
         )
-    problem = "it is marked as a repeater, but its number of bursts is not known"
-    remedy = f"Give n_bursts, which is 1 if this survey found no other. {_READ_AGAIN}"
-    refuse(bursts, named & np.isnan(bursts.column("n_bursts")), "n_bursts", problem, remedy)
+    # These must not be skipped as unusable, which would leave a sample with too few repeaters.
+    if len(uncounted := np.flatnonzero(named & np.isnan(bursts.column("n_bursts")))):
+        others = bursts["name"][uncounted[1:]].tolist()
+        raise InputError(
+            f"{bursts.where(int(uncounted[0]), 'n_bursts')}: it is marked as a repeater, but its "
+            f"number of bursts is not known.{f' So too: {listing(others)}.' * bool(others)} Give "
+            "n_bursts, which is 1 if this survey found no other. Or read a file that lists every "
+            "burst, with its source in a repeater_name column."
+        )
+
+
+def _is_on_record(bursts: Catalogue, key: str, name: str) -> bool:
+    """Whether the provenance lists a survey under a key, however its file spelt it."""
+    ours, *listed = (
+        survey_key(known_name(x) or x) for x in (name, *bursts.provenance.get(key, ()))
+    )
+    return ours in listed
