@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -20,6 +21,12 @@ def test_help_does_not_import_jax():
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+
+
+def test_the_citation_names_the_version_that_runs(command):
+    version = command("--version")[1].split()[1]
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    assert f"version: {version}" in citation.splitlines()
 
 
 def test_loglike_gives_each_burst_and_their_sum(command):

@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -34,6 +33,7 @@ from frbjax.cli.simulate import simulate
 from frbjax.cli.sparing import sparing_its_inputs
 from frbjax.cli.tables import tables
 from frbjax.errors import InputError
+from frbjax.version import __version__
 
 COMMANDS = (
     fit,
@@ -114,7 +114,7 @@ def _build_app() -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"frbjax {version('frbjax')}")
+        print(f"frbjax {__version__}")
         raise typer.Exit
 
 
