@@ -23,7 +23,8 @@ NEAREST_SOURCE = 1e-8
 _STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.45, 0.06, 0.6
 # No sharper edges are followed than those of a source with so many bursts.
 _MOST_PLANNED = 2048
-# A normalisation is linear in between so many DMs, which are then under 20% apart.
+# A normalisation is linear in between so many DMs, which are then under 20% apart. A greatest
+# width crowds them at the far end, so it takes twice as many to keep that.
 _DM_NODES = 32
 # Every redshift has all of the widths here, and so many more.
 _MORE_WIDTHS = 2
@@ -112,6 +113,7 @@ def plan_sources(
     nearer = 2 * math.log10(NEAREST_Z / NEAREST_SOURCE) + 2 * HANDOVER_START
     depth = sizes.lattice.beam_cells * sizes.lattice.cell
     extent = sizes.lattice.cells * sizes.lattice.cell - 2 * depth + nearer
+    crowding = 2 if any(survey.max_width is not None for survey in surveys) else 1
     return SourcePlan(
         groups=tuple(groups),
         census=Census(
@@ -125,5 +127,5 @@ def plan_sources(
         redshifts=coarse,
         lattice=LatticeSizes.of(sizes.finest_cell, extent, depth, widening=0.0),
         width_nodes=sizes.width_nodes + _MORE_WIDTHS if by_widths else 1,
-        dm_nodes=math.ceil(factor * _DM_NODES),
+        dm_nodes=math.ceil(factor * crowding * _DM_NODES),
     )

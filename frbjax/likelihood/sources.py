@@ -175,18 +175,22 @@ def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths
 def _survey_lines(
     seen: ForwardModel, plan: Plan, own: SourcePlan, log10_threshold: Array, widths: Widths
 ) -> Lines:
-    """A normalisation's lines, at total DMs that are even in the logarithm."""
+    """A normalisation's lines, at total DMs that are even in the logarithm, or crowd at its end."""
     selection, kept, count = seen.selection, integral.searched_dms(seen), own.dm_nodes
     foreground = selection.telescope.foreground
     farthest = seen.dispersion.greatest_redshift(kept.most)
     nodes = own.redshifts.nodes(farthest, seen.dispersion.max_redshift)
     first = jnp.log(foreground + jnp.maximum(1.0, 0.0 if kept.least is None else kept.least))
     last = jnp.log(foreground + jnp.minimum(kept.most, MOST_SMEARED_DM))
+    span = jnp.maximum(last - first, 1e-3)
+    # The widest burst that is found shrinks as the root of the DM that is left, and λ with it.
+    power = 1 if selection.telescope.search.missed_beyond is None else 2
     # Just inside the last, at which a search may find nothing.
-    step = jnp.maximum(last - first, 1e-3) / (count - 0.99)
+    steps = count - 0.99
 
     def share_found(dm: Array) -> Array:
-        place = jnp.clip((jnp.log(dm + foreground) - first) / step, 0, count - 1)[..., None]
+        left = jnp.maximum(1 - (jnp.log(dm + foreground) - first) / span, 1e-12)
+        place = jnp.clip(steps * (1 - left ** (1 / power)), 0, count - 1)[..., None]
         hats = jnp.maximum(1 - abs(place - np.arange(count).reshape(*(1,) * dm.ndim, -1)), 0.0)
         return selection.completeness(dm + foreground)[..., None] * hats
 
@@ -198,4 +202,5 @@ def _survey_lines(
         return _line(seen, z, dm, Terms(least, weight[None], jnp.zeros(())))
 
     shares = seen.dispersion.average(share_found, kept, nodes.z, plan.resolution.survey_dm_nodes)
-    return jax.vmap(line)(jnp.exp(first + step * np.arange(count)), shares.T)
+    dms = jnp.exp(first + span * (1 - (1 - np.arange(count) / steps) ** power))
+    return jax.vmap(line)(dms, shares.T)
