@@ -128,6 +128,60 @@ def test_values_and_gradients_are_finite_over_the_whole_prior(precision):
             assert np.isfinite([value, *gradient.values()]).all(), corner
 
 
+def stepped(dm):
+    """Pairs of surveys that stop or start at a DM: one by a limit, and one by a step."""
+    level = TRANSIT.replace(dm_sensitivity=[(0, 1), (1, 1)], max_dm=None)
+    falls, rises = ([(dm - 0.1, x), (dm + 0.1, 1 - x)] for x in (1, 0))
+    row = np.array([0, 0.4, 1])
+
+    def measured(first, second, **limit):
+        table = parts.Response(
+            log10_fluences=(0, 0.5, 1.5), dms=(dm - 0.1, dm + 0.1), found=(first, second)
+        )
+        keys = {"snr_threshold": 10, "frequency": 600, "hours": 3000, "dm_galactic": 50}
+        return parts.Survey(response=table, field_of_view=200, sky_area=2e4, **keys, **limit)
+
+    return [
+        (level.replace(max_dm=dm), level.replace(dm_completeness=falls)),
+        (level.replace(max_dm=dm), level.replace(dm_sensitivity=falls)),
+        (level.replace(min_dm=dm), level.replace(dm_sensitivity=rises)),
+        (measured(row, row, max_dm=dm), measured(row, 0 * row)),
+    ]
+
+
+@pytest.mark.parametrize("igm", [MODEL.igm, pytest.param(parts.MeanIGM(), marks=pytest.mark.slow)])
+def test_a_step_in_a_selection_counts_as_a_limit_does(igm):
+    pairs = [*stepped(500), *stepped(1200)]
+    surveys = {f"{i} {j}": x for i, pair in enumerate(pairs) for j, x in enumerate(pair)}
+    model = MODEL.replace(surveys=surveys, igm=igm)
+    likelihood = Likelihood(sources([1], survey="0 0"), model)
+    for count in (likelihood.expected_counts, likelihood.expected_repeaters):
+        found = count(model.luminosity)
+        limits, steps = ([float(found[f"{i} {j}"]) for i in range(len(pairs))] for j in (0, 1))
+        assert steps == approx(limits, rel=0.004)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("igm", [MODEL.igm, parts.MeanIGM()])
+def test_steps_and_a_widest_burst_leave_the_gradient_right(precision, igm):
+    narrow = TRANSIT.replace(dm_sensitivity=None, channel_width=0.1, sampling_time=1, max_width=5)
+    model = MODEL.replace(surveys={"transit": stepped(500)[1][1], "narrow": narrow}, igm=igm)
+    bursts = sources([1, 2, 19, 1, 3], dm=300, survey=["transit"] * 3 + ["narrow"] * 2)
+    ends = {"galaxy.halo": (0, 100), "width.log10_median": (-1, 1.5), "repeaters.index": (-3, -1)}
+    model = with_parameters(model, {name: Uniform(*x) for name, x in ends.items()})
+    with jax.enable_x64(precision == "float64"):
+        both = jax.jit(jax.value_and_grad(frbjax.Posterior(bursts, model).log_like))
+        for corner in itertools.product(*ends.values()):
+            value, gradient = both(dict(zip(ends, map(float, corner), strict=True)))
+            assert np.isfinite([value, *gradient.values()]).all(), corner
+        point = {name: float(np.mean(x)) for name, x in ends.items()}
+        for name, slope in both(point)[1].items():
+            step = np.ptp(ends[name]).item() / 200
+            low, high = (both(point | {name: point[name] + x})[0] for x in (-step, step))
+            assert slope == approx(float(high - low) / (2 * step), rel=0.02), name
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [-1.0, -2.0])
 @pytest.mark.parametrize(

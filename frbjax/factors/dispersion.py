@@ -56,11 +56,13 @@ class Kept(NamedTuple):
     Attributes:
         least: None if it starts from zero.
         share: Of a redshift and a DM_E: a smooth factor on their density, if there is one.
+        steps: Those between which the averaged function is steep, if there are any.
     """
 
     least: Array | None
     most: Array
     share: Callable[[Array, Array], Array] | None
+    steps: Array | None
 
 
 class Dispersion(Tree):
@@ -218,12 +220,17 @@ class MeanDispersion(Dispersion):
     ) -> Array:
         mean, z = self.mean_dm(z)[:, None], z[:, None]
         most = jnp.clip(kept.most - mean, 1.0e-3, _GREATEST_DM)
+
+        def place(dm: Array) -> Array:
+            return jnp.log1p(jnp.clip(dm - mean, 0, most) / 10)
+
         # Bins are even in ln(1 + DM/10), and each takes its whole probability.
-        steps = np.linspace(0, 1, 2 * _LOCAL_BINS + 1)[None, :]
-        first = 0.0 if kept.least is None else jnp.log1p(jnp.clip(kept.least - mean, 0, most) / 10)
-        points = 10 * jnp.expm1(first + (jnp.log1p(most / 10) - first) * steps)
-        masses = jnp.diff(self.local.below(points[:, ::2] * (1 + z), z), axis=1)
-        dms = mean + points[:, 1::2]
+        first = 0.0 if kept.least is None else place(kept.least)
+        edges = first + (jnp.log1p(most / 10) - first) * np.linspace(0, 1, _LOCAL_BINS + 1)[None, :]
+        if kept.steps is not None:
+            edges = jnp.sort(jnp.hstack([edges, jnp.maximum(place(kept.steps[None, :]), first)]))
+        masses = jnp.diff(self.local.below(10 * jnp.expm1(edges) * (1 + z), z), axis=1)
+        dms = mean + 10 * jnp.expm1((edges[:, 1:] + edges[:, :-1]) / 2)
         masses *= 1.0 if kept.share is None else kept.share(z, dms)
         return jnp.sum(masses[..., None] * function(dms), axis=1)
 
@@ -278,15 +285,8 @@ class ScatteredDispersion(Dispersion):
     ) -> Array:
         # The costly density is found on few DMs, whatever the function and the limit. Averaging
         # over a cell leaves nothing sharp in z, even where a narrow ridge crosses the limit.
-        fine = np.arange((_DM_CELLS - 1) * _SUBSTEPS + 1) / _SUBSTEPS
-
-        def under(limit: Array) -> Array:
-            cells = (jnp.log(jnp.maximum(limit, 1.0)) - _FIRST_LOG_DM) / _LOG_DM_STEP - fine
-            return jnp.clip(cells * _SUBSTEPS + 0.5, 0, 1)[:, None]
-
-        values = function(jnp.exp(_FIRST_LOG_DM + _LOG_DM_STEP * fine))
-        values *= under(kept.most) - (0.0 if kept.least is None else under(kept.least))
-        shares = interpolation_matrix(fine, _DM_CELLS).T
+        values = _substep_means(function, kept)
+        shares = interpolation_matrix(np.arange(len(values)) / _SUBSTEPS, _DM_CELLS).T
         averaged = jnp.matmul(shares / shares.sum(1, keepdims=True), values, precision=HIGHEST)
         probabilities = self._cell_probabilities(z, nodes)
         if kept.share is not None:
@@ -325,6 +325,24 @@ class ScatteredDispersion(Dispersion):
 
     def _draw_delta(self, key: Array, z: Array) -> Array:
         return self.deltas.draw(key, z)
+
+
+def _substep_means(function: Callable[[Array], Array], kept: Kept) -> Array:
+    """A function's mean over each substep in DM, with zero for what is not kept."""
+    count, width = (_DM_CELLS - 1) * _SUBSTEPS + 1, _LOG_DM_STEP / _SUBSTEPS
+
+    def place(dm: Array) -> Array:
+        return (jnp.log(jnp.maximum(dm, 1.0)) - _FIRST_LOG_DM) / width
+
+    edges: Value = np.arange(count + 1) - 0.5
+    if kept.steps is not None:
+        edges = jnp.sort(jnp.append(edges, jnp.clip(place(kept.steps), -0.5, count - 0.5)))
+    middles = (edges[1:] + edges[:-1]) / 2
+    inside = jnp.clip(edges, None if kept.least is None else place(kept.least), place(kept.most))
+    pieces = jnp.diff(inside)[:, None] * function(jnp.exp(_FIRST_LOG_DM + width * middles))
+    if kept.steps is None:
+        return pieces
+    return jax.ops.segment_sum(pieces, jnp.round(middles).astype(int), count)
 
 
 def dispersion_of(model: Model) -> Dispersion:

@@ -16,6 +16,8 @@ from frbjax.parts.priors import is_prior
 _NO_DM_LIMIT = 1e7
 # The same of the width, in ms.
 _NO_WIDTH_LIMIT = 1e9
+# A selection is steep where it changes by more than so many times its best, per unit of ln DM.
+_STEEP = 1.0
 
 
 class SurveyNumbers(NamedTuple):
@@ -81,6 +83,8 @@ class Searches(NamedTuple):
             of a DM and the factor on the S/N.
         is_measured: 1 where widths do not bear on the S/N.
         missed_beyond: The width in ms above which bursts are missed; or `diluted_beyond`.
+        steps: The total DMs that bound each steep stretch of its selection, padded with zeros.
+            Even nodes would misplace such a stretch, so integrals over DM break at them.
     """
 
     completeness: Any
@@ -89,6 +93,7 @@ class Searches(NamedTuple):
     min_dm: Any
     missed_beyond: Any
     diluted_beyond: Any
+    steps: Any
 
     @classmethod
     def of(cls, surveys: Sequence[Survey]) -> "Searches":
@@ -100,6 +105,7 @@ class Searches(NamedTuple):
             min_dm=_if_any([x.min_dm for x in surveys], 0.0),
             missed_beyond=_if_any([not dilutes and x for x, dilutes in widest], _NO_WIDTH_LIMIT),
             diluted_beyond=_if_any([dilutes and x for x, dilutes in widest], _NO_WIDTH_LIMIT),
+            steps=_padded([_steps(x) for x in surveys]),
         )
 
 
@@ -118,6 +124,24 @@ def _curves(given: Sequence[Any]) -> np.ndarray | None:
         while len(table) < length:
             table.append((table[-1][0] + 1, table[-1][1]))
     return np.array(tables, float)
+
+
+def _steps(survey: Survey) -> list[float]:
+    curves = [np.array(x, float) for x in (survey.dm_completeness, survey.dm_sensitivity) if x]
+    if survey.response is not None:
+        curves.append(np.column_stack([survey.response.dms, survey.response.found]))
+    ends: set[float] = set()
+    for curve in curves:
+        dms, values = curve[:, 0], curve[:, 1:]
+        change = abs(np.diff(values, axis=0)).max(axis=1)
+        is_steep = change > _STEEP * values.max() * np.diff(np.log1p(dms))
+        ends |= {*dms[:-1][is_steep], *dms[1:][is_steep]}
+    return sorted(ends)
+
+
+def _padded(rows: Sequence[list[float]]) -> np.ndarray | None:
+    length = max(map(len, rows))
+    return np.array([row + [0.0] * (length - len(row)) for row in rows]) if length else None
 
 
 def _if_any(values: Sequence[Value], default: float) -> np.ndarray | None:

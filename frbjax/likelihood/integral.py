@@ -194,7 +194,7 @@ def normalisation(
 def searched_dms(forward: ForwardModel) -> Kept:
     """The DM_E that a survey searched, and the share of the widths at each."""
     selection, foreground = forward.selection, forward.selection.telescope.foreground
-    least, most = selection.dm_range()
+    (least, most), steps = selection.dm_range(), selection.telescope.search.steps
 
     def share(z: Array, dm: Array) -> Array:
         return selection.share_searched(z, selection.smeared(dm + foreground))
@@ -203,6 +203,7 @@ def searched_dms(forward: ForwardModel) -> Kept:
         least=None if least is None else least - foreground,
         most=jnp.maximum(most - foreground, 1.0),
         share=None if selection.telescope.search.missed_beyond is None else share,
+        steps=None if steps is None else steps - foreground,
     )
 
 

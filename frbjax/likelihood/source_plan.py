@@ -7,6 +7,7 @@ import numpy as np
 
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import observable_of
+from frbjax.factors.survey_numbers import Searches
 from frbjax.factors.surveys import is_drift_scan, ordered_surveys
 from frbjax.likelihood.luminosity_grid import HANDOVER_START, LatticeSizes
 from frbjax.likelihood.redshift_nodes import NEAREST_Z, OwnRedshifts, SharedRedshifts
@@ -23,8 +24,8 @@ NEAREST_SOURCE = 1e-8
 _STEP_FOR_ONE, _STEP, _STEP_AT_EDGES = 0.45, 0.06, 0.6
 # No sharper edges are followed than those of a source with so many bursts.
 _MOST_PLANNED = 2048
-# A normalisation is linear in between so many DMs, which are then under 20% apart. A greatest
-# width crowds them at the far end, so it takes twice as many to keep that.
+# A normalisation is linear in between so many DMs, which are then under 20% apart. Where they
+# crowd, it takes more to keep that.
 _DM_NODES = 32
 # Every redshift has all of the widths here, and so many more.
 _MORE_WIDTHS = 2
@@ -62,7 +63,13 @@ class Census(Tree):
 
 
 class SourcePlan(Tree):
-    """The sources of a catalogue's drift scans. `redshifts` is the rule of their normalisations."""
+    """The sources of a catalogue's drift scans.
+
+    Attributes:
+        redshifts: The rule of their normalisations.
+        dm_crowding: The power by which a normalisation's DMs crowd at their far end; 1 for none.
+        dm_steps: How many more it has, for the steps of a selection.
+    """
 
     groups: tuple[SourceGroup, ...]
     census: Census
@@ -70,6 +77,13 @@ class SourcePlan(Tree):
     lattice: LatticeSizes = static()
     width_nodes: int = static()
     dm_nodes: int = static()
+    dm_crowding: int = static()
+    dm_steps: int = static()
+
+    @property
+    def lines(self) -> int:
+        """How many DMs a normalisation has."""
+        return self.dm_nodes + self.dm_steps
 
     @property
     def nodes(self) -> int:
@@ -78,7 +92,7 @@ class SourcePlan(Tree):
             len(x.terms.index) * (x.redshifts.counts[0] if x.redshifts else x.terms.sizes.redshifts)
             for x in self.groups
         ]
-        surveys = len(self.census.rows) * self.dm_nodes * self.redshifts.counts[0]
+        surveys = len(self.census.rows) * self.lines * self.redshifts.counts[0]
         return self.width_nodes * (sum(sizes) + surveys)
 
 
@@ -113,7 +127,13 @@ def plan_sources(
     nearer = 2 * math.log10(NEAREST_Z / NEAREST_SOURCE) + 2 * HANDOVER_START
     depth = sizes.lattice.beam_cells * sizes.lattice.cell
     extent = sizes.lattice.cells * sizes.lattice.cell - 2 * depth + nearer
-    crowding = 2 if any(survey.max_width is not None for survey in surveys) else 1
+    searches = Searches.of(surveys)
+    # The widest burst that is found shrinks as the root of the DM that is left, and λ with it.
+    crowding = 1 if searches.missed_beyond is None else 2
+    # With no scatter, an edge in DM is as sharp in redshift.
+    has_edges = not model.igm.scatters and any(
+        x is not None for x in (searches.steps, searches.min_dm)
+    )
     return SourcePlan(
         groups=tuple(groups),
         census=Census(
@@ -124,8 +144,10 @@ def plan_sources(
             most_bursts=most,
             factor=factor,
         ),
-        redshifts=coarse,
+        redshifts=fine if has_edges else coarse,
         lattice=LatticeSizes.of(sizes.finest_cell, extent, depth, widening=0.0),
         width_nodes=sizes.width_nodes + _MORE_WIDTHS if by_widths else 1,
         dm_nodes=math.ceil(factor * crowding * _DM_NODES),
+        dm_crowding=crowding,
+        dm_steps=0 if searches.steps is None else searches.steps.shape[1],
     )

@@ -25,6 +25,7 @@ from frbjax.likelihood.source_plan import Census, SourceGroup, SourcePlan
 from frbjax.numerics.batching import map_in_batches
 from frbjax.numerics.special import smallest
 from frbjax.numerics.tree import Tree, static
+from frbjax.parts.fields import Value
 
 NOTHING = -1e6
 """ln of a term that has underflowed. It counts only if all have, and then keeps a mean finite."""
@@ -95,7 +96,7 @@ class Sources(Tree):
         lines = map_in_batches(
             lambda row: _survey_lines(forward.through(row[1]), plan, own, row[0], widths),
             (thresholds[own.census.rows], surveys[own.census.rows]),
-            max(plan.rows_at_once // own.dm_nodes, 8),
+            max(plan.rows_at_once // own.lines, 8),
         )
         ends = [lines.log10_least, *(x.lines.log10_least for x in groups)]
         ends += [x.lines.log10_least + x.margin[:, None, None] for x in groups]
@@ -175,23 +176,32 @@ def _terms(forward: ForwardModel, plan: Plan, group: SourceGroup, widths: Widths
 def _survey_lines(
     seen: ForwardModel, plan: Plan, own: SourcePlan, log10_threshold: Array, widths: Widths
 ) -> Lines:
-    """A normalisation's lines, at total DMs that are even in the logarithm, or crowd at its end."""
-    selection, kept, count = seen.selection, integral.searched_dms(seen), own.dm_nodes
+    """A normalisation's lines, at total DMs that are even in the logarithm, or crowd at its end.
+
+    There is one more at each step of the selection.
+    """
+    selection, kept = seen.selection, integral.searched_dms(seen)
     foreground = selection.telescope.foreground
     farthest = seen.dispersion.greatest_redshift(kept.most)
     nodes = own.redshifts.nodes(farthest, seen.dispersion.max_redshift)
     first = jnp.log(foreground + jnp.maximum(1.0, 0.0 if kept.least is None else kept.least))
     last = jnp.log(foreground + jnp.minimum(kept.most, MOST_SMEARED_DM))
     span = jnp.maximum(last - first, 1e-3)
-    # The widest burst that is found shrinks as the root of the DM that is left, and λ with it.
-    power = 1 if selection.telescope.search.missed_beyond is None else 2
     # Just inside the last, at which a search may find nothing.
-    steps = count - 0.99
+    gaps, power = own.dm_nodes - 0.99, own.dm_crowding
+
+    def place(dm: Array) -> Array:
+        left = jnp.maximum(1 - (jnp.log(jnp.maximum(dm, 0.0) + foreground) - first) / span, 1e-12)
+        return jnp.clip(gaps * (1 - left ** (1 / power)), 0, own.dm_nodes - 1)
+
+    places: Value = np.arange(float(own.dm_nodes))
+    if kept.steps is not None:
+        places = jnp.sort(jnp.append(places, place(kept.steps)))
+    index = np.arange(float(len(places)))
 
     def share_found(dm: Array) -> Array:
-        left = jnp.maximum(1 - (jnp.log(dm + foreground) - first) / span, 1e-12)
-        place = jnp.clip(steps * (1 - left ** (1 / power)), 0, count - 1)[..., None]
-        hats = jnp.maximum(1 - abs(place - np.arange(count).reshape(*(1,) * dm.ndim, -1)), 0.0)
+        at = place(dm) if kept.steps is None else jnp.interp(place(dm), places, index)
+        hats = jnp.maximum(1 - abs(at[..., None] - index.reshape(*(1,) * dm.ndim, -1)), 0.0)
         return selection.completeness(dm + foreground)[..., None] * hats
 
     def line(dm: Array, share: Array) -> Lines:
@@ -202,5 +212,5 @@ def _survey_lines(
         return _line(seen, z, dm, Terms(least, weight[None], jnp.zeros(())))
 
     shares = seen.dispersion.average(share_found, kept, nodes.z, plan.resolution.survey_dm_nodes)
-    dms = jnp.exp(first + span * (1 - (1 - np.arange(count) / steps) ** power))
+    dms = jnp.exp(first + span * (1 - (1 - places / gaps) ** power))
     return jax.vmap(line)(dms, shares.T)
