@@ -38,6 +38,13 @@ def test_a_source_is_counted_in_each_drift_scan_that_sees_it(read):
     assert counts(read(TABLE, model=MODEL)) == plain | {"20200106A": 2}
 
 
+@pytest.mark.parametrize("spelling", ["TRANSIT", "transit."])
+def test_cuts_and_counts_take_every_spelling_of_a_survey(read, spelling):
+    model = ALONE.replace(surveys={"transit": TRANSIT.replace(min_snr=15)})
+    table = TABLE.replace("20200105A,deep,500,40,15,R2\n", "").replace("transit", spelling, 2)
+    assert counts(read(table, model=model)) == {"20200102A": 2, "20200106A": 1, "20200108A": 1}
+
+
 def test_only_the_bursts_that_pass_the_cuts_count(read, command, tmp_path):
     expected = {"20200102A": 2, "20200106A": 1, "20200108A": 1}
     table = TABLE.replace("20200105A,deep,500,40,15,R2\n", "")

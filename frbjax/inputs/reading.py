@@ -130,6 +130,7 @@ def _draft(sheet: Sheet, options: Options) -> Draft:
     blank_placeholders(draft)
     _require_dm(draft)
     _assume(draft)
+    _unite_spellings(draft)
     screening.screen_values(draft)
     screen_ranges(draft)
     deriving.derive_positions(draft)
@@ -307,6 +308,17 @@ def _distinct_names(drafts: Sequence[Draft], warnings: list[AnyWarning]) -> np.n
             renamed[i] = True
     warnings.append(burst_warning.about("Bursts that shared a name were numbered: ", renamed))
     return np.array(names, str)
+
+
+def _unite_spellings(draft: Draft) -> None:
+    """Give each survey of a file one name, so that its cuts and its counts take all its rows."""
+    if "survey" not in draft.values:
+        return
+    names, inverse = np.unique(draft["survey"], return_inverse=True)
+    meant = _one_spelling(names, list(draft.surveys)).tolist()
+    first = dict(zip(meant[::-1], names.tolist()[::-1], strict=True))
+    chosen = [x if x in draft.surveys else first[x] for x in meant]
+    draft.values["survey"] = np.array(chosen, str)[inverse]
 
 
 def _one_spelling(names: np.ndarray, defined: Sequence[str]) -> np.ndarray:
