@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import frbjax
+from frbjax.catalogue.hosts import with_trusted_hosts
 from frbjax.inputs import galactic
 
 FILES = Path(__file__).parent / "data" / "files"
@@ -23,17 +24,23 @@ def bundled_sky(monkeypatch):
 
 def assert_expected(name, rows, set_aside, warnings):
     expected = EXPECTED[name]
-    found = {row["name"].removeprefix("FRB").strip(): row for row in rows}
-    assert found.keys() == expected["bursts"].keys()
+    assert len(rows) == len(expected["bursts"])
     for burst, values in expected["bursts"].items():
-        assert {column: found[burst].get(column) for column in values} == pytest.approx(values)
+        (row,) = (row for row in rows if row["name"].endswith(burst))
+        # A Galactic DM that is found from a position comes from the bundled tables, good to 2%.
+        close = {"rel": 0.02} if name == "halo-in-difference.csv" else {}
+        assert {column: row.get(column) for column in values} == pytest.approx(values, **close)
     assert len(set_aside) == expected["set_aside"]
     assert expected.get("warns", "") in " ".join(warnings)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_command_reads_it(command, name):
-    status, out, _ = command("catalogue", FILES / name, "--json", *EXPECTED[name].get("flags", []))
+    flags = EXPECTED[name].get("flags", [])
+    status, out, err = command("catalogue", FILES / name, "--json", *flags)
+    if "refused" in EXPECTED[name]:
+        assert (status, EXPECTED[name]["refused"] in err) == (2, True)
+        return
     assert status == 0
     found = json.loads(out)
     assert_expected(name, found["bursts"], found["set_aside"], found["warnings"])
@@ -87,8 +94,21 @@ DELIMITED = [x for x in EXPECTED if x.endswith(("csv", "tsv")) or x == "journal-
 
 def assert_reads_as_expected(name, contents, folder):
     (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
-    dm_model = "ne2001" if "flags" in EXPECTED[name] else None
-    bursts = frbjax.read_catalogue(folder / name, dm_model=dm_model)
+    flags = EXPECTED[name].get("flags", [])
+    given = list(zip(flags[::2], flags[1::2], strict=True))
+    options = {
+        "dm_model": dict(given).get("--dm-model"),
+        "repeats": dict(given).get("--repeats"),
+        "columns": dict(value.split("=") for flag, value in given if flag == "--column"),
+        "model": frbjax.read_model("macquart") if "macquart" in flags else None,
+    }
+    if "refused" in EXPECTED[name]:
+        with pytest.raises(frbjax.InputError, match=EXPECTED[name]["refused"]):
+            frbjax.read_catalogue(folder / name, **options)
+        return
+    bursts = frbjax.read_catalogue(folder / name, **options)
+    if options["model"]:
+        bursts = with_trusted_hosts(bursts, options["model"])
     cells = zip(*(bursts[column].tolist() for column in bursts.columns), strict=True)
     rows = [{k: x for k, x in zip(bursts.columns, row, strict=True) if x == x} for row in cells]
     assert_expected(name, rows, bursts.set_aside, bursts.warnings)

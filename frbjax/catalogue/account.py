@@ -1,9 +1,10 @@
 """Where each burst came from, and what became of the other rows."""
 
 import dataclasses
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,15 +42,50 @@ class SetAside(NamedTuple):
     reason: str
 
 
+class Unfitted(NamedTuple):
+    """Bursts that a survey found, but that were set aside. They still belong in its count.
+
+    A row that lacks a flux is one of these. A repeat, a duplicate or a flagged row is not.
+
+    Attributes:
+        source: The name of each burst's repeating source, or else its own name.
+        dm: The total DM, or NaN. This and `snr` tell whether a later cut would have taken it.
+    """
+
+    survey: np.ndarray = np.zeros(0, str)
+    source: np.ndarray = np.zeros(0, str)
+    dm: np.ndarray = np.zeros(0)
+    snr: np.ndarray = np.zeros(0)
+
+    def joined(self, other: "Unfitted") -> Self:
+        """These bursts, and then the other's."""
+        return type(self)(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def to_text(self) -> str:
+        """One JSON string, which a saved catalogue's header reads far faster than nested lists."""
+        return json.dumps([column.tolist() for column in self])
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """The inverse of `to_text`."""
+        pairs = zip(json.loads(text), cls(), strict=True)
+        return cls(*(np.array(values, empty.dtype.type) for values, empty in pairs))
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Account:
-    """For each kept burst, the index of its source and its row there; and all else on record."""
+    """For each kept burst, the index of its file and its row there; and all else on record.
+
+    Attributes:
+        unfitted: None if the rows were given as they are, so that each counts as one source.
+    """
 
     sources: tuple[Source, ...]
     source: np.ndarray
     row: np.ndarray
     set_aside: tuple[SetAside, ...] = ()
     notes: tuple[str, ...] = ()
+    unfitted: Unfitted | None = None
 
     @classmethod
     def of(cls, source: Source) -> "Account":
@@ -91,8 +127,12 @@ class Account:
                 strict=True,
             )
         )
-        set_aside = (*self.set_aside, *entries)
-        return Account(self.sources, self.source[~bad], self.row[~bad], set_aside, self.notes)
+        return dataclasses.replace(
+            self,
+            source=self.source[~bad],
+            row=self.row[~bad],
+            set_aside=(*self.set_aside, *entries),
+        )
 
     def exclusions(self) -> list[str]:
         """One sentence for each reason for which rows of a file were set aside."""

@@ -4,16 +4,16 @@ import copy
 import dataclasses
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 
 from frbjax.catalogue import burst_warning
-from frbjax.catalogue.account import Account, SetAside, Source, place
+from frbjax.catalogue.account import Account, SetAside, Source, Unfitted, place
 from frbjax.catalogue.burst_warning import AnyWarning
-from frbjax.catalogue.columns import COLUMNS, RANGES, TEXT_COLUMNS, UNITS
+from frbjax.catalogue.columns import COLUMNS, RANGES, TEXT_COLUMNS, TRUE_OR_FALSE, UNITS
 from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
 from frbjax.errors import InputError, listing, suggest
 from frbjax.parts import Galaxy, Survey
@@ -40,6 +40,9 @@ class Catalogue:
     """
 
     known_surveys: ClassVar[tuple[str, ...]] = tuple(KNOWN_SURVEYS)
+    # How to make this catalogue again for a model that is chosen later: a function that reads the
+    # same tables for a model, and then each call of `select`. Empty if that cannot be done.
+    _recipe: tuple[Callable[[Any], "Catalogue"], ...] = ()
 
     def __init__(
         self,
@@ -90,8 +93,9 @@ class Catalogue:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Why rows were set aside, and what a user should know of those that are kept."""
-        return (*self._account.exclusions(), *burst_warning.in_words(self._warnings, self["name"]))
+        """What a user should know of the bursts that are kept, and why rows were set aside."""
+        of_kept = burst_warning.in_words(self._warnings, self["name"])
+        return tuple(dict.fromkeys([*of_kept, *self._account.exclusions()]))
 
     def column(self, name: str) -> np.ndarray:
         """A column, with every value missing if the catalogue lacks it."""
@@ -103,8 +107,14 @@ class Catalogue:
         """A cell's place, for a message."""
         return self._account.where(index, str(self["name"][index]), column)
 
-    def without(self, bad: Any, reason: str, column: str = "name") -> "Catalogue":
-        """A copy with the bursts where `bad` is true set aside, for a reason in `column`."""
+    def without(
+        self, bad: Any, reason: str, column: str = "name", *, counted: bool = False
+    ) -> "Catalogue":
+        """A copy with the bursts where `bad` is true set aside, for a reason in `column`.
+
+        If they are `counted`, a fit of the rate still counts them among their surveys' detections.
+        That is right unless the model's surveys are told of the cut, as by a higher threshold.
+        """
         bad = np.asarray(bad)
         if bad.dtype != bool or bad.shape != (len(self),):
             raise InputError("Give one true or false for each burst.")
@@ -112,9 +122,25 @@ class Catalogue:
             return self
         changed = copy.copy(self)
         changed._account = self._account.without(bad, self["name"], column, reason)
+        changed._recipe = ()
+        if counted:
+            columns = (
+                self.column("survey"),
+                self._sources(),
+                self.column("dm"),
+                self.column("snr"),
+            )
+            more = Unfitted(*(values[bad & (self.column("survey") != "")] for values in columns))
+            unfitted = (self._account.unfitted or Unfitted()).joined(more)
+            changed._account = dataclasses.replace(changed._account, unfitted=unfitted)
         changed._columns = _frozen({name: x[~bad] for name, x in self._columns.items()})
         changed._warnings = tuple(burst_warning.among(self._warnings, ~bad))
         return changed
+
+    def _sources(self) -> np.ndarray:
+        """For each burst, the name of its repeating source, or else its own."""
+        labels = self.column("repeater_name")
+        return np.where(labels == "", self["name"], labels)
 
     def _amended(
         self,
@@ -149,7 +175,12 @@ class Catalogue:
     def _metadata(self) -> dict[str, Any]:
         keys = ("dm_model", "halo", "surveys", "warnings", "notes", "provenance")
         records = burst_warning.to_records(self._warnings, self["name"])
-        return {key: getattr(self, key) for key in keys} | ({"warned": records} if records else {})
+        meta = {key: getattr(self, key) for key in keys}
+        if records:
+            meta["warned"] = records
+        if self._account.unfitted is not None:
+            meta["unfitted"] = self._account.unfitted.to_text()
+        return meta
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"surveys": dict(self.surveys)}
@@ -182,7 +213,7 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
     if (counts > 1).any():
         repeated = listing([f"'{name}'" for name in unique[counts > 1]])
         raise InputError(f"Column 'name' repeats {repeated}. Give each burst a name of its own.")
-    for name in ("redshift_error", "lower_limit", "beam_gain", "scattering", "n_bursts"):
+    for name in ("redshift_error", *TRUE_OR_FALSE, "beam_gain", "scattering", "n_bursts"):
         if name in columns and (wrong := np.flatnonzero(RANGES[name].excludes(columns[name]))).size:
             raise InputError(
                 f"{place('', wrong[0] + 1, columns['name'][wrong[0]], name)}: "

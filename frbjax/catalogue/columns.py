@@ -32,7 +32,9 @@ UNITS = MappingProxyType(
         "fluence_error": "Jy ms",
         "redshift_error": "",
         "host_probability": "",
-        "lower_limit": "",  # 1 for true, and 0 for false
+        "secure_host": "",  # 1 for true, and 0 for false, as in the next two
+        "beam_corrected": "",
+        "lower_limit": "",
         "beam_gain": "",
         "scattering": "ms",  # at the survey's frequency
         "n_bursts": "",  # of its source, in this survey
@@ -54,6 +56,7 @@ BRIGHTNESS = ("flux", "fluence", "width", "snr", "snr_threshold", "threshold", "
 # What is measured of a burst, and is never 0.
 MEASURED = ("dm", "flux", "fluence", "width", "snr", "redshift", "flux_error", "fluence_error")
 ERRORS = ("flux_error", "fluence_error", "redshift_error")
+TRUE_OR_FALSE = ("lower_limit", "secure_host", "beam_corrected")
 # What `lower_limit` can refer to.
 LIMITED = ("flux", "fluence", "snr")
 
@@ -76,7 +79,7 @@ RANGES = MappingProxyType(
     {
         **dict.fromkeys(ERRORS, Bounds(0, math.inf, "Give the error's size, or 0 if it is exact")),
         "host_probability": Bounds(0, 1, "Give a probability from 0 to 1"),
-        "lower_limit": Bounds(0, 1, "Write true or false"),
+        **dict.fromkeys(TRUE_OR_FALSE, Bounds(0, 1, "Write true or false")),
         "beam_gain": Bounds(1e-300, 1, "Give a share of the peak gain, above 0 and at most 1"),
         "scattering": Bounds(0, math.inf, "Give a time in ms"),
         "n_bursts": Bounds(1, 1e9, "Give a whole number of bursts, of which a one-off has 1", True),

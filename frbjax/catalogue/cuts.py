@@ -1,28 +1,30 @@
 """Selecting bursts, and keeping their surveys true to the selection."""
 
+import functools
 import math
 import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from frbjax.catalogue.account import NO_REDSHIFT
-from frbjax.catalogue.burst_warning import about
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.catalogue.columns import RANGES
+from frbjax.catalogue.columns import UNITS
+from frbjax.catalogue.hosts import without_doubtful_redshifts
 from frbjax.catalogue.known_surveys import known_name
-from frbjax.catalogue.refusal import refuse
 from frbjax.errors import InputError, suggest
 from frbjax.parts import Cuts, Survey
-from frbjax.parts.fields import known_or
+from frbjax.parts.fields import in_unit, known_or
 from frbjax.parts.survey import match_surveys
 
 MISCOUNTED = "counted_before_a_cut"
 """In a catalogue's provenance: the surveys whose n_bursts hold bursts that a cut on S/N took."""
 LOST_SOURCES = "lost_repeaters"
 """There too: the surveys that found a repeating source of which they now have no row."""
+CHOSEN_SURVEYS = "only_chosen_surveys"
+"""There too: present if the user chose among the surveys, so that a model's others are left out."""
 
 
 def select(
@@ -39,23 +41,28 @@ def select(
     """A copy of a catalogue with some bursts set aside. Its `provenance["cuts"]` records how.
 
     Args:
-        surveys: Keep only these surveys.
-        exclude: Names of bursts to leave out.
+        surveys: Keep only these surveys. A model's other surveys then add no count term.
+        exclude: Names of bursts to leave out. They still count towards a rate.
         min_snr: The least S/N. Thresholds rise with it, so the fit is not biased.
         min_dm: The least total DM. It becomes each survey's `min_dm`, so the fit is not biased.
         max_dm: The greatest total DM. It becomes each survey's `max_dm`.
-        min_latitude: The least |b|, in degrees.
+        min_latitude: The least |b|, in degrees. The bursts that it takes still count towards a
+            rate, since the surveys' hours covered them.
         min_host_probability: A burst with a less likely host loses its redshift. The burst stays,
-            since leaving it out would bias the fit. One with no probability counts as certain.
+            since leaving it out would bias the fit. One with no probability counts as certain,
+            unless its host is marked as insecure. This takes the place of a model's own value.
+
+    A limit may be an Astropy `Quantity`.
     """
-    limits = {"min_snr": min_snr, "min_dm": min_dm, "max_dm": max_dm, "min_latitude": min_latitude}
-    for name, value in limits.items():
-        if value is not None and not 0 <= value < math.inf:
-            raise InputError(f"{name} must be a number that is not negative, not {value}.")
+    min_snr = _limit("min_snr", min_snr, "snr")
+    min_dm, max_dm = _limit("min_dm", min_dm, "dm"), _limit("max_dm", max_dm, "dm")
+    min_latitude = _limit("min_latitude", min_latitude, "gb")
+    min_host_probability = _limit("min_host_probability", min_host_probability, "host_probability")
+    recipe = bursts._recipe
     surveys = [surveys] if isinstance(surveys, str) else surveys
     if surveys:
         bursts = _by_survey(bursts, surveys)
-    before = bursts = bursts._amended(warnings=_cut_harder(bursts, min_snr, min_dm))
+    bursts = bursts._amended(warnings=_cut_harder(bursts, min_snr, min_dm))
     exclude = [exclude] if isinstance(exclude, str) else exclude
     others = {x: name for each in bursts._account.sources for x, name in each.other_names.items()}
     exclude = [name if name in bursts["name"] else others.get(name, name) for name in exclude]
@@ -63,23 +70,43 @@ def select(
         if name not in bursts["name"]:
             raise InputError(f"There is no burst '{name}' to exclude. {_instead(bursts, name)}")
     if exclude:
-        bursts = bursts.without(np.isin(bursts["name"], exclude), "excluded by name")
+        bursts = bursts.without(np.isin(bursts["name"], exclude), "excluded by name", counted=True)
+    before = bursts
     if min_snr:
         bursts = noting_counts(bursts, bursts.column("snr") < min_snr)
         bursts = raised(_cut(bursts, "snr", min_snr, math.inf), min_snr)
     if min_dm or max_dm is not None:
         bursts = _by_dm(bursts, min_dm or 0.0, math.inf if max_dm is None else max_dm)
+    bursts = without_stale_counts(bursts, _thinned(before, bursts))
     if min_latitude:
         bursts = _cut(bursts, "gb", min_latitude, math.inf)
     if min_host_probability is not None:
-        bursts = _by_host(bursts, min_host_probability)
+        bursts = without_doubtful_redshifts(bursts, min_host_probability)
+    limits = {"min_snr": min_snr, "min_dm": min_dm, "max_dm": max_dm, "min_latitude": min_latitude}
     limits["min_host_probability"] = min_host_probability
     cuts: dict[str, Any] = {name: float(x) for name, x in limits.items() if x is not None}
     names = {"surveys": surveys, "exclude": exclude}
     cuts |= {key: list(map(str, given)) for key, given in names.items() if given}
-    had, has = (Counter(x.column("survey").tolist()) for x in (before, bursts))
-    thinned = set(had - has)
-    return _recorded(without_stale_counts(bursts, thinned, bool(min_latitude)), cuts)
+    bursts = _recorded(bursts, cuts)
+    bursts._recipe = (*recipe, functools.partial(select, **cuts)) if recipe else ()
+    return bursts
+
+
+def _limit(name: str, value: Any, column: str) -> float | None:
+    """A cut's value, in the unit of the column that it cuts."""
+    if value is None:
+        return None
+    value = in_unit(value, UNITS[column], name)
+    is_number = isinstance(value, Real) or getattr(value, "shape", None) == ()
+    if not (is_number and 0 <= float(value) < math.inf):
+        raise InputError(f"{name} must be a number that is not negative, not {value!r}.")
+    return float(value)
+
+
+def _thinned(before: Catalogue, after: Catalogue) -> set[str]:
+    """The surveys that have lost bursts."""
+    had, has = (Counter(x.column("survey").tolist()) for x in (before, after))
+    return set(had - has)
 
 
 def _instead(bursts: Catalogue, name: str) -> str:
@@ -91,11 +118,6 @@ def _instead(bursts: Catalogue, name: str) -> str:
                 remedy += " To take it from its source's n_bursts, remove its row from the file."
             return f"Row {entry.row} is set aside already: {entry.reason}. {remedy}"
     return suggest(name, bursts["name"][:1000].tolist()).partition("Choose")[0]
-
-
-def only_localised(bursts: Catalogue) -> Catalogue:
-    """Without the bursts that have no redshift, for a model with no population."""
-    return bursts.without(np.isnan(bursts.column("redshift")), NO_REDSHIFT, "redshift")
 
 
 def miscounted(
@@ -150,7 +172,7 @@ def stricter(new: Cuts, old: Cuts | None) -> Cuts:
 def _recorded(bursts: Catalogue, cuts: Mapping[str, Any]) -> Catalogue:
     """Join some cuts to those that were made before, as if all were made at once."""
     if not cuts:
-        return bursts
+        return bursts._amended()
     joined = dict(bursts.provenance.get("cuts", {}))
     for name, value in cuts.items():
         if name == "exclude":
@@ -159,29 +181,6 @@ def _recorded(bursts: Catalogue, cuts: Mapping[str, Any]) -> Catalogue:
             value = (min if name == "max_dm" else max)(value, joined.get(name, value))
         joined[name] = value
     return bursts._amended(provenance={"cuts": joined})
-
-
-def _by_host(bursts: Catalogue, least: float) -> Catalogue:
-    if not 0 <= least <= 1:
-        raise InputError(f"min_host_probability must be from 0 to 1, as 0.9 is, not {least:g}.")
-    if "host_probability" not in bursts:
-        unread = [each for each in bursts.warnings if "not read as host_probability" in each]
-        remedy = " ".join(unread) or "Name it with --column host_probability=HEADING."
-        raise InputError(
-            f"This cut needs a 'host_probability' column, and the catalogue has none. {remedy}"
-        )
-    probability, bounds = bursts["host_probability"], RANGES["host_probability"]
-    problem, remedy = "it is out of range", f"{bounds.remedy}."
-    refuse(bursts, bounds.excludes(probability), "host_probability", problem, remedy)
-    doubtful = (probability < least) & np.isfinite(bursts.column("redshift"))
-    known = [name for name in ("redshift", "redshift_error") if name in bursts]
-    before = (
-        f"These bursts' redshifts are ignored, since the host's probability is under {least:g}: "
-    )
-    return bursts._amended(
-        {name: np.where(doubtful, np.nan, bursts[name]) for name in known},
-        warnings=[about(before, doubtful)],
-    )
 
 
 def _by_survey(bursts: Catalogue, names: Sequence[str]) -> Catalogue:
@@ -196,7 +195,8 @@ def _by_survey(bursts: Catalogue, names: Sequence[str]) -> Catalogue:
             raise InputError(f"The catalogue has no survey '{name}'. {hint}")
         chosen.append(name if name in present else spelt[key])
     other = ~np.isin(bursts.column("survey"), chosen)
-    kept = bursts.without(other, "not in a chosen survey", "survey")._amended()
+    kept = bursts.without(other, "not in a chosen survey", "survey")
+    kept = kept._amended(provenance={CHOSEN_SURVEYS: True})
     # A survey that stayed would count as having found nothing.
     kept.surveys = type(kept.surveys)({k: v for k, v in kept.surveys.items() if k in chosen})
     return kept
@@ -206,9 +206,12 @@ def _cut(bursts: Catalogue, column: str, low: float, high: float) -> Catalogue:
     unknown = np.isnan(bursts.column(column))
     if unknown.all():
         raise InputError(f"This cut needs a '{column}' column, and the catalogue has none.")
-    bursts = bursts.without(unknown, f"the cut needs its {column}, which is not known", column)
-    label = "|gb|" if column == "gb" else column
-    bursts = bursts.without(abs(bursts[column]) < low, f"{label} is under {low:g}", column)
+    reason = f"the cut needs its {column}, which is not known"
+    bursts = bursts.without(unknown, reason, column, counted=True)
+    # A survey's expected count allows for a cut in DM or S/N, but knows nothing of latitudes.
+    label, counted = ("|gb|", True) if column == "gb" else (column, False)
+    reason = f"{label} is under {low:g}"
+    bursts = bursts.without(abs(bursts[column]) < low, reason, column, counted=counted)
     return bursts.without(abs(bursts[column]) > high, f"{label} is over {high:g}", column)
 
 
@@ -267,24 +270,27 @@ def _by_dm(bursts: Catalogue, low: float, high: float) -> Catalogue:
     return bursts._amended(surveys=surveys, warnings=[warning] * unnamed)
 
 
-def without_stale_counts(bursts: Catalogue, thinned: set[str], new_sky: bool = False) -> Catalogue:
-    """Drop the exposures that no longer belong to the bursts that are left of some surveys."""
-    stale = {}
+def without_stale_counts(bursts: Catalogue, thinned: set[str]) -> Catalogue:
+    """Drop each `n_detected` that holds bursts which a cut in DM or S/N has since taken.
+
+    If it was the number of the survey's rows, those that are left are counted in its place.
+    Otherwise the hours covered only some of the rows, it is not known which, and they go too.
+    """
+    stale, dropped = {}, []
     for name, survey in bursts.surveys.items():
-        is_wrong = name in thinned and survey.n_detected is not None
-        if survey.hours is not None and (new_sky or is_wrong):
-            # A drift scan's hours also set how often a source is seen, which no cut changes.
-            hours = None if survey.sky_area is None else survey.hours
-            stale[name] = survey.replace(hours=hours, n_detected=None)
-    scans = [name for name, survey in stale.items() if survey.hours is not None]
-    dropped = [name for name in stale if name not in scans]
-    warnings = [
-        f"The exposure or count of {', '.join(dropped)} does not hold for this selection, and is "
-        "dropped. To fit a rate, give hours and n_detected in the model file."
-    ] * bool(dropped)
-    warnings += [f"The count of {', '.join(scans)} is now its number of rows."] * bool(scans)
-    if new_sky:
+        if name not in thinned or survey.n_detected is None:
+            continue
+        stale[name] = survey.replace(n_detected=None)
+        files = np.unique(bursts._account.source[bursts.column("survey") == name]).tolist()
+        covers_all = survey.n_detected == sum(bursts._account.sources[i].rows for i in files)
+        # A drift scan's hours also set how often a source is seen, which no cut changes.
+        if survey.hours is not None and survey.sky_area is None and not covers_all:
+            stale[name] = stale[name].replace(hours=None)
+            dropped.append(name)
+    warnings = []
+    if dropped:
         warnings.append(
-            "A rate is biased unless each survey's hours cover only the kept latitudes."
+            f"The exposure or count of {', '.join(dropped)} does not hold for this selection, and "
+            "is dropped. To fit a rate, give hours and n_detected in the model file."
         )
     return bursts._amended(surveys=stale, warnings=warnings)

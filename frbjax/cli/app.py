@@ -80,6 +80,7 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     status: int = Status.SUCCESS
+    terminal.start_command()
     try:
         _build_app()(list(arguments) or ["--help"], prog_name="frbjax")
     except SystemExit as stop:

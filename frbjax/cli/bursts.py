@@ -7,7 +7,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import check_json_file, write_json
-from frbjax.cli.inputs import fitted_bursts, read_bursts, read_model, require_values, with_cuts
+from frbjax.cli.inputs import fitted_bursts, read_bursts, read_suited, require_values, with_cuts
 from frbjax.cli.runtime import compute
 from frbjax.errors import InputError
 from frbjax.output import to_json
@@ -28,8 +28,8 @@ def bursts(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="flat in log L (default), or population: the luminosity function "
-            "(default with --result).",
+            help="population, the luminosity function, which is the default if that has values; "
+            "or flat in log L.",
         ),
     ] = None,
     out: flags.JsonFile = None,
@@ -40,19 +40,23 @@ def bursts(
     check_json_file(out, overwrite=overwrite)
     if result and model != flags.ModelFlags():
         raise InputError("--result brings its own model. Leave out the model's flags.")
-    prior = prior.lower() if prior else "population" if result else "flat"
+    prior = prior and prior.lower()
     with terminal.progress() as report:
 
         def work() -> dict[str, Any]:
-            from frbjax.inference.burst_posteriors import caveats, each_burst_posterior
+            from frbjax.inference.burst_posteriors import BurstPosteriors
 
             catalogue, source = _inputs(catalogues, reading, model, result, prior)
-            rows = []
-            for each in each_burst_posterior(catalogue, source, prior):
+            posteriors, rows = BurstPosteriors(catalogue, source, prior, reading.skip_unusable), []
+            for each in posteriors:
                 rows.append(each.summary())
                 report("Bursts", len(rows), len(catalogue))
-            warnings = [*catalogue.warnings, *caveats(catalogue, source, prior, rows)]
-            return {"prior": prior, "bursts": rows, "warnings": warnings}
+            return {
+                "model": str(result) if result else source.started_from,
+                "prior": posteriors.prior,
+                "bursts": rows,
+                "warnings": list(dict.fromkeys(posteriors.warnings(rows))),
+            }
 
         document = compute(work)
     write_json(document, out, overwrite=overwrite)
@@ -63,7 +67,9 @@ def bursts(
             [row["name"], f"{row['z_max']:.3f}", *(_cell(row[k], s) for k, s in _STYLES.items())]
             for row in document["bursts"]
         ]
-        terminal.say(f"Prior on log L: {prior}\n")
+        terminal.say(
+            f"Model {document['model'] or 'of your own'}. Prior on log L: {document['prior']}\n"
+        )
         terminal.table(["Burst", "z_max", "z (95%)", "log10 L (erg/s)", "log10 E (erg)"], rows)
     terminal.warn(document["warnings"])
 
@@ -73,13 +79,13 @@ def _inputs(
     reading: flags.CatalogueFlags,
     model: flags.ModelFlags,
     result: Path | None,
-    prior: str,
+    prior: str | None,
 ) -> tuple[Any, Any]:
     if result is None:
-        parts = with_cuts(read_model(model), reading)
+        catalogue, parts = read_suited(paths, reading, model, for_single_bursts=True)
         if prior == "population":
             require_values(parts, "Without --result, the population prior")
-        return read_bursts(paths, reading, parts), parts
+        return catalogue, parts
     from frbjax.inference.result import load
     from frbjax.results.record import model_of
 

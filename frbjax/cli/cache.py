@@ -8,6 +8,7 @@ from pathlib import Path
 from frbjax.errors import InputError
 from frbjax.samplers import traces
 
+_FOLDER = "JAX_COMPILATION_CACHE_DIR"
 _LIMIT = "JAX_COMPILATION_CACHE_MAX_SIZE"
 # Room for a hundred or so different fits. JAX goes over every entry whenever it adds one, so a far
 # larger cache would slow a first run.
@@ -17,20 +18,27 @@ _MOST_BYTES = 200_000_000
 def use_compilation_cache() -> None:
     """Keep traced and compiled code between runs, unless the user has chosen otherwise through JAX.
 
+    The cache is trimmed, so it is always a folder of our own, `frbjax`: inside the user's
+    `JAX_COMPILATION_CACHE_DIR`, which other programs may share, or else inside `~/.cache`.
     JAX reads these variables when it is imported, so this must come first.
     """
+    if "://" in os.environ.get(_FOLDER, ""):
+        # A cache on a server is JAX's alone to manage.
+        return
     os.environ[_LIMIT] = str(limit := _limit())
     try:
-        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or base / "frbjax")
+        shared = os.environ.get(_FOLDER) or os.environ.get("XDG_CACHE_HOME")
+        folder = Path(shared or Path.home() / ".cache") / "frbjax"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):
+        # Or JAX would hold the user's own folder to our limit.
+        os.environ[_LIMIT] = "-1"
         return
+    os.environ[_FOLDER] = str(folder)
     if not os.access(folder, os.W_OK):
         # Under a limit, JAX cannot even read without writing.
         os.environ[_LIMIT] = "-1"
         return
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     traces.keep_in(folder)
     if limit >= 0:

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from frbjax.cli import flags, terminal
-from frbjax.cli.inputs import read_bursts, read_model, with_cuts
+from frbjax.cli.inputs import read_bursts, read_model, read_suited, with_cuts
+from frbjax.cli.labels import COLUMN_UNITS, with_unit
 from frbjax.output import check_output_file, to_json
 
 _SHOWN_COLUMNS = (
@@ -34,13 +35,20 @@ def catalogue(
     """Show what was read, converted and set aside."""
     if out is not None:
         check_output_file(out, overwrite)
+    from frbjax.catalogue.hosts import with_trusted_hosts
     from frbjax.factors.surveys import complete_model
     from frbjax.parts.fields import is_known
+    from frbjax.validation.brightness import with_brightness
     from frbjax.validation.reach import beyond_reach
-    from frbjax.validation.usable_bursts import prepare, with_brightness
+    from frbjax.validation.usable_bursts import prepare
 
-    parts = with_cuts(read_model(model), reading)
-    bursts = read_bursts(catalogues, reading, parts)
+    if model.named:
+        bursts, parts = read_suited(catalogues, reading, model)
+    else:
+        parts = with_cuts(read_model(model), reading)
+        bursts = read_bursts(catalogues, reading, parts)
+    if not parts.has_population:
+        bursts = with_trusted_hosts(bursts, parts)
     bursts = with_brightness(bursts, complete_model(bursts, parts))
     if reading.skip_unusable:
         bursts = prepare(bursts, parts, skip_unusable=True)[0]
@@ -95,7 +103,8 @@ def _show(bursts: Any, every_row: bool) -> None:
         ]
         for i in range(shown)
     ]
-    terminal.table(["name", "survey", *columns], rows)
+    headings = [with_unit(name, COLUMN_UNITS.get(name, "")) for name in columns]
+    terminal.table(["name", "survey", *headings], rows)
     if shown < len(bursts):
         terminal.say(f"... and {len(bursts) - shown} more. --all lists every row.")
     if every_row and bursts.set_aside:

@@ -9,6 +9,7 @@ import typer
 from frbjax.cli import flags, terminal
 from frbjax.cli.documents import check_json_file, write_json
 from frbjax.cli.inputs import read_inputs
+from frbjax.cli.labels import fitted_model, parameter_unit, with_unit
 from frbjax.cli.rescue import save_or_rescue
 from frbjax.cli.runtime import Status, compute
 from frbjax.errors import InputError
@@ -66,7 +67,7 @@ def compare(
     if as_json:
         print(to_json(document))
     else:
-        _show(document)
+        _show(document, next(iter(results.values())).model)
     terminal.warn(document["warnings"])
     if figure_path is not None:
         _write_figure(results, figure_path, overwrite=overwrite)
@@ -113,11 +114,16 @@ def _write_figure(results: Mapping[str, Any], path: Path, *, overwrite: bool) ->
     terminal.note(f"Saved to {path}")
 
 
-def _show(document: Mapping[str, Any]) -> None:
+def _show(document: Mapping[str, Any], model: Any) -> None:
+    terminal.say(f"{fitted_model(model)}\n")
     runs = document["samplers"]
     names = runs[document["reference"]]["parameters"]
     rows = [
-        [name, *(_interval(run["parameters"][name]) for run in runs.values())] for name in names
+        [
+            with_unit(name, parameter_unit(name, model)),
+            *(_interval(run["parameters"][name]) for run in runs.values()),
+        ]
+        for name in names
     ]
     for label, key, style in (
         ("ln Z", "log_evidence", ".2f"),

@@ -8,6 +8,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.inputs import read_inputs
+from frbjax.cli.labels import fitted_model, parameter_unit
 from frbjax.cli.rescue import save_fit
 from frbjax.cli.runtime import Status, compute, unused_name
 from frbjax.output import check_output, to_json
@@ -44,7 +45,6 @@ def fit(
     with terminal.progress() as report:
 
         def work() -> "Result":
-            report("Reading", 0, None)
             from frbjax.inference import fitting
             from frbjax.numerics import meanwhile
 
@@ -70,15 +70,17 @@ def fit(
     if as_json:
         print(to_json({**result.summary, "out": str(out)}))
     else:
-        _show(result.summary, "sources" if result.model and result.model.repeaters else "bursts")
+        _show(result.summary, result.model)
     terminal.warn(result.warnings)
     terminal.note(f"Saved to {out}")
     if not result.converged:
         raise typer.Exit(Status.FAILED_DIAGNOSTICS)
 
 
-def _show(summary: Mapping[str, Any], counted: str) -> None:
+def _show(summary: Mapping[str, Any], model: Any) -> None:
+    counted = "sources" if model.repeaters else "bursts"
     reason = f" ({summary['sampler_reason']})" if summary["sampler_reason"] else ""
+    terminal.say(fitted_model(model))
     terminal.say(f"{summary['n_bursts']} {counted}, {summary['sampler']} sampler{reason}\n")
     rows = [
         [
@@ -86,10 +88,13 @@ def _show(summary: Mapping[str, Any], counted: str) -> None:
             *(terminal.number(row[key], ".3f") for key in ("median", "q16", "q84", "best")),
             terminal.number(row["ess"], ".0f"),
             terminal.number(row["rhat"], ".3f"),
+            parameter_unit(name, model),
         ]
         for name, row in summary["parameters"].items()
     ]
-    terminal.table(["Parameter", "Median", "16%", "84%", "Joint best", "ESS", "R-hat"], rows)
+    terminal.table(
+        ["Parameter", "Median", "16%", "84%", "Joint best", "ESS", "R-hat", "Unit"], rows
+    )
     terminal.say(f"\nBest ln L: {terminal.number(summary['best_log_like'], '.2f')}")
     if summary["log_evidence"] is not None:
         error = terminal.number(summary["log_evidence_error"], ".2f")

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import inspect
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -53,7 +54,12 @@ class ModelFlags:
 
     named: Annotated[
         str | None,
-        _model_flag("--model", "Start from a named model. `frbjax models` lists them.", "NAME"),
+        _model_flag(
+            "--model",
+            "Start from a named model, which `frbjax models` lists. With no --model and no "
+            "--config, a fit chooses by the catalogue.",
+            "NAME",
+        ),
     ] = None
     config: Annotated[
         list[Path] | None,
@@ -73,7 +79,7 @@ class ModelFlags:
     ] = None
     dm_model: Annotated[
         str | None,
-        _model_flag("--dm-model", "Milky Way electrons: ne2001 or ymw16 (luo2018's).", "NAME"),
+        _model_flag("--dm-model", "Milky Way electrons: ne2001 or ymw16.", "NAME"),
     ] = None
     halo: Annotated[
         float | None,
@@ -86,12 +92,21 @@ class ModelFlags:
         bool, _model_flag("--as-published", "Use the conventions behind the paper's Table 3.")
     ] = False
     use_errors: Annotated[
-        bool,
-        _model_flag("--use-errors", "Use the bursts' errors, lower limits and host probabilities."),
+        bool | None,
+        _model_flag(
+            "--use-errors/--no-use-errors",
+            "Use the bursts' errors, lower limits and host probabilities. By default they are "
+            "used, except under the mean IGM of luo2018 and luo2020.",
+        ),
+    ] = None
+    no_dm_limits: Annotated[
+        bool, _model_flag("--no-dm-limits", "Ignore the greatest DM that each survey searched.")
     ] = False
     settings: Annotated[
         list[str] | None,
-        _model_flag("--set", "Fix a parameter, as in alpha=-1.5. Repeatable.", "NAME=VALUE"),
+        _model_flag(
+            "--set", "Set a key, as in alpha=-1.5 or igm.kind=macquart. Repeatable.", "NAME=VALUE"
+        ),
     ] = None
     freed: Annotated[
         list[str] | None,
@@ -108,10 +123,11 @@ class ModelFlags:
             "galaxy.halo": self.halo,
             "beam.kind": "none" if self.no_beam else None,
             "as_published": self.as_published or None,
-            "use_errors": self.use_errors or None,
+            "use_errors": self.use_errors,
+            "use_dm_limits": False if self.no_dm_limits else None,
         }
         keys: dict[str, object] = {key: value for key, value in flags.items() if value is not None}
-        given = [*map(parse_setting, self.settings or ()), *map(_parse_range, self.freed or ())]
+        given = [*map(_parse_key, self.settings or ()), *map(_parse_range, self.freed or ())]
         for name, value in given:
             if keys.setdefault(name, value) != value:
                 raise InputError(f"{name} is set twice, to {keys[name]} and {value}. Keep one.")
@@ -145,6 +161,10 @@ class CatalogueFlags:
     keep_flagged: Annotated[
         bool, _catalogue_flag("--keep-flagged", "Keep rows that the catalogue's makers flagged.")
     ] = False
+    keep_duplicates: Annotated[
+        bool,
+        _catalogue_flag("--keep-duplicates", "Keep a burst that seems to have two names twice."),
+    ] = False
     beams: Annotated[
         Path | None, _catalogue_flag("--beams", "The folder of zdm's beam files.", "FOLDER")
     ] = None
@@ -164,7 +184,11 @@ class CatalogueFlags:
     ] = None
     min_host_probability: Annotated[
         float | None,
-        _catalogue_flag("--min-host-probability", "Ignore redshifts of less likely hosts.", "P"),
+        _catalogue_flag(
+            "--min-host-probability",
+            "Ignore the redshifts of less likely hosts. In a DM–z fit it is 0.9 by default.",
+            "P",
+        ),
     ] = None
     skip_unusable: Annotated[
         bool, _catalogue_flag("--skip-unusable", "Set aside bursts that the model cannot use.")
@@ -173,10 +197,11 @@ class CatalogueFlags:
     def reading(self) -> dict[str, Any]:
         """The keyword arguments of `read_catalogue`."""
         pairs = {"columns": self.columns, "assume": self.assume}
-        given: dict[str, Any] = {key: dict(map(_pair, value or ())) for key, value in pairs.items()}
+        given: dict[str, Any] = {key: _by_column(value or []) for key, value in pairs.items()}
         return given | {
             "repeats": self.repeats and self.repeats.lower(),
             "keep_flagged": self.keep_flagged,
+            "keep_duplicates": self.keep_duplicates,
             "beams": self.beams,
         }
 
@@ -185,6 +210,16 @@ class CatalogueFlags:
         names = ("surveys", "exclude", "min_snr", "min_dm", "max_dm", "min_latitude")
         cuts = {name: getattr(self, name) for name in (*names, "min_host_probability")}
         return {name: value for name, value in cuts.items() if value is not None}
+
+
+def _by_column(texts: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for column, value in map(_pair, texts):
+        if pairs.setdefault(column, value) != value:
+            raise InputError(
+                f"{column} is given twice, as '{pairs[column]}' and '{value}'. Keep one."
+            )
+    return pairs
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -271,13 +306,20 @@ def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
+def _parse_key(setting: str) -> tuple[str, object]:
+    """The name and the value of one --set on a model: a number, a word, or true or false."""
+    name, _, text = (part.strip() for part in setting.rpartition("="))
+    word = text.strip("'\"").lower()
+    if name and re.fullmatch(r"[a-z][\w-]*", word) and word not in ("nan", "inf", "infinity"):
+        return name, {"true": True, "false": False}.get(word, text.strip("'\""))
+    return parse_setting(setting)
+
+
 def parse_setting(setting: str) -> tuple[str, float]:
     """The name and the number of one --set."""
     name, _, text = (part.strip() for part in setting.rpartition("="))
     if not name or not math.isfinite(value := _number(text)):
         hint = " For a range, use --free." * (":" in text)
-        if name and text[:1].isalpha() and text.lower() not in ("nan", "inf", "infinity"):
-            hint = " A word, or true or false, goes in a model file, which --config reads."
         raise InputError(
             f"--set '{setting}' is not NAME=VALUE with a finite number, as in --set alpha=-1.5."
             + hint

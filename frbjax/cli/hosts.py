@@ -43,7 +43,7 @@ def hosts(
             [name, *(" ".join(f"{value:5.2f}" for value in row[key]) for key in keys)]
             for name, row in study.summary["ensembles"].items()
         ]
-        terminal.say("The 16%, 50% and 84% points of log10 DM\n")
+        terminal.say("The 16%, 50% and 84% points of log10 DM, in pc/cm^3\n")
         terminal.table(["Ensemble", "Monte Carlo", "Its fit", "Luo et al. 2018"], rows)
         terminal.say()
         assumed = study.summary["assumptions"].items()

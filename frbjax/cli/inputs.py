@@ -3,6 +3,7 @@
 import math
 import shlex
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from frbjax.inputs.named_models import model_names, named_model
 if TYPE_CHECKING:
     from frbjax.catalogue.catalogue import Catalogue
     from frbjax.inference.result import Result
+    from frbjax.inputs.model_file import Amendments
     from frbjax.parts import Model
 
 
@@ -22,18 +24,40 @@ def read_model(flags: ModelFlags, default: str | None = None) -> "Model":
 
     Without --model, it starts from the model that `default` names, or else from the paper's.
     """
+    name = default if flags.named is None else flags.named
+    model = _amendments(flags).over(name)
+    if name is not None:
+        _announce(model, flags)
+    return model
+
+
+def _amendments(flags: ModelFlags) -> "Amendments":
+    """The flags are checked first, since that needs no JAX."""
     overrides = flags.overrides()
     _refuse_mix_up(flags)
-    name = default if flags.named is None else flags.named
-    start = None if name is None else named_model(name)
-    from frbjax.inputs.model_file import build_model
+    if flags.named is not None:
+        named_model(flags.named)
+    from frbjax.inputs.model_file import Amendments
 
-    model = build_model(flags.config, overrides, named=name)
-    if start:
-        changes = list(map(str, flags.config or ())) + ["flags"] * bool(overrides)
-        amended = f", amended by {' and '.join(changes)}" * bool(changes)
-        terminal.note(f"Model {start.name}{amended}. Source: {start.source}")
-    return model
+    return Amendments(flags.config, overrides)
+
+
+def _announce(model: "Model", flags: ModelFlags, *, was_chosen: bool = False) -> None:
+    """Say which model this is, before anything else is said."""
+    changes = list(map(str, flags.config or ()))
+    if flags.overrides():
+        changes.append("flags")
+    if flags.named is None and flags.config and not was_chosen and model.started_from is None:
+        terminal.note(
+            f"Model {' and '.join(changes)}. Other keys are those of luo2018; --model NAME starts "
+            "from another."
+        )
+        return
+    start = named_model(model.started_from) if model.started_from in model_names() else None
+    chosen = ", chosen by the catalogue" if was_chosen else ""
+    amended = f", amended by {' and '.join(changes)}" if changes else ""
+    source = f" Source: {start.source}" if start else ""
+    terminal.note(f"Model {model.started_from}{chosen}{amended}.{source}")
 
 
 def _refuse_mix_up(flags: ModelFlags) -> None:
@@ -58,26 +82,37 @@ def read_surveys(path: Path) -> dict[str, Any]:
 
 def read_bursts(paths: list[Path] | None, reading: CatalogueFlags, model: "Model") -> "Catalogue":
     """The selected bursts, or the paper's if there are no `paths`. The model is `with_cuts`."""
-    options = reading.reading()
-    from frbjax.catalogue.cuts import only_localised, select
-    from frbjax.inputs.bundled import luo2018
-    from frbjax.inputs.reading import read_catalogue
+    bursts = _reader(paths, reading)(model)
+    _show_cuts(bursts)
+    return bursts
 
-    if paths:
-        bursts = read_catalogue(*paths, model=model, **options)
-    elif options != CatalogueFlags().reading():
+
+def _reader(paths: list[Path] | None, reading: CatalogueFlags) -> Callable[["Model"], "Catalogue"]:
+    """Open the files. What is returned reads and selects their bursts for a model."""
+    options = reading.reading()
+    from frbjax.catalogue.cuts import select
+    from frbjax.inputs.bundled import luo2018
+    from frbjax.inputs.reading import Reader
+    from frbjax.parts import Survey
+    from frbjax.parts.survey import match_surveys
+
+    if not paths and options != CatalogueFlags().reading():
         raise InputError("The flags on how to read a catalogue need a catalogue file. Give one.")
-    else:
-        bursts = luo2018(dm_model=model.galaxy.dm_model or "ymw16")
-    bursts = select(bursts, **reading.cuts())
-    if any(survey.cuts for survey in bursts.surveys.values()):
-        _show_cuts(bursts)
-    if model.has_population:
-        return bursts
-    if least := reading.min_host_probability:
-        reason = f"its host's probability is under {least:g}"
-        bursts = bursts.without(bursts["host_probability"] < least, reason, "host_probability")
-    return only_localised(bursts)
+    files = Reader.of(paths, **options) if paths else None
+
+    def read(model: "Model") -> "Catalogue":
+        bursts = files(model) if files else luo2018(dm_model=model.galaxy.dm_model or "ymw16")
+        # --survey may name one of the model's that found nothing, to keep its count of zero.
+        present = [*bursts.surveys, *set(bursts.column("survey").tolist())]
+        chosen = match_surveys(reading.surveys or [], list(model.surveys))
+        empty = {
+            name: Survey()
+            for name, spelt in zip(chosen, match_surveys(chosen, present), strict=True)
+            if name in model.surveys and model.surveys[name].hours and spelt not in present
+        }
+        return select(bursts._amended(surveys=empty), **reading.cuts())
+
+    return read
 
 
 def with_cuts(model: "Model", reading: CatalogueFlags) -> "Model":
@@ -101,7 +136,10 @@ def with_cuts(model: "Model", reading: CatalogueFlags) -> "Model":
 
 
 def _show_cuts(bursts: "Catalogue") -> None:
-    """How many rows each reason took, in turn, from each file that lost any."""
+    """If a model has cuts: how many rows each reason took, in turn, from each file."""
+    if not any(survey.cuts for survey in bursts.surveys.values()):
+        return
+    terminal.count_as_told(bursts._account.exclusions())
     for source in bursts._account.sources:
         taken = Counter(x.reason for x in bursts.set_aside if x.file == source.file)
         left, lines = source.rows, [f"{source.file} has {source.rows} rows.", "    Cut    Left"]
@@ -122,14 +160,57 @@ def fitted_bursts(fit: "Result", reading: CatalogueFlags) -> "Catalogue":
 
 
 def read_inputs(
-    paths: list[Path] | None, reading: CatalogueFlags, flags: ModelFlags
+    paths: list[Path] | None, reading: CatalogueFlags, flags: ModelFlags, *, chooses: bool = True
 ) -> tuple["Catalogue", "Model"]:
-    """The bursts as the model uses them, and the model."""
-    model = with_cuts(read_model(flags), reading)
+    """The bursts as a fit uses them, and the model. If it `chooses`, none need be named."""
+    if chooses or flags.named:
+        bursts, model = read_suited(paths, reading, flags)
+    else:
+        model = with_cuts(read_model(flags), reading)
+        bursts = read_bursts(paths, reading, model)
     from frbjax.validation.usable_bursts import prepare
 
-    bursts = read_bursts(paths, reading, model)
-    return prepare(bursts, model, skip_unusable=reading.skip_unusable)[0], model
+    try:
+        return prepare(bursts, model, skip_unusable=reading.skip_unusable)[0], model
+    except InputError as error:
+        if flags.named or flags.config or "--config" not in str(error) or not chooses:
+            raise
+        # A model file alone would start from the defaults of Luo et al. (2018).
+        flag = f"--model {model.started_from} --config"
+        raise InputError(str(error).replace("--config", flag)) from None
+
+
+def read_suited(
+    paths: list[Path] | None,
+    reading: CatalogueFlags,
+    flags: ModelFlags,
+    *,
+    default: str | None = None,
+    for_single_bursts: bool = False,
+) -> tuple["Catalogue", "Model"]:
+    """The selected bursts and their model: the flags', or `default`, or the one that suits them."""
+    amendments = _amendments(flags)
+    from frbjax.inputs.default_model import FIDUCIAL, PAPER, POPULATION, suited
+
+    name = (flags.named or default or "").lower() or None
+    is_for_the_paper = not paths or flags.host or flags.no_beam or flags.as_published
+    if name is None and not flags.config and is_for_the_paper:
+        name = PAPER
+    was_chosen = name is None and not flags.config
+    if was_chosen or name in (POPULATION, FIDUCIAL):
+        read = _reader(paths, reading)
+        bursts, model = suited(
+            lambda model: read(with_cuts(model, reading)),
+            amendments,
+            name,
+            for_single_bursts=for_single_bursts,
+        )
+        _announce(model, flags, was_chosen=was_chosen)
+        _show_cuts(bursts)
+        return bursts, with_cuts(model, reading)
+    model = with_cuts(amendments.over(name), reading)
+    _announce(model, flags)
+    return read_bursts(paths, reading, model), model
 
 
 def require_values(model: "Model", purpose: str) -> None:

@@ -23,7 +23,9 @@ def loglike(
 ) -> None:
     """The likelihood at one point, burst by burst. Give the point with --set or --config."""
     check_json_file(out, overwrite=overwrite)
-    document = compute(lambda: _on(hardware, *read_inputs(catalogues, reading, model)))
+    document = compute(
+        lambda: _on(hardware, *read_inputs(catalogues, reading, model, chooses=False))
+    )
     write_json(document, out, overwrite=overwrite)
     if as_json:
         print(to_json(document))

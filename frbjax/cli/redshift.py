@@ -14,6 +14,7 @@ from frbjax.cli.inputs import (
     fitted_bursts,
     read_bursts,
     read_model,
+    read_suited,
     read_surveys,
     require_values,
     with_cuts,
@@ -32,39 +33,53 @@ def _burst_flag(name: str, metavar: str, text: str) -> Any:
 class BurstFlags:
     """One burst's columns. Its survey is given with --survey."""
 
-    dm: Annotated[float | None, _burst_flag("--dm", "DM", "Its total DM. Give --survey too.")] = (
-        None
-    )
+    dm: Annotated[
+        list[float] | None, _burst_flag("--dm", "DM", "Its total DM. Give --survey too.")
+    ] = None
     dm_galactic: Annotated[
-        float | None, _burst_flag("--dm-galactic", "DM", "The Milky Way's, without the halo.")
+        list[float] | None, _burst_flag("--dm-galactic", "DM", "The Milky Way's, without the halo.")
     ] = None
     ra: Annotated[
-        str | None, _burst_flag("--ra", "ANGLE", "In place of that: degrees, or hh:mm:ss.")
+        list[str] | None, _burst_flag("--ra", "ANGLE", "In place of that: degrees, or hh:mm:ss.")
     ] = None
-    dec: Annotated[str | None, _burst_flag("--dec", "ANGLE", "Degrees, or dd:mm:ss.")] = None
+    dec: Annotated[list[str] | None, _burst_flag("--dec", "ANGLE", "Degrees, or dd:mm:ss.")] = None
     snr: Annotated[
-        float | None, _burst_flag("--snr", "SNR", "By default, any above the threshold.")
+        list[float] | None, _burst_flag("--snr", "SNR", "By default, any above the threshold.")
     ] = None
     redshift: Annotated[
-        float | None, _burst_flag("--z", "Z", "Its host's redshift: how unusual is the DM there?")
+        list[float] | None,
+        _burst_flag(
+            "--z",
+            "Z",
+            "Its host's redshift: how unusual is the DM there? Repeat it for candidates.",
+        ),
     ] = None
 
+    @property
+    def candidates(self) -> list[float]:
+        """The redshifts of its candidate hosts, if there are several."""
+        distinct = list(dict.fromkeys(self.redshift or ()))
+        return distinct if len(distinct) > 1 else []
+
     def columns(self) -> dict[str, Any]:
-        """Those that are given, checked."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        if given and self.dm is None:
+        """Those that are given, checked. A candidate's redshift is not the burst's."""
+        given = {name: values for name, values in vars(self).items() if values}
+        if given and not self.dm:
             raise InputError("One burst needs its --dm. A file's bursts need none of its flags.")
-        for name, value in given.items():
+        for name, values in given.items():
+            flag = "z" if name == "redshift" else name.replace("_", "-")
             least = -1e-300 if name == "dm_galactic" else 0
-            if isinstance(value, float) and not least < value < math.inf:
-                flag = "z" if name == "redshift" else name.replace("_", "-")
-                raise InputError(f"--{flag} must be a positive number, not {value:g}.")
-        if given and (self.dm_galactic is None, self.ra is None, self.dec is None) not in (
-            (False, True, True),
-            (True, False, False),
-        ):
+            for value in values:
+                if isinstance(value, float) and not least < value < math.inf:
+                    raise InputError(f"--{flag} must be a positive number, not {value:g}.")
+            if name != "redshift" and len(set(values)) > 1:
+                raise InputError(f"--{flag} is given twice. For several bursts, give a file.")
+        where = given.keys() & {"dm_galactic", "ra", "dec"}
+        if given and where not in ({"dm_galactic"}, {"ra", "dec"}):
             raise InputError("Give either --dm-galactic, or both --ra and --dec.")
-        return given
+        if self.candidates:
+            del given["redshift"]
+        return {name: values[0] for name, values in given.items()}
 
 
 def redshift(
@@ -87,7 +102,7 @@ def redshift(
 ) -> None:
     """Each burst's redshift from its DM, and its host's DM.
 
-    The default model is hoffmann2025, with NE2001 and a halo of 50, which it takes off itself.
+    The default model is fiducial, with NE2001 and a halo of 50 ± 15, which it takes off itself.
     """
     columns = burst.columns()
     if columns and catalogues:
@@ -111,13 +126,7 @@ def redshift(
             from frbjax.numerics import meanwhile
             from frbjax.progress import silent
 
-            fit, parts, draws = _source(model, reading, result)
-            if columns:
-                bursts = _one_burst(columns, reading, parts)
-            elif catalogues:
-                bursts = read_bursts(catalogues, reading, _for_reading(parts))
-            else:
-                bursts = fitted_bursts(fit, reading)
+            bursts, parts, draws = _inputs(columns, catalogues, reading, model, result)
             progress = silent if columns else report
             with meanwhile.importing(*["frbjax.plots.redshift"] * (out is not None)):
                 outcome = find_redshifts(bursts, draws, reading.skip_unusable, progress)
@@ -125,10 +134,12 @@ def redshift(
 
         outcome, name = compute(work)
     rows = [each.summary() for each in outcome.found]
+    if burst.candidates:
+        rows[0]["candidates"] = redshift_output.candidates(outcome.found[0].z, burst.candidates)
     document = {
         "model": name,
         "bursts": rows,
-        "warnings": outcome.warnings + redshift_output.unusual(rows),
+        "warnings": list(dict.fromkeys(redshift_output.unusual(rows) + outcome.warnings)),
     }
     if out is not None:
         files = redshift_output.files(outcome, rows)
@@ -143,16 +154,37 @@ def redshift(
     terminal.note(f"Saved to {out}" if out else "--out FOLDER saves the table and a plot.")
 
 
-def _source(
-    model: flags.ModelFlags, reading: flags.CatalogueFlags, result: Path | None
+def _inputs(
+    columns: Mapping[str, Any],
+    paths: list[Path] | None,
+    reading: flags.CatalogueFlags,
+    model: flags.ModelFlags,
+    result: Path | None,
 ) -> tuple[Any, Any, list[Any]]:
-    """The fit, if any; the model; and those to average over."""
-    if result is None:
-        from frbjax.inference.burst_redshifts import DEFAULT_MODEL
+    """The bursts, the model, and the models to average over."""
+    from frbjax.inputs.default_model import FIDUCIAL
 
-        parts = with_cuts(read_model(model, default=DEFAULT_MODEL), reading)
+    if result is not None:
+        fit, parts, draws = _of_fit(model, reading, result)
+    elif paths and (model.named or FIDUCIAL).lower() == FIDUCIAL:
+        bursts, parts = read_suited(paths, reading, model, default=FIDUCIAL)
         require_values(parts, "Without --result, redshift")
-        return None, parts, [parts]
+        return bursts, parts, [parts]
+    else:
+        parts = with_cuts(read_model(model, default=FIDUCIAL), reading)
+        require_values(parts, "Without --result, redshift")
+        draws = [parts]
+    if columns:
+        return _one_burst(columns, reading, parts), parts, draws
+    if paths:
+        return read_bursts(paths, reading, _for_reading(parts)), parts, draws
+    return fitted_bursts(fit, reading), parts, draws
+
+
+def _of_fit(
+    model: flags.ModelFlags, reading: flags.CatalogueFlags, result: Path
+) -> tuple[Any, Any, list[Any]]:
+    """A saved fit, its model, and draws of that, each as the flags amend it."""
     from frbjax.inference.result import load
     from frbjax.inference.views import draws_of
     from frbjax.results.record import model_of
@@ -162,7 +194,7 @@ def _source(
 
     def amend(each: Any) -> Any:
         surveys = functools.reduce(_laid_over, changes, each.surveys)
-        use_errors = each.use_errors or model.use_errors
+        use_errors = each.uses_errors if model.use_errors is None else model.use_errors
         return each.replace(surveys=surveys, use_errors=use_errors, as_published=False)
 
     return fit, with_cuts(amend(model_of(fit)), reading), list(map(amend, draws_of(fit)))
@@ -182,12 +214,14 @@ def _for_reading(model: Any) -> Any:
     return (
         model
         if model.has_population
-        else only_dispersion(model).replace(use_errors=model.use_errors)
+        else only_dispersion(model).replace(use_errors=model.uses_errors)
     )
 
 
 def _one_burst(columns: Mapping[str, Any], reading: flags.CatalogueFlags, model: Any) -> Any:
     from frbjax.catalogue.catalogue import Catalogue
+    from frbjax.catalogue.refusal import refuse_surveys
+    from frbjax.validation.unknown_selection import has_unknown_selection
 
     surveys, plain = reading.surveys or [], flags.CatalogueFlags(surveys=reading.surveys)
     if reading != plain:
@@ -204,7 +238,10 @@ def _one_burst(columns: Mapping[str, Any], reading: flags.CatalogueFlags, model:
         table["dm_galactic"] = [_galactic_dm(table.pop("ra")[0], table.pop("dec")[0], model)]
     is_flys_eye = [name.upper() for name in surveys] == ["ASKAP"] and "ASKAP" not in model.surveys
     warning = "Survey 'ASKAP' is the fly's-eye search of Luo et al. 2018, and not 'ASKAP ICS'."
-    return Catalogue(table, warnings=[warning] * is_flys_eye)
+    bursts = Catalogue(table, warnings=[warning] * is_flys_eye)
+    # In a file such a burst gets no selection. Here the name is likelier to be mistyped.
+    refuse_surveys(bursts, has_unknown_selection(bursts, model), "fluence_threshold", "frequency")
+    return bursts
 
 
 def _galactic_dm(ra: str, dec: str, model: Any) -> float:

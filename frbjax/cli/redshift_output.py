@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from frbjax.cli import terminal
+from frbjax.cli.labels import DM
 from frbjax.errors import listing
 
 # Beyond these shares of sight lines, a burst is named as unusual.
@@ -19,6 +20,16 @@ def unusual(rows: list[dict[str, Any]]) -> list[str]:
     return [f"These DMs lie outside the central 95% at their redshifts: {listing(names)}."] * bool(
         names
     )
+
+
+def candidates(z: Any, redshifts: list[float]) -> list[dict[str, float]]:
+    """p(z | DM) at each candidate host's redshift, and its ratio to the likeliest candidate's."""
+    import numpy as np
+
+    densities = np.interp(redshifts, z.x, z.pdf, right=0.0)
+    ratios = densities / max(densities.max(), np.finfo(float).tiny)
+    rows = zip(redshifts, densities.tolist(), ratios.tolist(), strict=True)
+    return [dict(zip(("z", "density", "ratio"), row, strict=True)) for row in rows]
 
 
 def files(outcome: Any, rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -47,7 +58,7 @@ def show(document: Mapping[str, Any], measured: list[float]) -> None:
     table = [
         [row["name"], _cell(row["z_from_dm"], ".3f"), _cell(row["dm_host"], ".0f")] for row in rows
     ]
-    headings = ["Burst", "z from the DM (68%)", "Host's DM, rest frame (68%)"]
+    headings = ["Burst", "z from the DM (68%)", f"Host's rest-frame DM in {DM} (68%)"]
     if any(row["share_of_lower_dms"] is not None for row in rows):
         headings += ["Measured z", "Lower DMs there"]
         for cells, row, z in zip(table, rows, measured, strict=True):
@@ -68,7 +79,7 @@ def _show_one(row: Mapping[str, Any], z: float) -> None:
     share = row["share_of_lower_dms"]
     is_spread = row["z"]["q05"] < row["z"]["q95"]
     where = "its measured redshift" if is_spread else f"z = {z:g}"
-    host = "Host's DM, rest frame" + ("" if share is None else f", at {where}")
+    host = f"Host's rest-frame DM in {DM}" + ("" if share is None else f", at {where}")
     lines = {"Redshift from the DM": ("z_from_dm", ".3f"), host: ("dm_host", ".0f")}
     if share is not None and is_spread:
         lines["Redshift, with the measured one"] = ("z", ".3f")
@@ -77,6 +88,12 @@ def _show_one(row: Mapping[str, Any], z: float) -> None:
         for label, (key, style) in lines.items()
     ]
     terminal.table([row["name"], "5%", "16%", "Median", "84%", "95%"], cells)
+    if "candidates" in row:
+        cells = [
+            [f"{x['z']:g}", f"{x['density']:.3g}", f"{x['ratio']:.3g}"] for x in row["candidates"]
+        ]
+        terminal.say()
+        terminal.table(["Candidate's z", "p(z | DM), per unit z", "Over the likeliest"], cells)
     if share is not None:
         side, rest = ("lower", share) if share < 0.5 else ("higher", 1 - share)
         verdict = f"unusually {side[:-2]}" if rest < _UNUSUAL else "not unusual"

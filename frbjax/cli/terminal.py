@@ -11,6 +11,8 @@ from rich.text import Text
 
 from frbjax.progress import Progress, progress_bar
 
+_told: set[str] = set()
+
 
 def say(message: str = "") -> None:
     """Print a line of the result."""
@@ -22,9 +24,22 @@ def note(message: str) -> None:
     _console(stderr=True).print(_plain(message), soft_wrap=True)
 
 
+def count_as_told(messages: Iterable[str]) -> None:
+    """Keep `warn` from printing these, since a table has said the same."""
+    _told.update(messages)
+
+
+def start_command() -> None:
+    """Forget what an earlier command in this process told of."""
+    _told.clear()
+
+
 def warn(messages: Iterable[str]) -> None:
-    """Print each warning."""
+    """Print each warning that this command has not told of yet."""
     for message in messages:
+        if message in _told:
+            continue
+        _told.add(message)
         line = Text.assemble(("Warning: ", "yellow"), _plain(message))
         _console(stderr=True).print(line, soft_wrap=True)
 
@@ -42,7 +57,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
     def line(row: Sequence[str]) -> str:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=False)]
-        return "   ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])])
+        return "   ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
     console = _console()
     rule = "-" if console.options.ascii_only else "─"

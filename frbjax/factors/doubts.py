@@ -103,7 +103,7 @@ def doubts_of(bursts: Catalogue, model: Model, localised: np.ndarray) -> Doubts 
 
     def used(name: str, otherwise: float, where: Any) -> np.ndarray:
         values = bursts.column(name)
-        return np.where(model.use_errors & where & ~np.isnan(values), values, otherwise)
+        return np.where(model.uses_errors & where & ~np.isnan(values), values, otherwise)
 
     fitted, weighs = observable_of(model).column, model.has_population
     marks_fitted = fitted in bursts.provenance.get("lower_limit_of", [fitted])

@@ -6,12 +6,7 @@ from typing import NamedTuple
 
 import jax
 
-from frbjax.inference.posterior import Posterior
-from frbjax.inputs.bundled import luo2018
 from frbjax.numerics import device
-from frbjax.parts import Schechter
-from frbjax.parts.model import beyond_the_paper
-from frbjax.parts.parameters import free_parameters
 from frbjax.progress import Progress
 from frbjax.samplers.choice import AUTO, complete_options, run_sampler
 from frbjax.samplers.priors import has_quantiles
@@ -33,7 +28,6 @@ class Outcome(NamedTuple):
 
 
 def sample(
-    posterior: Posterior,
     problem: Problem,
     sampler: str,
     options: Mapping[str, int],
@@ -45,7 +39,7 @@ def sample(
         options = complete_options(sampler, options, costly=problem.is_slow)
         return Outcome(run_sampler(sampler, problem, progress, options), sampler, options, reason)
 
-    name, reason = choose(posterior, problem, options) if sampler == AUTO else (sampler, None)
+    name, reason = choose(problem, options) if sampler == AUTO else (sampler, None)
     outcome = run(name, reason, options)
     if sampler == AUTO and name == "importance" and (failures := outcome.run.failures):
         sturdier = _sturdier(problem)
@@ -56,28 +50,16 @@ def sample(
     return outcome._replace(run=dataclasses.replace(outcome.run, likelihood_calls=calls))
 
 
-def choose(posterior: Posterior, problem: Problem, options: Mapping[str, int]) -> tuple[str, str]:
+def choose(problem: Problem, options: Mapping[str, int]) -> tuple[str, str]:
     """The fastest sampler that suits, and why."""
     plain = jax.config.values["jax_enable_x64"] and not problem.target.likelihood.is_split
     if "live_points" in options:
         return "nested" if plain else "nss", "live_points was given"
     if "ess" in options:
         return "importance", "ess was given"
-    if plain and device.on_cpu() and _is_the_papers(posterior):
-        return "nested", "this is the problem of Luo et al. 2018"
     if len(problem.target.names) > _MOST_FOR_IMPORTANCE:
         return "nuts", f"there are more than {_MOST_FOR_IMPORTANCE} free parameters"
     return "importance", f"it is the fastest for up to {_MOST_FOR_IMPORTANCE} free parameters"
-
-
-def _is_the_papers(posterior: Posterior) -> bool:
-    """Whether the paper's bursts are fitted with one of its models, and with its priors."""
-    model = posterior.model
-    if type(model.luminosity) is not Schechter or beyond_the_paper(model):
-        return False
-    if free_parameters(model) != free_parameters(Schechter().with_default_priors()):
-        return False
-    return sorted(posterior.bursts["name"]) == sorted(luo2018()["name"])
 
 
 def _sturdier(problem: Problem) -> str:

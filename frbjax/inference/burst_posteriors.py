@@ -3,7 +3,7 @@
 import dataclasses
 import operator
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,21 +13,27 @@ from frbjax.catalogue.refusal import refuse
 from frbjax.errors import InputError, listing
 from frbjax.factors.measurement import Measurements, known_margins, known_thresholds, measure
 from frbjax.factors.observable import observable_of
+from frbjax.inference.burst_redshifts import find_redshifts, without_impossible
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, draws_of, models_of, no_scatter, views_of
+from frbjax.inference.views import Views, draws_of, for_one_burst, models_of, no_scatter, views_of
+from frbjax.inputs.default_model import suited_to
 from frbjax.likelihood import burst_luminosity, one_burst
 from frbjax.likelihood.burst_luminosity import Burst, other_quantity
 from frbjax.likelihood.one_burst import CELL, CELLS, Rule
-from frbjax.parts import Model
+from frbjax.parts import Model, ObservedWidth
 from frbjax.parts.parameters import free_parameters
 from frbjax.parts.quantity import ENERGY, LUMINOSITY
+from frbjax.validation.brightness import with_brightness
 from frbjax.validation.caveats import ignored_redshifts, missed_surveys, unlike_mock
 from frbjax.validation.doubted import check_doubts, unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.refusals import check_dm, check_selections, check_surveys
-from frbjax.validation.usable_bursts import with_brightness
+from frbjax.validation.unknown_selection import has_unknown_selection, no_selection, with_stand_in
+from frbjax.validation.usable_bursts import usable
 
+# In ms: the width with which a flux alone is weighed against a function of energy.
+_USUAL_WIDTH = 1.0
 # What Luo et al. (2018) take for a burst with no stated error.
 DEFAULT_ERROR = 0.3
 
@@ -65,57 +71,181 @@ def burst_posteriors(
 
     Args:
         bursts: The catalogue. A missing flux or fluence error counts as 30%.
-        model: A model, the paper's by default; or a fit, over whose posterior to average.
+        model: A model; or a fit, over whose posterior to average. By default it is "fiducial", or
+            "luo2018" for that paper's bursts and for those with only extragalactic DMs.
         prior: "flat" in log L, as in Luo et al. (2018), or "population", the luminosity function.
-            It is "population" by default for a fit, and "flat" for a model.
+            By default it is "population" if that function has values, or a fit gives them.
     """
-    return list(each_burst_posterior(bursts, model, prior))
+    if model is None:
+        bursts, model = suited_to(bursts, for_single_bursts=True)
+    return list(BurstPosteriors(bursts, model, prior))
 
 
-def each_burst_posterior(
-    bursts: Catalogue, model: Model | Result | None, prior: str | None
-) -> Iterator[BurstPosterior]:
-    """The same, one at a time, so that the densities of a large catalogue need not be held."""
-    prior = prior or ("population" if isinstance(model, Result) else "flat")
-    if prior not in ("flat", "population"):
-        raise InputError(f"The prior must be 'flat' or 'population', not {prior!r}.")
-    flat = prior == "flat"
-    models = _models(bursts, model, flat)
-    first = models[0]
-    check_own_parts(first)
-    check_dm(bursts, first)
-    check_doubts(bursts, first)
-    bursts = with_brightness(bursts, first)
+class _Ways(NamedTuple):
+    """Which bursts' posteriors use the model's own observable, a fluence instead, or neither."""
+
+    by_observable: np.ndarray
+    by_fluence: np.ndarray
+    by_dm: np.ndarray
+
+
+class BurstPosteriors:
+    """The posteriors of a catalogue's bursts, one at a time, so that all need not be held.
+
+    A burst is weighed by the brightness that the model fits. Under an S/N, one that has no S/N or
+    no known survey is weighed by its fluence. One with no brightness gets only a redshift.
+
+    Attributes:
+        prior: The prior on log L that is used.
+        bursts: The bursts that are used. Once all are done, it lacks any that were skipped.
+    """
+
+    def __init__(
+        self,
+        bursts: Catalogue,
+        source: Model | Result,
+        prior: str | None,
+        skip_unusable: bool = False,
+    ) -> None:
+        self._source, self._draws, self._skip = source, draws_of(source), skip_unusable
+        first = self._draws[0]
+        has_values = isinstance(first, Model) and not free_parameters(first.luminosity)
+        self.prior = prior or ("population" if has_values else "flat")
+        if self.prior not in ("flat", "population"):
+            raise InputError(f"The prior must be 'flat' or 'population', not {prior!r}.")
+        self._flat, self._given = self.prior == "flat", bursts
+        is_unknown = has_unknown_selection(bursts, first) & (first.observable == "snr")
+        self._unknown = bursts["name"][is_unknown]
+        bursts = with_stand_in(bursts, first, is_unknown)
+        self._models = _models(bursts, self._draws, self._flat)
+        check_own_parts(first := self._models[0])
+        # Or completing the model again would bring the catalogue's limits in DM back.
+        bursts = bursts._amended(surveys={x: first.surveys[x] for x in bursts.surveys})
+        self.bursts = usable(with_brightness(bursts, first), first, _check, skip_unusable)[0]
+
+    def __iter__(self) -> Iterator[BurstPosterior]:
+        bursts, models, flat = self.bursts, self._models, self._flat
+        ways = _ways(bursts, models[0], flat)
+        streams = [_each(bursts, ways.by_observable, models, flat)]
+        streams.append(_each_by_fluence(bursts, ways.by_fluence, models, flat))
+        streams.append(self._each_by_dm(ways.by_dm))
+        impossible = np.zeros(len(bursts), bool)
+        for i, way in enumerate(np.argmax(ways, axis=0).tolist()):
+            if found := next(streams[way]):
+                yield found
+            else:
+                impossible[i] = True
+        if impossible.any():
+            self.bursts = without_impossible(bursts, impossible, self._skip)
+
+    def _each_by_dm(self, rows: np.ndarray) -> Iterator[BurstPosterior | None]:
+        names = self.bursts["name"][rows]
+        some = self._given.without(~np.isin(self._given["name"], names), "")
+        if not self._models[0].uses_redshifts:
+            some = some._amended({"redshift": np.full(len(some), np.nan)})
+        z = {x.name: x.z for x in find_redshifts(some, self._draws, self._skip).found}
+        measured = measure(self.bursts, self._models[0]).take(rows)
+        z_max, _ = _greatest_redshifts(views_of(self._models, measured), measured)
+        for name, greatest in zip(names.tolist(), z_max.tolist(), strict=True):
+            yield BurstPosterior(name, greatest, z[name], None, None) if name in z else None
+
+    def warnings(self, summaries: list[dict[str, Any]]) -> list[str]:
+        """What to know before quoting these bursts' values."""
+        bursts, model = self.bursts, self._models[0]
+        by_dm = bursts["name"][_ways(bursts, model, self._flat).by_dm]
+        is_flat = np.isin(self._given["name"], np.intersect1d(by_dm, self._unknown))
+        # A measured redshift leaves the prior nothing to do.
+        is_flat &= np.isnan(self._given.column("redshift"))
+        source = self._source if isinstance(self._source, Model) else model
+        return [
+            *no_scatter(model),
+            *no_selection(self._given, is_flat),
+            *missed_surveys(self._given, source),
+            *_caveats(bursts, model, summaries),
+            *bursts.warnings,
+        ]
+
+
+def _check(bursts: Catalogue, model: Model) -> list[str]:
+    check_dm(bursts, model, is_for_a_fit=False)
+    check_doubts(bursts, model)
+    measured, observable = measure(bursts, model), observable_of(model)
+    check_selections(bursts, model, measured)
+    check_surveys(bursts, model, measured)
+    if observable.has_width_law and not observable.is_relative:
+        missing = ~(bursts.column("width") > 0)
+        refuse(bursts, missing, "width", "the model needs its width", "Give it.")
+    return []
+
+
+def _ways(bursts: Catalogue, model: Model, flat: bool) -> _Ways:
+    is_known = _brightness(bursts, model, measure(bursts, model))[2][:, 0]
+    by_fluence = np.zeros(len(bursts), bool)
+    if observable_of(model).is_relative:
+        is_measured = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
+        # A fluence that is corrected for the beam gives the energy better than any S/N.
+        by_fluence = is_measured & (~is_known | (bursts.column("beam_corrected") > 0))
+    by_observable = (is_known | flat) & ~by_fluence
+    return _Ways(by_observable, by_fluence, ~(by_observable | by_fluence))
+
+
+def _each_by_fluence(
+    bursts: Catalogue, rows: np.ndarray, models: list[Model], flat: bool
+) -> Iterator[BurstPosterior | None]:
+    """Under models of the S/N, whose energy function serves a fluence as well."""
+    has_fluence = bursts.column("fluence") > 0
+    fluence = np.where(has_fluence, bursts.column("fluence"), bursts.column("flux") * _USUAL_WIDTH)
+    found = _each(bursts._amended({"fluence": fluence}), rows, list(map(_of_fluence, models)), flat)
+    for each, has_energy in zip(found, has_fluence[rows], strict=True):
+        yield each if has_energy or each is None else dataclasses.replace(each, log10_e=None)
+
+
+def _of_fluence(model: Model) -> Model:
+    return model.replace(
+        observable="fluence",
+        luminosity=model.luminosity.replace(log10_rate=None),
+        width=ObservedWidth(),
+        smearing_factor=1.0,
+        scattering=None,
+        repeaters=None,
+        surveys={name: x.replace(response=None) for name, x in model.surveys.items()},
+    )
+
+
+def _each(
+    bursts: Catalogue, rows: np.ndarray, models: list[Model], flat: bool
+) -> Iterator[BurstPosterior | None]:
+    """The posterior of each of some bursts, or None for one that the models cannot produce."""
+    bursts, first = bursts.without(~rows, ""), models[0]
+    if first.observable != "snr" and "beam_corrected" in bursts:
+        gains = np.where(bursts["beam_corrected"] > 0, 1.0, bursts.column("beam_gain"))
+        bursts = bursts._amended({"beam_gain": gains})
     measured = measure(bursts, first)
-    check_selections(bursts, first, measured)
-    check_surveys(bursts, first, measured)
     quantities = (first.quantity, other_quantity(first.quantity))
-    log10_other, errors, has_brightness = _brightness(bursts, first, measured, flat)
+    log10_other, errors, has_brightness = _brightness(bursts, first, measured)
     # A brightness that is not known has a stand-in, and its density is not reported.
     measured = measured._replace(
         log10_measure=np.where(has_brightness[:, 0], measured.log10_measure, 0.0),
         threshold=jax.tree.map(np.nan_to_num, measured.threshold),
     )
-    if not len(bursts):
-        return
     measured, rules = one_burst.rules(measured, first, for_luminosity=True)
     rule_of = {i: rule for rule, indices in rules.items() for i in indices.tolist()}
     views = views_of(models, measured)
-    with jax.enable_x64(True):
-        any_survey = views[min(views)].draws
-        z_max, farthest = jax.device_get(one_burst.greatest_redshifts(any_survey, measured))
-    data = Burst(measured, log10_other, errors, farthest.max(axis=0))
+    z_max, farthest = _greatest_redshifts(views, measured)
+    data = Burst(measured, log10_other, errors, farthest)
     for i, name in enumerate(bursts["name"].tolist()):
         burst = jax.tree.map(operator.itemgetter(i), data)
         z, *sources = _densities(views[measured.survey[i]], burst, flat, rule_of[i])
-        if not np.isfinite(z.pdf).all():
-            raise InputError(
-                f"{bursts.where(i, 'dm_extragalactic')}: this population cannot produce the "
-                "burst. Use the flat prior, or check log10_l0."
-            )
         known = {x: sources[k] for k, x in enumerate(quantities) if has_brightness[i, k]}
-        median = float(np.median(z_max[:, i]))
-        yield BurstPosterior(name, median, z, known.get(LUMINOSITY), known.get(ENERGY))
+        found = BurstPosterior(name, float(z_max[i]), z, known.get(LUMINOSITY), known.get(ENERGY))
+        yield found if np.isfinite(z.pdf).all() else None
+
+
+def _greatest_redshifts(views: dict[int, Views], measured: Measurements) -> tuple[np.ndarray, ...]:
+    """Each burst's `z_max`, and the greatest redshift that any draw allows it."""
+    with jax.enable_x64(True):
+        z_max, farthest = one_burst.greatest_redshifts(views[min(views)].draws, measured)
+    return np.median(z_max, axis=0), np.max(np.asarray(farthest), axis=0)
 
 
 def _densities(views: Views, burst: Burst, flat: bool, rule: Rule) -> list[Density]:
@@ -134,17 +264,11 @@ def _densities(views: Views, burst: Burst, flat: bool, rule: Rule) -> list[Densi
     ]
 
 
-def caveats(
-    bursts: Catalogue, source: Model | Result, prior: str, summaries: list[dict[str, Any]]
-) -> list[str]:
-    """What to know before quoting these bursts' values."""
-    model = _models(bursts, source, prior == "flat")[0]
+def _caveats(bursts: Catalogue, model: Model, summaries: list[dict[str, Any]]) -> list[str]:
     measured = measure(bursts, model)
     # A flux or a fluence always has an error here.
     plain = bursts._amended({f"{observable_of(model).column}_error": np.zeros(len(bursts))})
     warnings = [
-        *no_scatter(model),
-        *missed_surveys(bursts, source if isinstance(source, Model) else model),
         *ignored_redshifts(bursts, model, measured),
         *unused_doubts(plain, model, measured),
         *unlike_mock(bursts, model),
@@ -166,15 +290,11 @@ def caveats(
             "luminosity function piles a little probability up near zero. Quote the interval, or "
             "the median of `frbjax redshift`."
         )
-    fixed = isinstance(source, Model) and not free_parameters(source.luminosity)
-    if prior == "flat" and fixed:
-        warnings.append("The flat prior ignores the luminosity function. Use --prior population.")
     return warnings
 
 
-def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> list[Model]:
-    draws = draws_of(Model() if source is None else source)
-    models = models_of(bursts, draws, keep_luminosity=not flat)
+def _models(bursts: Catalogue, draws: list[Model], flat: bool) -> list[Model]:
+    models = list(map(for_one_burst, models_of(bursts, draws, keep_luminosity=not flat)))
     if not models[0].has_population:
         raise InputError(
             'A luminosity needs a population, and observable = "none" has none. For redshifts '
@@ -184,7 +304,7 @@ def _models(bursts: Catalogue, source: Model | Result | None, flat: bool) -> lis
 
 
 def _brightness(
-    bursts: Catalogue, model: Model, measured: Measurements, flat: bool
+    bursts: Catalogue, model: Model, measured: Measurements
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """log10 of the unfitted brightness; then both relative errors, and which of both are known."""
     observable = observable_of(model)
@@ -198,9 +318,4 @@ def _brightness(
         fluence = known_thresholds(measured.threshold, model) + known_margins(measured, model)
         known[:, 0] = np.isfinite(fluence)
         errors[:, 0] = np.nan_to_num(1 / bursts.column(observable.column), nan=DEFAULT_ERROR)
-    elif observable.has_width_law:
-        missing = ~(bursts.column("width") > 0)
-        refuse(bursts, missing, "width", "the model needs its width", "Give it.")
-    problem = f"the population prior needs its {observable.column} and its threshold"
-    refuse(bursts, ~known[:, 0] & (not flat), observable.column, problem, "Use the flat prior.")
     return np.log10(values[:, 1]), errors, known

@@ -5,20 +5,20 @@ import functools
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.errors import InputError
+from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.factors.doubts import BRIGHTER, FAINTER
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, draws_of, models_of, no_scatter, views_of
-from frbjax.inputs.model_file import read_model
+from frbjax.inference.views import Views, draws_of, for_one_burst, models_of, no_scatter, views_of
+from frbjax.inputs.default_model import FIDUCIAL, suited_to
 from frbjax.likelihood import burst_redshift, one_burst
 from frbjax.likelihood.dm_at_redshift import share_below
 from frbjax.numerics import device
@@ -27,8 +27,8 @@ from frbjax.progress import Progress, silent
 from frbjax.samplers import traces
 from frbjax.validation.caveats import missed_surveys
 from frbjax.validation.new_bursts import prepare_new_bursts
+from frbjax.validation.unknown_selection import has_unknown_selection, no_selection, with_stand_in
 
-DEFAULT_MODEL = "hoffmann2025"
 LEVELS = {"q05": 0.05, "q16": 0.16, "median": 0.5, "q84": 0.84, "q95": 0.95}
 # Bursts in one call. A catalogue's last call is filled up, so that all share one compilation.
 _AT_ONCE = 16
@@ -84,15 +84,17 @@ def burst_redshifts(
 
     Args:
         bursts: The catalogue. A burst's S/N, or whichever brightness the model fits, is used if
-            it is given. Otherwise all that passes its survey's threshold counts.
-        model: A model with a value for every parameter, "hoffmann2025" by default; or a fit, over
+            it is given. Otherwise all that passes its survey's threshold counts. If its survey is
+            not known, no selection is applied, and the prior on its redshift is flat.
+        model: A model with a value for every parameter, "fiducial" by default; or a fit, over
             whose posterior to average. With no population, the prior on z is flat.
         skip_unusable: Leave out the bursts that the model cannot use, in place of an error.
 
     What a user should know comes as Python's warnings.
     """
-    draws = draws_of(read_model(DEFAULT_MODEL) if model is None else model)
-    outcome = find_redshifts(bursts, draws, skip_unusable)
+    if model is None:
+        bursts, model = suited_to(bursts, FIDUCIAL)
+    outcome = find_redshifts(bursts, draws_of(model), skip_unusable)
     for message in outcome.warnings:
         if message not in bursts.warnings:
             warnings.warn(message, stacklevel=2)
@@ -103,46 +105,99 @@ def find_redshifts(
     bursts: Catalogue, draws: list[Model], skip_unusable: bool, progress: Progress = silent
 ) -> Redshifts:
     """The same, averaged over some models, and with the warnings as data."""
-    models = list(map(_using_redshifts, models_of(bursts, draws, keep_luminosity=True)))
+    given, is_unknown = bursts, has_unknown_selection(bursts, draws[0])
+    bursts = with_stand_in(bursts, draws[0], is_unknown)
+    unused = [x for x in ("flux", "fluence", "width") if x in bursts]
+    bursts = bursts._amended({x: np.where(is_unknown, np.nan, bursts[x]) for x in unused})
+    models = [_using_redshifts(x) for x in models_of(bursts, draws, keep_luminosity=True)]
+    # Or completing the models again would bring the catalogue's limits back.
+    bursts = bursts._amended(surveys={x: models[0].surveys[x] for x in bursts.surveys})
     bursts, unmeasured, cautions = prepare_new_bursts(bursts, models[0], skip_unusable)
+
+    is_flat, done = np.isin(bursts["name"], given["name"][is_unknown]), itertools.count(1)
+    total = len(bursts) + int(np.isfinite(bursts.column("redshift")).sum())
+
+    def report() -> None:
+        progress("Bursts", next(done), total)
+
+    groups = [(~is_flat, models)]
+    if is_flat.any():
+        groups.append((is_flat, list(map(_without_population, models))))
+    jobs = [
+        _start_redshifts(bursts, np.flatnonzero(rows), unmeasured, own, report)
+        for rows, own in groups
+        if rows.any()
+    ]
+    by_row = {row: each for finish in jobs for row, each in finish().items()}
+    impossible = np.array([row not in by_row for row in range(len(bursts))])
+    if impossible.any():
+        kept = without_impossible(bursts, impossible, skip_unusable)
+        cautions = [x for x in cautions if x not in bursts.warnings] + list(kept.warnings)
+        bursts = kept
+    first = [*no_scatter(models[0]), *no_selection(given, is_unknown)]
+    warnings = [*first, *missed_surveys(given, draws[0]), *cautions]
+    return Redshifts(bursts, [by_row[row] for row in sorted(by_row)], warnings)
+
+
+def without_impossible(bursts: Catalogue, impossible: np.ndarray, skip_unusable: bool) -> Catalogue:
+    """Set aside the bursts whose densities came out as zero everywhere, or else refuse them."""
+    problem = "this model cannot produce the burst"
+    if impossible.all() or not skip_unusable:
+        remedy = "Check its DM, its redshift and its brightness, or try another model."
+        raise UnusableBursts(bursts, impossible, "dm", problem, remedy)
+    return bursts.without(impossible, problem, "dm")
+
+
+def _start_redshifts(
+    bursts: Catalogue,
+    rows: np.ndarray,
+    unmeasured: np.ndarray,
+    models: list[Model],
+    report: Callable[[], None],
+) -> Callable[[], dict[int, BurstRedshift]]:
+    """Start compiling for some rows. What is returned gives those that the models can produce."""
     measured = measure(bursts, models[0])
     doubts = measured.all_doubts
     measured = measured._replace(doubts=doubts._replace(is_limit=doubts.is_limit | unmeasured))
+    measured = measured.take(rows)
     hosted = np.flatnonzero(~np.isnan(measured.redshift))
-    total, localised = len(bursts) + len(hosted), measured.take(hosted)
-    is_small = total * len(models) <= _FEW
+    localised = measured.take(hosted)
+    is_small = (len(rows) + len(hosted)) * len(models) <= _FEW
     # Each program compiles while the next is traced, so the slowest comes first.
     with jax.enable_x64(True):
         blind = _started(_without_redshifts(localised), models, is_small, with_hosts=False)
         whole = _started(measured, models, is_small, with_hosts=True)
-    shares = dict(zip(hosted.tolist(), _shares(localised, models, is_small), strict=True))
-    done = itertools.count(1)
 
-    def of_rows(groups: list[_Group], rows: Sequence[int]) -> dict[int, tuple[Density, ...]]:
+    def by_row(groups: list[_Group], own: np.ndarray) -> dict[int, tuple[Density, ...]]:
         densities = {}
         for index, each in _densities(groups):
-            if not all(np.isfinite(x.pdf).all() and x.pdf.any() for x in each):
-                raise InputError(
-                    f"{bursts.where(rows[index], 'dm')}: this model cannot produce the burst. "
-                    "Check its DM, its redshift and its brightness, or try another model."
-                )
-            densities[rows[index]] = each
-            progress("Bursts", next(done), total)
+            if all(np.isfinite(x.pdf).all() and x.pdf.any() for x in each):
+                densities[int(own[index])] = each
+            report()
         return densities
 
-    known, from_dm = of_rows(whole, range(len(bursts))), of_rows(blind, hosted.tolist())
-    found = [
-        BurstRedshift(name, known[i][0], known[i][1], from_dm.get(i, known[i])[0], shares.get(i))
-        for i, name in enumerate(bursts["name"].tolist())
-    ]
-    cautions += missed_surveys(bursts, draws[0]) + no_scatter(models[0])
-    return Redshifts(bursts, found, cautions)
+    def finish() -> dict[int, BurstRedshift]:
+        shares = dict(zip(rows[hosted].tolist(), _shares(localised, models, is_small), strict=True))
+        known, from_dm = by_row(whole, rows), by_row(blind, rows[hosted])
+        from_dm |= {i: each for i, each in known.items() if i not in shares}
+        return {
+            i: BurstRedshift(str(bursts["name"][i]), z, dm_host, from_dm[i][0], shares.get(i))
+            for i, (z, dm_host) in known.items()
+            if i in from_dm
+        }
+
+    return finish
 
 
 def _using_redshifts(model: Model) -> Model:
     """A fit may ignore a redshift that would bias it. One burst's own is always worth having."""
-    surveys = {name: x.replace(max_localised_dm=None) for name, x in model.surveys.items()}
-    return model.replace(use_redshifts=True, surveys=surveys)
+    return for_one_burst(model).replace(use_redshifts=True)
+
+
+def _without_population(model: Model) -> Model:
+    """Only p(DM | z) is left, so the prior on the redshift is flat."""
+    luminosity = model.luminosity.replace(log10_rate=None)
+    return model.replace(observable="none", luminosity=luminosity, repeaters=None)
 
 
 def _without_redshifts(measured: Measurements) -> Measurements:

@@ -72,6 +72,7 @@ def compare_samplers(
         if not run["agrees"]
     ]
     document = {
+        "model": model.started_from,
         "n_bursts": len(bursts),
         "reference": reference,
         "samplers": runs,

@@ -16,6 +16,7 @@ from frbjax.inference import automatic, influence, lower_cut, summary
 from frbjax.inference.posterior import Posterior
 from frbjax.inference.resolution_check import ResolutionCheck
 from frbjax.inference.result import Result
+from frbjax.inputs.default_model import POPULATION, is_population, suited_to
 from frbjax.output import strict
 from frbjax.parts.model import Model
 from frbjax.parts.parameters import free_parameters
@@ -52,7 +53,9 @@ def fit(
 
     Args:
         bursts: The catalogue.
-        model: By default, the model and priors of Luo et al. (2018).
+        model: By default the catalogue chooses, as it does for the command: "chime" for CHIME's
+            bursts, "macquart" if more could serve a DM–z fit than a population fit, "luo2018" for
+            that paper's, and else "population". Its files are then read again for that model.
         sampler: "importance", "nested", "nss" or "grid", which also give the evidence, or "nuts"
             or "hmc". "auto" takes the fastest that suits, and a sturdier one if that fails.
         seed: One seed gives one result, on one machine with one set of packages.
@@ -73,9 +76,12 @@ def fit(
     A run that fails its diagnostics still returns: see `Result.converged` and `Result.warnings`.
     """
     options = complete_options(sampler, sampler_options)
+    if model is None:
+        bursts, model = suited_to(bursts)
+    elif is_population(model):
+        bursts, model = suited_to(bursts, POPULATION)
     if sampler == "grid":
-        whole = complete_model(bursts, Model() if model is None else model)
-        grid.check_size(list(free_parameters(whole)), options["cells"])
+        grid.check_size(list(free_parameters(complete_model(bursts, model))), options["cells"])
     seed = check_seed(seed)
     if sampler == "nested" and (devices is not None or precision == "float32"):
         cause = "run in float32" if precision == "float32" else "split the bursts among devices"
@@ -104,10 +110,10 @@ def fit(
         finer = ResolutionCheck(posterior, resolution)
         problem.check_possible()
         lower_cut.stop_at_wall(problem)
-        outcome = automatic.sample(posterior, problem, sampler, sampler_options, progress)
+        outcome = automatic.sample(problem, sampler, sampler_options, progress)
         run, seconds = outcome.run, time.perf_counter() - began
         progress("Summarising", 0, None)
-        estimates = _estimates(problem, run, [*warnings, *outcome.warnings, *saved.failures])
+        estimates = _estimates(problem, run, [*outcome.warnings, *saved.failures])
         best = np.array([row["best"] for row in estimates["parameters"].values()])
         estimates["warnings"] += finer.warnings(best, problem.evaluator.pointwise(best[None])[0])
         stride, pointwise = _thinned_pointwise(problem, run.points)
@@ -115,9 +121,13 @@ def fit(
         estimates["warnings"] += influence.warnings(
             target.names, thinned, pointwise, bursts["name"]
         )
+        # What the run found of its own numbers comes before what was known of its inputs.
+        estimates["warnings"] = list(dict.fromkeys([*estimates["warnings"], *warnings]))
         used = describe()
     contents = {
         "format": FORMAT,
+        "model": model.started_from,
+        "observable": model.observable,
         "n_bursts": len(bursts),
         "sampler": outcome.sampler,
         "sampler_reason": outcome.reason,
@@ -160,10 +170,10 @@ def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any
         "log10_l0_limit_set_by_prior": limit.set_by_prior,
         "converged": not run.failures,
         "warnings": [
-            *warnings,
-            *limit.warnings,
-            *summary.edge_warnings(target, points),
             *run.failures,
+            *warnings,
+            *summary.edge_warnings(target, points),
+            *limit.warnings,
         ],
     }
 

@@ -46,7 +46,13 @@ def models_of(bursts: Catalogue, draws: list[Model], *, keep_luminosity: bool) -
         models = [of_stage_1(model) for model in models]
     if free := free_parameters(models[0]):
         raise InputError(f"This needs a value, not a prior, for {listing(list(free))}; or a fit.")
-    return models[:1] if models[0] == models[-1] else models
+    return models[:1] if all(model == models[0] for model in models) else models
+
+
+def for_one_burst(model: Model) -> Model:
+    """A completed model without the limits in DM, which bear on a sample and not on one burst."""
+    lifted = dict.fromkeys(("max_localised_dm", "max_dm", "min_dm"))
+    return model.replace(surveys={name: x.replace(**lifted) for name, x in model.surveys.items()})
 
 
 def views_of(models: list[Model], measured: Measurements) -> dict[int, Views]:

@@ -8,6 +8,9 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.parts import Galaxy
 
+SAMPLE = "sample_of"
+"""In a catalogue's provenance: the named model whose own published sample it is."""
+
 
 def bundled_table(name: str) -> dict[str, np.ndarray]:
     """The columns of a CSV file in the package: numbers where they can be, with NaN for blanks."""
@@ -38,5 +41,5 @@ def luo2018(dm_model: str = "ymw16", halo: float = 0) -> Catalogue:
         columns[f"{key}_error"] = (table[f"{key}_plus"] + table[f"{key}_minus"]) / 2
     columns["lower_limit"] = table["flux_is_lower_limit"]
     # Four more bursts have a limit on their fluence alone.
-    provenance = {"lower_limit_of": ["flux"]}
+    provenance = {"lower_limit_of": ["flux"], SAMPLE: "luo2018"}
     return Catalogue(columns, dm_model=dm_model, halo=halo or None, provenance=provenance)

@@ -11,14 +11,18 @@ from frbjax.parts import Survey
 from frbjax.parts.fields import is_known
 
 
-def ready(draft: Draft) -> np.ndarray:
+def ready(draft: Draft, is_settled: np.ndarray) -> np.ndarray:
     """The rows of drift scans. A cut at the threshold is made now, before they are counted."""
-    in_scans = np.zeros(draft.sheet.rows, bool)
+    in_scans, model = np.zeros(draft.sheet.rows, bool), draft.options.model
     for rows, survey in draft.drift_scans():
         in_scans |= rows
+        faint = rows & ~is_settled & _is_faint(draft, survey)
+        reason = "the S/N is under the threshold at which its survey is cut"
         if survey.cut_at_threshold:
-            reason = "the S/N is under the threshold at which its survey is cut"
-            cut_faint(draft, rows & _is_faint(draft, survey), reason)
+            cut_faint(draft, faint, reason)
+        elif survey.cut_at_threshold is None and model and model.cut_at_threshold is not False:
+            # A row with a count of its own stands for bursts that did pass the threshold.
+            draft.set_aside(faint & ~(draft["n_bursts"] > 1), "snr", reason)
     return in_scans
 
 
@@ -28,7 +32,7 @@ def _is_faint(draft: Draft, survey: Survey) -> np.ndarray:
 
 
 def count(
-    draft: Draft, rows: np.ndarray, source: np.ndarray, in_scans: np.ndarray, is_flag: np.ndarray
+    draft: Draft, rows: np.ndarray, source: np.ndarray, in_scans: np.ndarray, is_settled: np.ndarray
 ) -> np.ndarray:
     """Give n_bursts to each source's first row in each survey, and mark those rows.
 
@@ -36,14 +40,19 @@ def count(
         rows: The indices of the repeaters' rows, in order of time.
         source: A number for the source of each of them.
         in_scans: The rows of drift scans, where a row with no S/N cannot stand for its source.
-        is_flag: The rows with a yes in place of a source. One alone leaves the count unknown.
+        is_settled: The rows of saved catalogues, each of which stands for its own n_bursts.
     """
     order = np.argsort((in_scans & np.isnan(draft["snr"]))[rows], kind="stable")
     rows, surveys = rows[order], np.unique(draft["survey"][rows], return_inverse=True)[1]
     pairs = (source + 1j * surveys)[order]
-    _, firsts, counts = np.unique(pairs, return_index=True, return_counts=True)
-    given, counted = draft["n_bursts"], np.full(draft.sheet.rows, np.nan)
-    counted[rows[firsts]] = np.where(is_flag[rows[firsts]] & (counts == 1), np.nan, counts)
+    _, firsts, pair = np.unique(pairs, return_index=True, return_inverse=True)
+    counts = np.bincount(pair, np.where(is_settled, np.fmax(draft["n_bursts"], 1), 1)[rows])
+    given = draft["n_bursts"].copy()
+    given[rows[is_settled[rows]]] = np.nan
+    # One row that only says that it repeats leaves the count unknown.
+    is_unknown = draft.says_repeater[rows[firsts]] & (counts == 1)
+    counted = np.full(draft.sheet.rows, np.nan)
+    counted[rows[firsts]] = np.where(is_unknown, np.nan, counts)
     counted[draft.where_cuts(lambda cuts: cuts.repeats != "first")] = np.nan
     draft.warn(
         "These sources have another number of rows than their n_bursts, which is used.",
@@ -51,7 +60,7 @@ def count(
         "n_bursts",
     )
     if np.isfinite(counted).any():
-        values = np.where((given > 1) | np.isnan(counted), given, counted)
+        values = np.where((given > 1) | np.isnan(counted), draft["n_bursts"], counted)
         is_one_off = np.isnan(values) & (draft["repeater_name"] == "")
         draft.values["n_bursts"] = np.where(is_one_off, 1.0, values)
     return np.isin(np.arange(draft.sheet.rows), rows[firsts])

@@ -17,13 +17,16 @@ def cut_rows(draft: Draft) -> None:
         had, before = draft.surveys.get(name, Survey()), draft.kept.copy()
         own = Cuts() if survey.cuts in (None, had.cuts) else survey.cuts
         assert own is not None
+        # A rate counts what these cuts take, unless injections were put through the same cuts.
+        counted = survey.response is None
         if (least := survey.min_dm or 0) > (had.min_dm or 0):
             draft.set_aside(rows & (draft["dm"] < least), "dm", f"the DM is under {least:g}")
         max_dm = _greatest_dm(survey)
         draft.set_aside(rows & (draft["dm"] > max_dm), "dm", f"the DM is over {max_dm:g}")
         if ratio := own.min_dm_ratio:
             low = rows & (draft["dm"] < ratio * _greatest_galactic_dm(draft, rows))
-            draft.set_aside(low, "dm", f"the DM is under {ratio:g} times the Galactic DM")
+            reason = f"the DM is under {ratio:g} times the Galactic DM"
+            draft.set_aside(low, "dm", reason, counted=counted)
         # A response may have been measured at a higher S/N than the cut.
         least = max(survey.min_snr or 0, known_or(survey.cuts and survey.snr_threshold, 0))
         if least > (had.min_snr or 0):
@@ -35,7 +38,7 @@ def cut_rows(draft: Draft) -> None:
                 )
             cut_faint(draft, faint, f"the S/N is under {least:g}")
         if most := own.max_scattering:
-            _cut_scattered(draft, rows, most)
+            _cut_scattered(draft, rows, most, counted)
         if (before != draft.kept).any():
             draft.thinned.add(name)
 
@@ -68,7 +71,7 @@ def _greatest_galactic_dm(draft: Draft, rows: np.ndarray) -> np.ndarray:
     return greatest
 
 
-def _cut_scattered(draft: Draft, rows: np.ndarray, most: float) -> None:
+def _cut_scattered(draft: Draft, rows: np.ndarray, most: float, counted: bool) -> None:
     scattering = draft["scattering"]
     if (rows & draft.kept).any() and np.isnan(scattering[rows]).all():
         draft.warn(
@@ -76,7 +79,7 @@ def _cut_scattered(draft: Draft, rows: np.ndarray, most: float) -> None:
             "as in --column 'scattering=HEADING [s]'."
         )
     reason = f"the scattering time is {most:g} ms or more"
-    draft.set_aside(rows & (scattering >= most), "scattering", reason)
+    draft.set_aside(rows & (scattering >= most), "scattering", reason, counted=counted)
     if unknown := (rows & draft.kept & np.isnan(scattering)).sum():
         draft.note(f"{unknown} bursts have no scattering time, and so pass the cut on it.")
 

@@ -5,6 +5,7 @@ import numpy as np
 from frbjax.catalogue.account import place
 from frbjax.errors import InputError
 from frbjax.inputs.draft import Draft
+from frbjax.inputs.foreground import check_galactic_dms
 from frbjax.inputs.galactic import PLANE, galactic_dm
 
 _SAME_PLACE = 2.0  # degrees
@@ -127,15 +128,18 @@ def derive_dms(draft: Draft) -> None:
     if draft.other_model:
         _leave_other_model(draft)
     _reconcile(draft)
+    check_galactic_dms(draft)
     total, galactic, beyond = draft["dm"], draft["dm_galactic"], draft["dm_extragalactic"]
     given = np.isfinite(galactic) | np.isfinite(beyond)
     is_unlabelled = not (draft.has_dm_model or draft.other_model)
     if draft.options.dm_model and is_unlabelled and (given & draft.kept).any():
-        draft.warn(f"Its own Galactic DMs are used, which may not be those of {draft.dm_model}.")
+        draft.note(f"Its own Galactic DMs are used, which may not be those of {draft.dm_model}.")
     draft.fill("dm_galactic", total - beyond, "dm − dm_extragalactic")
     draft.fill("dm", galactic + beyond, "dm_galactic + dm_extragalactic")
 
-    wanted = draft.kept & ~given & np.isfinite(total + draft["gl"] + draft["gb"])
+    # With only an extragalactic DM, the disc's is still needed: for its error, and for the total.
+    lacking = np.isnan(draft["dm_galactic"]) & np.isfinite(np.fmax(total, beyond))
+    wanted = draft.kept & lacking & np.isfinite(draft["gl"] + draft["gb"])
     if wanted.any():
         computed = np.full(len(wanted), np.nan)
         computed[wanted], method = galactic_dm(
@@ -150,6 +154,7 @@ def derive_dms(draft: Draft) -> None:
                 "2%. Install pygedm, or give a dm_galactic column.",
                 wanted & (abs(draft["gb"]) <= PLANE),
             )
+        draft.fill("dm", draft["dm_galactic"] + beyond, "dm_galactic + dm_extragalactic")
     draft.fill("dm_extragalactic", draft["dm"] - draft["dm_galactic"], "dm − dm_galactic")
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from frbjax.catalogue.account import Account, Source, place
+from frbjax.catalogue.account import Account, Source, Unfitted, place
 from frbjax.catalogue.burst_warning import AnyWarning, BurstWarning
 from frbjax.catalogue.catalogue import tidy_text
 from frbjax.catalogue.columns import BRIGHTNESS, TEXT_COLUMNS
 from frbjax.catalogue.cuts import overruled
-from frbjax.catalogue.known_surveys import KNOWN_SURVEYS, known_name
+from frbjax.catalogue.known_surveys import known_name, known_survey
 from frbjax.catalogue.writing import FORMULA
 from frbjax.errors import InputError
 from frbjax.factors.observable import observable_of
@@ -29,6 +29,7 @@ _OF_POPULATION = (
     *BRIGHTNESS,
     "n_bursts",
     *("survey", "flux_error", "fluence_error", "lower_limit", "beam_gain", "scattering"),
+    "beam_corrected",
 )
 
 
@@ -43,6 +44,7 @@ class Options:
     keep_flagged: bool
     beams: str | None
     model: Model | None = None
+    keep_duplicates: bool = False
 
     @property
     def has_population(self) -> bool:
@@ -52,7 +54,7 @@ class Options:
     @property
     def uses_errors(self) -> bool:
         """Whether errors, limits and host probabilities are known to be used."""
-        return self.model is not None and self.model.use_errors
+        return self.model is not None and self.model.uses_errors
 
     @property
     def has_repeaters(self) -> bool:
@@ -116,7 +118,16 @@ class Draft:
         other_model: The model of its own Galactic DMs, if another was asked for.
         trusts_positions: Whether those may be replaced by that model's, at the file's positions.
         not_understood: For a heading that seemed to hold a column, that column and why it cannot.
-        order: The rows' order in time, if the format knows it.
+        order: Text that sorts the rows in time, if the format knows their order.
+        times: Each burst's time of arrival as the file writes it, or "".
+        components: Each row's label among the components of its burst, or "".
+        demerit: Of several analyses of one burst, that with the least is kept.
+        says_repeater: The rows where a column says yes in place of naming a repeating source.
+        counted: The rows that are set aside, but still belong in their survey's count.
+        unfitted: The same, of the rows that a saved file no longer has, if it has that record.
+        names_sources: Whether all bursts of a repeater bear its name, whatever their DMs.
+        is_settled: Whether frbjax saved the file, and has already chosen among its rows.
+        others: The drafts of all the files that are read together, with this one.
         used: The headings that were read, besides those of our columns.
         scales: The factor by which each column's values were converted, or one for each row.
         placeholders: The rows in which a number stood for a missing value.
@@ -145,6 +156,12 @@ class Draft:
         self.warnings: list[AnyWarning] = list(sheet.warnings)
         self.provenance: dict[str, Any] = {}
         self.order: np.ndarray | None = None
+        self.times, self.components = np.full((2, sheet.rows), "")
+        self.demerit = np.zeros(sheet.rows)
+        self.says_repeater, self.counted = np.zeros((2, sheet.rows), bool)
+        self.is_settled = self.names_sources = False
+        self.others = [self]
+        self.unfitted: Unfitted | None = Unfitted()
         self.used: set[str] = set()
         self.scales: dict[str, Any] = {}
         self.placeholders = np.zeros(sheet.rows, bool)
@@ -167,6 +184,15 @@ class Draft:
     def __setitem__(self, column: str, values: Any) -> None:
         if column not in self.options.columns:
             self.values[column] = np.array(np.broadcast_to(values, self.sheet.rows))
+
+    @property
+    def has_real_names(self) -> np.ndarray:
+        """The rows whose names tell bursts apart between files too, as a mock's numbers do not."""
+        return ~self.unnamed & np.isnan(self["true_redshift"])
+
+    def stems(self) -> np.ndarray:
+        """The part of each row's name that other rows of its burst or its source may share."""
+        return self["name"] if self.names_sources else markup.stems(self["name"])
 
     def find(self, *headings: str) -> list[str]:
         """The sheet's headings that are one of these, however they are spelt."""
@@ -195,8 +221,17 @@ class Draft:
             raise InputError(f"{self.place(index, matches[0])}: {problem}.")
         return found.values
 
-    def set_aside(self, bad: np.ndarray, column: str, reason: str) -> None:
-        """Leave out rows. One that is out already keeps its first reason."""
+    def set_aside(
+        self, bad: np.ndarray, column: str, reason: str, *, counted: bool = False
+    ) -> None:
+        """Leave out rows. One that is out already keeps its first reason.
+
+        `counted` rows are true detections that cannot be fitted, so a rate must still count them.
+        """
+        if counted:
+            self.counted |= bad & self.kept
+        else:
+            self.counted &= ~bad
         if (bad := bad & self.kept).any():
             self.exclusions.append((bad, column, reason))
             self.kept &= ~bad
@@ -216,7 +251,7 @@ class Draft:
         names, scans = np.unique(self["survey"]).tolist(), []
         amended = self.options.surveys(names)
         for name in names:
-            own = self.surveys.get(name) or KNOWN_SURVEYS.get(known_name(name) or "", Survey())
+            own = self.surveys.get(name) or known_survey(name)
             if (survey := own.updated(amended.get(name, Survey()))).sky_area is not None:
                 scans.append((self["survey"] == name, survey))
         return scans

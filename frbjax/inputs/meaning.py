@@ -26,6 +26,12 @@ _DESCRIBED_OTHERWISE = {
         re.I,
     ),
 }
+_HEADING_AND_UNIT = re.compile(r"(.*\S)\s*\[([^\[\]]+)\]")
+_CITATION = re.compile(
+    r"\bet\W?al\b|\\cite|arxiv|doi\b|https?:|\batel"
+    r"|^(19|20)\d\d[a-z&]+\.\.|(?<!frb)(?<=[a-z]{2})[ ,(+_]*(19|20)\d\d[a-z]?\)?$",
+    re.I,
+)
 
 
 class Meaning(NamedTuple):
@@ -108,6 +114,10 @@ class Chooser:
             return None
         if len(matches) > 1:
             raise self._both(matches, column)
+        split = _HEADING_AND_UNIT.fullmatch(wanted)
+        if split and wanted != matches[0] and units.is_unit(split[2]):
+            # The user's unit overrules any in the heading, as in "time_ms [s]".
+            wanted = f"value [{split[2]}]"
         stated = self.sheet.unit(matches[0])
         unit = stated if wanted == matches[0] else parse_heading(wanted).unit or stated
         meanings = self.vocabulary(parse_heading(matches[0]))
@@ -168,6 +178,8 @@ class Chooser:
             return (
                 f"it is described as '{said}'. Name what it holds, as in --column COLUMN={heading}"
             )
+        if column == "repeater_name" and _holds_citations(self.sheet.columns[heading]):
+            return "it holds citations, and no sources' names"
         return ""
 
     def _scale(self, unit: str, column: str) -> float | None:
@@ -180,11 +192,21 @@ class Chooser:
         )
 
 
+def _holds_citations(cells: Sequence[object]) -> bool:
+    """Whether most of a column's distinct texts look like "Alpha et al. 2032"."""
+    texts = {cell[:100] for cell in cells[:1000] if isinstance(cell, str) and len(cell) > 4}
+    return sum(bool(_CITATION.search(text)) for text in texts) > len(texts) / 2
+
+
 def find_headings(wanted: str, headings: Iterable[str]) -> list[str]:
     """The headings that a user means: the very same, or with the same labels, or the same name."""
     key, headings = parse_heading(wanted), list(headings)
     if wanted in headings:
         return [wanted]
+    if split := _HEADING_AND_UNIT.fullmatch(wanted):
+        if exact := [each for each in headings if each.strip() == split[1]]:
+            return exact[:1]
+        key = parse_heading(split[1]) if parse_heading(split[1]).unit else key
     alike = [each for each in headings if heading_key(each) == key.name]
     return [each for each in alike if parse_heading(each).labels == key.labels] or alike
 

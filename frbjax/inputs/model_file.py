@@ -20,6 +20,7 @@ from frbjax.limits import check_survey_count
 from frbjax.parts import Model, Survey, kinds
 from frbjax.parts.base import Part
 from frbjax.parts.model import PART_TYPES
+from frbjax.parts.parameters import with_parameters
 from frbjax.parts.priors import Prior
 from frbjax.parts.survey import SURVEY_PARTS
 from frbjax.parts.tables import part_to_table
@@ -53,24 +54,58 @@ def build_model(
     named: str | None = None,
 ) -> Model:
     """A named model, or the paper's, amended by each file and then by keys such as `host.kind`."""
-    paths = [] if config is None else config if isinstance(config, list) else [config]
-    documents = [_read_document(Path(path)) for path in paths]
-    if named is not None:
-        start = named_model(named)
-        keys = tomllib.loads(start.text)
-        del keys["format"]
-        documents = [keys, *documents, {"started_from": start.name}]
-    document: dict[str, Any] = functools.reduce(amended, documents, {})
-    try:
-        return _model(amended(document, nested(overrides, document)))
-    except InputError as error:
-        # Faults that the overrides do not mend belong to the file, and must name it.
+    return Amendments(config, overrides).over(named)
+
+
+class Amendments:
+    """A user's model files, and then single keys such as `host.kind`, to lay over a named model."""
+
+    def __init__(
+        self,
+        config: str | os.PathLike[str] | list[Path] | None = None,
+        overrides: Mapping[str, object] | None = None,
+    ) -> None:
+        self._paths = [] if config is None else config if isinstance(config, list) else [config]
+        self._documents = [_read_document(Path(path)) for path in self._paths]
+        self._overrides = dict(overrides or {})
+
+    @property
+    def observable(self) -> Any:
+        """The observable that they ask for, or None."""
+        given = [each.get("observable") for each in (*self._documents, self._overrides)]
+        return next(filter(None, reversed(given)), None)
+
+    def over(self, named: str | None, defaults: Mapping[str, Any] | None = None) -> Model:
+        """The amended model. `defaults` are tables that change the named model first."""
+        documents = self._documents
+        if named is not None:
+            start = named_model(named)
+            keys = tomllib.loads(start.text)
+            del keys["format"]
+            documents = [keys, dict(defaults or {}), *documents, {"started_from": start.name}]
+        document: dict[str, Any] = functools.reduce(amended, documents, {})
+        entries = {key: x for key, x in self._overrides.items() if _is_list_entry(key)}
+        plain = {key: x for key, x in self._overrides.items() if key not in entries}
         try:
-            _model(document)
-        except InputError as own:
-            files = " and ".join(map(str, paths))
-            raise type(own)(f"{files}{f', over {named}' * bool(named)}: {own}") from None
-        raise error
+            model = _model(amended(document, nested(plain, document)))
+            values = {key.removeprefix("luminosity."): _value(x, key) for key, x in entries.items()}
+            return with_parameters(model, values)
+        except InputError as error:
+            # Faults that the overrides do not mend belong to the file, and must name it.
+            try:
+                _model(document)
+            except InputError as own:
+                files = " and ".join(map(str, self._paths))
+                raise type(own)(f"{files}{f', over {named}' * bool(named)}: {own}") from None
+            raise error
+
+
+def _is_list_entry(key: str) -> bool:
+    """Whether a parameter's name is that of one entry of a list, as `log10_phi_0` is."""
+    *tables, name = key.split(".")
+    kinds_here = kinds.kinds_of(tables[0] if tables else "luminosity").values()
+    is_a_key = any(name in keys_of(kind.part_type) for kind in kinds_here)
+    return bool(re.fullmatch(r".+_\d+", name)) and not is_a_key
 
 
 def _read_document(path: Path) -> dict[str, Any]:
@@ -83,7 +118,29 @@ def _read_document(path: Path) -> dict[str, Any]:
             f"{path} has format {version!r}, and this frbjax reads format {FORMAT}. "
             "Upgrade frbjax, or correct the first line."
         )
-    return document
+    return _as_fitted(document) if is_of_a_fit(path) else document
+
+
+def is_of_a_fit(file: str | Path) -> bool:
+    """Whether a model file or a catalogue is the one in a saved fit's folder."""
+    path = Path(file)
+    is_named_so = path.name in ("model.toml", "catalogue.ecsv")
+    return is_named_so and path.with_name("posterior.nc").is_file()
+
+
+def _as_fitted(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The model file of a saved fit, which must keep its meaning when a default changes.
+
+    A key that it lacks did not exist when it was fitted, and gets the value that then held.
+    """
+    is_older = "min_host_probability" not in document
+    earlier = {"use_errors": False, "min_host_probability": 0, "cut_at_threshold": False}
+    earlier["use_dm_limits"] = document.get("observable") != "none"
+    surveys = {
+        name: {"standalone": True, **as_table(keys, name)}
+        for name, keys in as_table(document.get("surveys", {}), "surveys").items()
+    }
+    return {**(earlier if is_older else {}), **document, "surveys": surveys}
 
 
 def _model(document: Mapping[str, Any]) -> Model:
@@ -188,7 +245,7 @@ def model_to_toml(model: Model) -> str:
     cosmology = model.cosmology
     if cosmology.omega_b_h2 is None:
         model = model.replace(cosmology=cosmology.replace(omega_b=cosmology.baryon_density))
-    model = model.replace(use_redshifts=model.uses_redshifts)
+    model = model.replace(use_redshifts=model.uses_redshifts, use_errors=model.uses_errors)
     return "\n".join(_lines({"format": FORMAT} | part_to_table(model), [])) + "\n"
 
 

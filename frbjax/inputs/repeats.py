@@ -1,6 +1,7 @@
 """Repeating sources: which rows come from one, and which of them are kept."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _NO = re.compile(
 )
 _NAMES_SOURCES = re.compile(r"name|of|id\b|source", re.I)
 _SOURCE = re.compile(r"[a-z].*\d.*|\d{6}.*", re.I)
+# A burst's date, or a repeater's number such as R3.
+_BURST = re.compile(r"\d{6}|^R\W?\d+$", re.I)
 
 
 def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -23,50 +26,45 @@ def same_dm(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return abs(one - other) <= 2 + 0.02 * one
 
 
-def screen_repeats(draft: Draft) -> None:
-    """Apply the choice on repeating sources. Rows of one date and one DM are of one source."""
-    dm, in_scans = np.fmax(draft["dm"], draft["dm_extragalactic"]), counting.ready(draft)
-    labels, is_flag = _labels(draft, dm)
-    stems, group = np.unique(markup.stems(draft["name"]), return_inverse=True)
-    first = np.zeros(len(stems), int)
-    first[group[draft.kept][::-1]] = np.flatnonzero(draft.kept)[::-1]
-    alike = draft.kept & same_dm(dm, dm[first][group])
-    shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
-    # A yes names no source, so it does not keep apart the rows of one.
-    is_open = (labels == "") | (labels == draft["name"])
+def screen_repeats(draft: Draft, file: np.ndarray, is_settled: np.ndarray) -> None:
+    """Apply the choice on repeating sources. Rows of one date and one DM are of one source.
+
+    Args:
+        draft: The rows of all files together, since a source may have bursts in several.
+        file: The index of each row's file.
+        is_settled: The rows of saved catalogues, among which this choice has been made. It is made
+            again only for a source that another file has too.
+    """
+    dm, in_scans = (
+        np.fmax(draft["dm"], draft["dm_extragalactic"]),
+        counting.ready(draft, is_settled),
+    )
+    labels, by_name_alone = _sources(draft, dm)
+    open_rows = (labels != "") & (~is_settled | _in_several_files(labels, file, draft.kept))
+    labels = np.where(is_settled & ~open_rows, draft["repeater_name"], labels)
     draft.warn(
         "These count as repeats of a source only since they share a date or a name, and a DM. If "
-        "they are components or further analyses of one burst, remove all but one.",
-        is_open & shared & in_scans & (np.arange(len(dm)) == first[group]),
+        "they are components or further analyses of one burst, give each row's time in a 'utc' or "
+        "'mjd' column, or remove all but one.",
+        by_name_alone & open_rows & (in_scans | _keeps(draft, "none")),
     )
-    labels = np.where(is_open & shared, draft["name"][first][group], labels)
-    later = draft.kept & (labels != "")
-    if not later.any():
+    if not (draft.kept & (labels != "")).any():
         draft.values.pop("repeater_name", None)
         return
     draft.values["repeater_name"] = labels
-    unwanted = later & _keeps(draft, "none")
-    draft.set_aside(unwanted, "name", "from a repeating source")
+    unwanted = open_rows & draft.kept & _keeps(draft, "none")
+    draft.set_aside(unwanted, "name", "from a repeating source", counted=True)
     counting.note_lost(draft, unwanted)
-    if not (later := later & draft.kept).any():
+    if not (later := open_rows & draft.kept).any():
         return
     repeating = np.flatnonzero(later)
     repeating = repeating[np.argsort(_order(draft, repeating), kind="stable")]
-    sources = [markup.burst_key(label) for label in labels[repeating].tolist()]
-    _, earliest, source = np.unique(sources, return_index=True, return_inverse=True)
+    _, earliest, source = np.unique(labels[repeating], return_index=True, return_inverse=True)
     later[repeating[earliest]] = False
-    firsts = counting.count(draft, repeating, source, in_scans, is_flag)
+    firsts = counting.count(draft, repeating, source, in_scans, is_settled)
     # A drift scan must have all its sources, wherever each was first found.
-    later = np.where(in_scans, draft.kept & (labels != "") & ~firsts, later)
+    later = np.where(in_scans, draft.kept & open_rows & ~firsts, later)
     _share_hosts(draft, repeating, source)
-    draft.warn(
-        "These count as repeats, but their DMs are not their source's. Check the column "
-        f"'{draft.headings.get('repeater_name', 'name')}'.",
-        np.isin(
-            np.arange(len(dm)), repeating[_far(dm[repeating], dm[repeating[earliest]][source])]
-        ),
-        "repeater_name",
-    )
     extra = later & _keeps(draft, "first")
     counting.warn_of_miscounts(draft, in_scans, extra)
     counting.note_lost(draft, extra & firsts)
@@ -74,6 +72,56 @@ def screen_repeats(draft: Draft) -> None:
     draft.set_aside(extra, "name", "a repeat of a source that is kept (--repeats all keeps it)")
     draft.explain(extra, ("repeater_name",))
     draft.warn("Repeats count as independent sources, which biases a fit.", later & ~extra)
+
+
+def _sources(draft: Draft, dm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's repeating source or "", and the first rows of those that only their names show."""
+    names, labels = draft["name"], draft["repeater_name"]
+    if sources := {markup.burst_key(x): x for x in np.unique(labels).tolist()[::-1] if x}:
+        # The burst that a source is named after often has no label of its own.
+        either = np.where((labels == "") & draft.has_real_names, names, labels).tolist()
+        labels = np.array([sources.get(markup.burst_key(text), "") for text in either], str)
+        _warn_of_unnamed_sources(draft, draft.says_repeater & draft.kept, dm)
+    stems, group = np.unique(draft.stems(), return_inverse=True)
+    named, first = draft.kept & draft.has_real_names, np.zeros(len(stems), int)
+    first[group[named][::-1]] = np.flatnonzero(named)[::-1]
+    alike = named & (same_dm(dm, dm[first][group]) | draft.names_sources)
+    shared = alike & (np.bincount(group, alike, len(first))[group] > 1)
+    # A yes names no source, so it does not keep apart the rows of one.
+    shared &= (labels == "") | draft.says_repeater
+    is_first = np.arange(len(dm)) == first[group]
+    by_name_alone = shared & is_first & (labels == "") & (draft.times == "")
+    labels = np.where(shared, names[first][group], labels)
+    return _without_strays(draft, labels, dm), by_name_alone
+
+
+def _without_strays(draft: Draft, labels: np.ndarray, dm: np.ndarray) -> np.ndarray:
+    """Take its label from a burst whose DM is far from its source's: it is no repeat of that.
+
+    A search's DM for a faint repeat can be some percent off, but not a fifth.
+    """
+    rows = np.flatnonzero(draft.kept & (labels != "") & np.isfinite(dm))
+    rows = rows[np.lexsort((dm[rows], labels[rows]))]
+    _, start, source, size = np.unique(
+        labels[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    median = dm[rows[start + (size - 1) // 2]][source]
+    strays = np.isin(np.arange(len(dm)), rows[abs(dm[rows] - median) > 0.2 * median])
+    draft.warn(
+        "These are labelled as repeats, but their DMs are not their source's, so each counts as a "
+        f"source of its own. Check the column '{draft.headings.get('repeater_name', 'name')}'.",
+        strays,
+        "repeater_name",
+    )
+    return np.where(strays, "", labels)
+
+
+def _in_several_files(labels: np.ndarray, file: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The rows whose source has kept bursts in more than one file."""
+    rows = kept & (labels != "")
+    pairs = set(zip(labels[rows].tolist(), file[rows].tolist(), strict=True))
+    files = Counter(label for label, _ in pairs)
+    return np.isin(labels, [label for label, count in files.items() if count > 1])
 
 
 def _keeps(draft: Draft, which: str) -> np.ndarray:
@@ -88,35 +136,39 @@ def _share_hosts(draft: Draft, rows: np.ndarray, source: np.ndarray) -> None:
     donors[rows] = rows[best_first[np.unique(source[best_first], return_index=True)[1]]][source]
     how = "that of another burst of the source"
     filled = draft.fill("redshift", draft["redshift"][donors], how)
-    for column in draft.values.keys() & {"redshift_error", "host_probability"}:
+    for column in draft.values.keys() & {"redshift_error", "host_probability", "secure_host"}:
         draft.values[column][filled] = draft[column][donors][filled]
 
 
-def _far(dm: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """A search's DM for a faint repeat can be some percent off, but not a fifth."""
-    return abs(dm - first) > 0.2 * first
+def read_labels(draft: Draft) -> None:
+    """Make one file's column of repeaters hold each row's source, or "".
 
-
-def _labels(draft: Draft, dm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's repeating source, and the rows where a column names none but just says yes."""
+    It may name the sources, or only say yes and no. A row that says yes gets its own name.
+    """
     if "repeater_name" not in draft.values:
-        return draft["repeater_name"], np.zeros(draft.sheet.rows, bool)
+        return
+    heading = draft.headings.get("repeater_name", "name")
     given, index = np.unique(draft["repeater_name"], return_inverse=True)
     texts = [markup.unmarked(text) for text in given.tolist()]
     yes = np.array([bool(_YES.fullmatch(text)) for text in texts], bool)
     no = np.array([bool(_NO.fullmatch(x)) or cells.is_missing(x) for x in texts], bool)
-    if not _NAMES_SOURCES.search(draft.headings.get("repeater_name", "name")):
+    if not _NAMES_SOURCES.search(heading):
         # Under a heading such as "repeater", a count or a word like "likely" names no source.
-        yes = ~no & np.array([not _SOURCE.fullmatch(text) for text in texts], bool)
+        is_name = ~no & np.array([bool(_SOURCE.fullmatch(text)) for text in texts], bool)
+        if yes.any() or any(text.lower() in ("n", "no", "false") for text in texts):
+            # Among answers, only a burst's name is a source. Other text has strayed in.
+            stray = is_name & np.array([not _BURST.search(text) for text in texts], bool)
+            message = f"In column '{heading}', these are neither yes nor no, and count as no:"
+            draft.warn_of_cells(message, stray[index], "repeater_name", given[index].tolist())
+            no |= stray
+        yes = ~no & ~is_name
     elif not (yes | no).all():
         # Among names, a 1 or an R is a name too.
         yes &= np.array([len(text) > 1 and not text[0].isdigit() for text in texts], bool)
-    labels = np.where(yes[index], draft["name"], np.where(no, "", texts)[index])
-    # The burst that a source is named after often has no label of its own.
-    sources = {markup.burst_key(text): text for text in np.unique(labels).tolist() if text}
-    own = [sources.get(markup.burst_key(x), "") for x in draft["name"].tolist()] if sources else ""
-    _warn_of_unnamed_sources(draft, yes[index] & draft.kept, dm)
-    return np.where(labels == "", own, labels), yes[index]
+    draft.says_repeater = yes[index]
+    draft.values["repeater_name"] = np.where(
+        yes[index], draft["name"], np.where(no, "", texts)[index]
+    )
 
 
 def _warn_of_unnamed_sources(draft: Draft, flagged: np.ndarray, dm: np.ndarray) -> None:

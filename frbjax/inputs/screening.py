@@ -3,10 +3,7 @@
 import numpy as np
 
 from frbjax.catalogue.account import NO_REDSHIFT, UNDER_GALACTIC_DM
-from frbjax.catalogue.burst_warning import BurstWarning
-from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import BRIGHTNESS
-from frbjax.inputs.deriving import separation
 from frbjax.inputs.draft import Draft
 
 _POSITIVE = ("dm", *BRIGHTNESS)
@@ -24,8 +21,6 @@ _USUAL = {
 _GALACTIC_SHARE = 0.6
 # Hosts' redshifts scatter about the DM's trend by a third of their spread, and estimates by none.
 _LEAST_SCATTER, _FEWEST_FOR_A_TREND = 0.02, 5
-# Duplicates have nearly one DM, so each row is compared with only this many next in DM.
-_NEIGHBOURS = 4
 # A DM beyond this is a damaged cell, and sums with it would lose the other DMs to rounding.
 _LARGEST_DM = 1e9
 
@@ -39,11 +34,13 @@ def screen_values(draft: Draft) -> None:
         if draft.options.fitted == "snr" and column in _IDLE_BESIDE_SNR:
             draft.warn(f"A {column} that is not a positive number counts as missing.", bad, column)
         elif not draft.options.ignores(column):
-            draft.set_aside(bad, column, reason)
-    draft.set_aside(draft["dm_galactic"] < 0, "dm_galactic", "the Galactic DM is negative")
+            draft.set_aside(bad, column, reason, counted=True)
+    reason = "the Galactic DM is negative"
+    draft.set_aside(draft["dm_galactic"] < 0, "dm_galactic", reason, counted=True)
     for column in ("dm", "dm_galactic", "dm_extragalactic"):
         absurd = abs(draft[column]) > _LARGEST_DM
-        draft.set_aside(absurd, column, "no DM is so large; correct it, or leave the cell empty")
+        reason = "no DM is so large; correct it, or leave the cell empty"
+        draft.set_aside(absurd, column, reason, counted=True)
     for values in draft.values.values():
         if values.dtype.kind == "f":
             values[np.isinf(values)] = np.nan
@@ -55,10 +52,11 @@ def screen_values(draft: Draft) -> None:
 def screen_dms(draft: Draft) -> None:
     """Set aside rows whose DM beyond the Milky Way is none, or more than the total."""
     beyond, before = draft["dm_extragalactic"], draft.kept.copy()
-    draft.set_aside(np.isnan(draft["dm"]) & np.isnan(beyond), "dm", "the DM is missing")
+    missing = np.isnan(draft["dm"]) & np.isnan(beyond)
+    draft.set_aside(missing, "dm", "the DM is missing", counted=True)
     screen_foreground(draft)
     reason = "the extragalactic DM exceeds the DM; correct either, or swap the columns"
-    draft.set_aside(beyond > draft["dm"] + 1, "dm_extragalactic", reason)
+    draft.set_aside(beyond > draft["dm"] + 1, "dm_extragalactic", reason, counted=True)
     draft.explain(before & ~draft.kept, ("dm", "dm_galactic", "dm_extragalactic"))
 
 
@@ -69,7 +67,7 @@ def screen_foreground(draft: Draft) -> None:
         under &= ~((draft["dm"] > 0) & (draft["dm_galactic"] >= 0))
         reason = "it has no extragalactic DM, which needs a positive DM and a Galactic DM to fit"
     is_derived = "dm_extragalactic" not in draft.headings or "dm_galactic" in draft.headings
-    draft.set_aside(under, "dm" if is_derived else "dm_extragalactic", reason)
+    draft.set_aside(under, "dm" if is_derived else "dm_extragalactic", reason, counted=True)
 
 
 def screen_unlocalised(draft: Draft) -> None:
@@ -88,7 +86,6 @@ def screen_for_model(draft: Draft) -> None:
         )
         draft.values["redshift"][low] = np.nan
     screen_foreground(draft)
-    screen_unlocalised(draft)
 
 
 def warn_of_units(draft: Draft) -> None:
@@ -152,26 +149,3 @@ def warn_of_brightness(draft: Draft) -> None:
         abs(ratio - width) > 1.5,
         "flux",
     )
-
-
-def likely_duplicates(bursts: Catalogue) -> BurstWarning:
-    """A warning that names pairs of rows with nearly one DM, one brightness and one position."""
-    dm = np.fmax(bursts.column("dm"), bursts.column("dm_extragalactic"))
-    snr, flux = bursts.column("snr"), bursts.column("flux")
-    position = np.stack([bursts.column("gl"), bursts.column("gb")])
-    order = np.argsort(dm, kind="stable")
-    pairs = [np.zeros((0, 2), int)]
-    for step in range(1, min(_NEIGHBOURS + 1, len(order))):
-        a, b = order[:-step], order[step:]
-        close = (dm[b] - dm[a] <= 0.005 * dm[a]) & (
-            (abs(snr[a] - snr[b]) < 0.051) | (flux[a] == flux[b]) | (dm[a] == dm[b])
-        )
-        a, b = a[close], b[close]
-        apart = separation(tuple(position[:, a]), tuple(position[:, b]))
-        identical = (dm[b] - dm[a] < 0.051) & (
-            (abs(snr[a] - snr[b]) < 0.051) | (flux[a] == flux[b])
-        )
-        alike = np.where(np.isnan(apart), identical, apart < 2)
-        pairs.append(np.column_stack([a[alike], b[alike]]))
-    before, after = "Likely duplicates, which are kept: ", ". Leave one out with --exclude NAME."
-    return BurstWarning(before, np.concatenate(pairs), after, most=12)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frbjax.catalogue.columns import ERRORS, LIMITED, TEXT_COLUMNS, UNITS
+from frbjax.catalogue.columns import ERRORS, LIMITED, TEXT_COLUMNS, TRUE_OR_FALSE, UNITS
 from frbjax.errors import InputError
 from frbjax.inputs import stated_units
 from frbjax.inputs.draft import Draft, Format, Options
@@ -28,7 +28,11 @@ _SUMMARY = re.compile(
 # These may be nicknames, unless all bursts of the table have official names.
 _MAYBE_SUMMARY = re.compile(r"\W*(?:min|max|range|sigma|σ|scatter|mode|count|combined)\W*", re.I)
 # A stray cell in one of these must not stop a file, unless it has our own name for the column.
-_OPTIONAL = ("redshift_error", "beam_gain", "lower_limit", "scattering", "n_bursts")
+_OPTIONAL = ("redshift_error", "beam_gain", "scattering", "n_bursts", *TRUE_OR_FALSE)
+# Words that a column on the security of hosts has in place of yes and no.
+_OF_HOSTS = {"secure": "yes"} | dict.fromkeys(
+    ("insecure", "uncertain", "tentative", "marginal", "ambiguous", "doubtful", "maybe"), "no"
+)
 _COMPACT_ANGLE = re.compile(r"([+−-]?)(\d\d?)(\d\d)(\d\d(?:\.\d*)?)")
 
 
@@ -93,9 +97,6 @@ def _take_limits(draft: Draft, column: str, heading: str, found: cells.Numbers) 
         if lower.any():
             draft.limits[column] = lower
     draft.warn_of(f"{message} are taken as values:", np.flatnonzero(limits & ~lower), column)
-    if not draft.options.uses_errors:
-        message += " are taken as values, unless the model has use_errors:"
-        draft.warn_of(message, np.flatnonzero(lower), column)
 
 
 def _marks_beside(draft: Draft, column: str, heading: str) -> np.ndarray:
@@ -160,7 +161,9 @@ def _measure(draft: Draft, column: str, choice: Choice, is_lenient: bool) -> cel
         found, signs = cells.angles(_divided(texts, choice), mark)
         in_hours = (signs == "h") | (np.isin(signs, (":", " ")) & (column == "ra"))
         scale = np.select([in_hours, signs != ""], [15.0, 1.0], scale)
-    elif column == "lower_limit":
+    elif column in TRUE_OR_FALSE:
+        if column == "secure_host":
+            texts = [_OF_HOSTS.get(text.strip().lower(), text) for text in map(cell_text, texts)]
         found = cells.truths(texts)
     else:
         found = cells.numbers(texts, mark)

@@ -20,7 +20,7 @@ from frbjax.factors.measurement import (
 )
 from frbjax.factors.observable import observable_of
 from frbjax.factors.survey_numbers import Searches, SurveyNumbers, is_fixed
-from frbjax.factors.surveys import has_exposure, ordered_surveys, survey_order
+from frbjax.factors.surveys import detected_counts, has_exposure, ordered_surveys, survey_order
 from frbjax.likelihood.blocks import AXIS, BLOCK
 from frbjax.likelihood.memory import rows_at_once
 from frbjax.likelihood.resolution import (
@@ -147,11 +147,8 @@ def make_plan(
     seen_through = convention_of(model).beam_in_selection
     depth = max(_depth(seen_through(model.beam_of(surveys[i]))) for i in beams)
 
-    n_bursts = np.bincount(measured.survey, minlength=len(surveys))
-    counts = np.array(
-        [n_bursts[i] if surveys[i].n_detected is None else surveys[i].n_detected for i in counted],
-        float,
-    )
+    detected = detected_counts(bursts, model)
+    counts = np.array([detected[name] for name in survey_order(model)], float)[counted]
     dm_galactic = mean_galactic_dms(bursts, measured, model)
     mesh = None if devices is None else _mesh(devices)
     has_doubts = through_blend(measured, model) & ~np.isnan(measured.redshift)

@@ -214,7 +214,7 @@ def has_bare_edges(model: Model) -> bool:
 
 def may_be_unresolved(model: Model) -> bool:
     """Whether a model has what finer nodes could change: scatter, widths, errors, own parts."""
-    has_doubts = model.use_errors or model.galaxy.scatters
+    has_doubts = model.uses_errors or model.galaxy.scatters
     has_widths = observable_of(model).has_width_law
     return model.igm.scatters or has_widths or has_doubts or bool(own_parts(model))
 

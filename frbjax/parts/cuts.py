@@ -23,5 +23,5 @@ class Cuts(Part, table="cuts", kind=PLAIN):
 
     keep_flagged: bool = static(default=False)
     min_dm_ratio: float | None = static(within=NOT_NEGATIVE)
-    max_scattering: float | None = static(within=POSITIVE)
+    max_scattering: float | None = static(within=POSITIVE, unit="ms")
     repeats: str = static(default="first", choices=REPEATS)

@@ -97,6 +97,16 @@ def possible_range(part: Tree, name: str) -> tuple[float, float]:
     return known_or(value, within.low), known_or(value, within.high)
 
 
+def in_unit(value: Any, unit: str, name: str) -> Any:
+    """An Astropy `Quantity` as a plain number in `unit`. Any other value comes back as it is."""
+    if not hasattr(value, "to_value"):
+        return value
+    try:
+        return value.to_value(unit)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: {error}. Give a plain number.") from None
+
+
 def checked(field: dataclasses.Field, value: Any) -> Any:
     """A field's value in its plain form, or InputError."""
     if is_static(field):
@@ -122,11 +132,7 @@ def _checked_parameter(field: dataclasses.Field, value: Value) -> Value:
                 "Narrow the prior, or truncate it."
             )
         return value
-    if hasattr(value, "to_value"):
-        try:
-            value = value.to_value(field.metadata["unit"])
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name}: {error}. Give a plain number.") from None
+    value = in_unit(value, field.metadata["unit"], name)
     if isinstance(value, bool) or not (isinstance(value, int | float) or hasattr(value, "dtype")):
         raise InputError(f"{name} must be a number or a prior, not {value!r}.")
     if not is_known(value):
@@ -147,6 +153,7 @@ def _checked_setting(field: dataclasses.Field, value: Any) -> Any:
         raise InputError(f"{field.name} must be true or false, not {value!r}.")
     if (within := field.metadata.get("within")) is None:
         return value
+    value = in_unit(value, field.metadata.get("unit", ""), field.name)
     if isinstance(value, bool) or not isinstance(value, Real) or float(value) not in within:
         raise InputError(f"{field.name} must be a fixed number, {within}, not {value!r}.")
     return float(value)

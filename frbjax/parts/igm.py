@@ -48,7 +48,7 @@ class IGM(Part, table="igm"):
     To add a law for the scatter about that mean, subclass this and write `scatter`.
 
     Attributes:
-        fraction: f, the share of all baryons that is in the IGM.
+        fraction: f_d, the share of all baryons that is diffuse: in the IGM and in haloes.
     """
 
     fraction: Value = parameter(default=0.83, within=FRACTION)
@@ -116,7 +116,7 @@ class MeanIGM(IGM, kind="mean"):
     """DM_cosmic is always its mean.
 
     Attributes:
-        fraction: The share of all baryons that is in the IGM.
+        fraction: f_d, the share of all baryons that is diffuse: in the IGM and in haloes.
     """
 
 

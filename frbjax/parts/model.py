@@ -59,7 +59,15 @@ class Model(Part, table="model", kind=PLAIN):
         reference_frequency: In MHz: where luminosities and the rate are quoted.
         smearing_factor: On the time over which dispersion smears a burst within one channel.
         use_redshifts: By default, only if the IGM has scatter.
-        use_errors: Use the bursts' errors, lower limits and host probabilities.
+        use_errors: Use the bursts' errors, lower limits and host probabilities. By default,
+            only if the IGM has scatter: the model of Luo et al. (2018) takes each value as exact.
+        use_dm_limits: If false, the greatest DM that a known survey or a survey's file says was
+            searched is ignored. A cut, and a `max_dm` in this model, still hold.
+        min_host_probability: A DM–z fit sets aside the bursts whose hosts are less likely than
+            this, 0.9 by default, or are marked as insecure. 0 keeps them all.
+        cut_at_threshold: Whether bursts under their survey's threshold are set aside, unless the
+            survey has its own `cut_at_threshold`. By default they are, but a model with the mean
+            IGM keeps a few, as Luo et al. (2018) did.
         as_published: Use the conventions behind the paper's numbers: L0 cuts the apparent
             luminosity, and redshifts that leave less local DM than `source.max_dm` are skipped.
         host: A host model, or the name of one of the paper's six.
@@ -73,10 +81,13 @@ class Model(Part, table="model", kind=PLAIN):
     observable: str = static(default="flux", choices=tuple(QUANTITY_OF))
     spectral_index: Value = parameter(default=-1.0)
     rate_spectral_index: Value = parameter(default=0.0)
-    reference_frequency: float | None = static(within=Range(10))
+    reference_frequency: float | None = static(within=Range(10), unit="MHz")
     smearing_factor: Value = parameter(default=1.0, within=NOT_NEGATIVE)
     use_redshifts: bool | None = static()
-    use_errors: bool = static(default=False)
+    use_errors: bool | None = static()
+    use_dm_limits: bool = static(default=True)
+    min_host_probability: float = static(default=0.9, within=Range(0, 1, includes_low=True))
+    cut_at_threshold: bool | None = static()
     as_published: bool = static(default=False)
     started_from: str | None = dataclasses.field(
         default=None, compare=False, metadata={"static": True}
@@ -178,6 +189,17 @@ class Model(Part, table="model", kind=PLAIN):
         return self.igm.scatters if self.use_redshifts is None else self.use_redshifts
 
     @property
+    def uses_errors(self) -> bool:
+        """Whether the bursts' errors, lower limits and host probabilities are data."""
+        return self.igm.scatters if self.use_errors is None else self.use_errors
+
+    @property
+    def sets_the_beam(self) -> bool:
+        """Whether a beam was asked for, which then takes the place of a known survey's."""
+        gain = self.beam.min_gain if type(self.beam) is GaussianBeam else None
+        return self.as_published or known_or(gain, 0.0) != GaussianBeam().min_gain
+
+    @property
     def quantity(self) -> Quantity:
         """What the luminosity function counts: luminosity, or energy."""
         return QUANTITY_OF[self.observable]
@@ -201,7 +223,7 @@ def beyond_the_paper(model: Model) -> list[str]:
         "spectral_index": _differs(model.spectral_index, -1),
         "reference_frequency": model.reference_frequency is not None,
         "use_redshifts": bool(model.use_redshifts),
-        "use_errors": model.use_errors,
+        "use_errors": bool(model.use_errors),
         "galaxy": model.galaxy.scatters,
         "luminosity": not isinstance(model.luminosity, Schechter),
         "redshift": type(model.redshift) is not Redshift

@@ -59,7 +59,8 @@ class Survey(Part, table="surveys", kind=PLAIN):
         snr_threshold: The least S/N that counts as a detection.
         min_snr: A higher cut on S/N that was made afterwards. It raises F₁ in proportion.
         saturation_snr: A burst of this S/N or more is only known to be so bright.
-        cut_at_threshold: The search finds bursts under F₁ too, and they are set aside.
+        cut_at_threshold: If true, the search finds bursts far under F₁ too, and all that are
+            measured under it are set aside. If false, they are kept. By default, the model's.
         frequency: The band's centre, in MHz.
         channel_width: In MHz. With `sampling_time` (ms), it smears bursts, and lowers their S/N.
         max_width: In ms: the widest that was searched, with scattering and smearing.
@@ -68,7 +69,8 @@ class Survey(Part, table="surveys", kind=PLAIN):
         hours: The time on the sky.
         sky_area: In deg², for a drift scan: the sky over which those hours were spread evenly.
             With the model's `repeaters`, each of its rows is then a source.
-        n_detected: How many bursts, or sources, were found. By default, the catalogue's.
+        n_detected: How many sources were found. By default, those of the catalogue that pass
+            this survey's cuts in DM and S/N, even if their rows cannot be fitted.
         min_dm: The least total DM that is kept.
         max_dm: The greatest total DM that was searched.
         dm_completeness: Pairs of a total DM and the share of bursts found there.
@@ -78,6 +80,8 @@ class Survey(Part, table="surveys", kind=PLAIN):
         beam: In place of the model's.
         response: In place of F₁, the beam and the widths.
         cuts: What makes the sample that is fitted.
+        standalone: It takes no keys from a known survey, or a catalogue's, of the same name. The
+            surveys of a saved fit stand alone, so that they stay as they were fitted.
     """
 
     fluence_threshold: Value = parameter(within=POSITIVE, unit="Jy ms")
@@ -91,21 +95,24 @@ class Survey(Part, table="surveys", kind=PLAIN):
     frequency: Value = parameter(within=Range(10, 1e6), unit="MHz")
     channel_width: Value = parameter(within=NOT_NEGATIVE, unit="MHz")
     sampling_time: Value = parameter(within=NOT_NEGATIVE, unit="ms")
-    max_width: float | None = static(within=POSITIVE)
+    max_width: float | None = static(within=POSITIVE, unit="ms")
     wide_bursts: str | None = static(choices=("missed", "diluted"))
     field_of_view: Value = parameter(within=Range(0, WHOLE_SKY), unit="deg2")
     hours: Value = parameter(within=POSITIVE, unit="h")
     sky_area: Value = parameter(within=Range(0, WHOLE_SKY), unit="deg2")
     n_detected: int | None = static(within=NOT_NEGATIVE)
-    min_dm: float | None = static(within=NOT_NEGATIVE)
+    min_dm: float | None = static(within=NOT_NEGATIVE, unit=DM_UNIT)
     max_dm: Value = parameter(within=POSITIVE, unit=DM_UNIT)
     dm_completeness: tuple[tuple[float, ...], ...] | None = static()
     dm_sensitivity: tuple[tuple[float, ...], ...] | None = static()
-    max_localised_dm: float | None = static(within=NOT_NEGATIVE)
+    max_localised_dm: float | None = static(within=NOT_NEGATIVE, unit=DM_UNIT)
     dm_galactic: Value = parameter(within=NOT_NEGATIVE, unit=DM_UNIT)
     beam: Beam | None = None
     response: Response | None = None
     cuts: Cuts | None = None
+    standalone: bool | None = dataclasses.field(
+        default=None, compare=False, metadata={"static": True}
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -191,6 +198,8 @@ class Survey(Part, table="surveys", kind=PLAIN):
     def updated(self, other: "Survey") -> Self:
         """A copy in which whatever `other` sets replaces what this one has."""
         given = {f.name: getattr(other, f.name) for f in dataclasses.fields(other)}
+        if other.standalone:
+            return self.replace(**given)
         changes = {name: value for name, value in given.items() if value is not None}
         displaced = {old: None for name in changes for old in DISPLACES.get(name, ())}
         return self.replace(**displaced | changes)

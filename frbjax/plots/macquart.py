@@ -36,7 +36,7 @@ def draw_macquart(axes: Axes, result: Record) -> None:
         z,
         dm,
         foreground.sigma(disc_dms(bursts)) if model.galaxy.scatters else None,
-        bursts["redshift_error"] if model.use_errors and "redshift_error" in bursts else None,
+        bursts["redshift_error"] if model.uses_errors and "redshift_error" in bursts else None,
         "o",
         color=style.INK,
         markersize=2.5,

@@ -128,7 +128,7 @@ def parameter_symbols(quantity: Quantity) -> dict[str, str]:
         "cosmology.h0": r"$H_0$ [km s$^{-1}$ Mpc$^{-1}$]",
         "cosmology.omega_m": r"$\Omega_\mathrm{m}$",
         "cosmology.omega_b": r"$\Omega_\mathrm{b}$",
-        "igm.fraction": r"$f_\mathrm{IGM}$",
+        "igm.fraction": r"$f_\mathrm{d}$",
         "source.max_dm": r"max DM$_\mathrm{source}$ [pc cm$^{-3}$]",
         "galaxy.halo": r"DM$_\mathrm{halo}$ [pc cm$^{-3}$]",
         "galaxy.halo_sigma": rf"$\sigma_\mathrm{{halo}}$ {DM_UNIT}",

@@ -1,8 +1,8 @@
 """Traced likelihoods, kept between commands. JAX's own cache spares the compiling, not the tracing.
 
 A file is named by all that a trace depends on: the arguments' settings and shapes, as for `jit`,
-and this package's files, its dependencies' versions and JAX's options. A user's code is none of
-those, so nothing is kept by a process that runs any.
+the platform, this package's files, its dependencies' versions and JAX's options. A user's code is
+none of those, so nothing is kept by a process that runs any.
 """
 
 import contextlib
@@ -39,7 +39,9 @@ def lowered(function: Any, structure: Any, *arguments: Any) -> Any:
         return function.lower(structure, *arguments)
     shapes = jax.tree.map(lambda leaf: repr(jax.typeof(leaf)), arguments)
     options = repr(sorted(jax.config.values.items()))
-    key = pickle.dumps((function.__name__, structure, shapes, options, _installation()))
+    key = pickle.dumps(
+        (function.__name__, structure, shapes, options, _platform(), _installation())
+    )
     path = _folder / f"trace-{hashlib.sha256(key).hexdigest()}"
     program, outputs = _read(path) or _traced(path, function, structure, arguments)
     call = jax.export.deserialize(program).call
@@ -85,7 +87,7 @@ def _traced(path: Path, function: Any, structure: Any, arguments: tuple) -> tupl
 
     outputs = function.trace(structure, *arguments).out_tree
     flat = jax.jit(lambda *given: jax.tree.leaves(function(structure, *given)))
-    trace = jax.export.export(flat)(*arguments).serialize(), outputs
+    trace = jax.export.export(flat, platforms=[_platform()])(*arguments).serialize(), outputs
     contents = pickle.dumps(trace)
     # A full disk only makes the next command slower.
     with contextlib.suppress(OSError, InputError), atomic_file(path, overwrite=True) as file:
@@ -93,6 +95,17 @@ def _traced(path: Path, function: Any, structure: Any, arguments: tuple) -> tupl
     if (limit := jax.config.values["jax_compilation_cache_max_size"]) >= 0:
         _evict(path.parent, _SHARE * limit)
     return trace
+
+
+def _platform() -> str:
+    """Such as "cpu" or "cuda". A trace runs on no other, and a home folder may serve both."""
+    import jax
+
+    from frbjax.numerics import device
+
+    return (
+        "cpu" if device.current_device().platform == "cpu" else jax.export.default_export_platform()
+    )
 
 
 def _evict(folder: Path, room: float) -> None:

@@ -16,6 +16,7 @@ from frbjax.factors.forward import OneSurvey
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import is_drift_scan, needs_frequency, resolve_surveys
 from frbjax.parts import Model, Survey
+from frbjax.parts.fields import in_unit
 from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.simulation.counts import draw_counts
 from frbjax.simulation.detected import draw_detected
@@ -64,6 +65,9 @@ def simulate(
         known_gains: The share of the bursts, chosen at random, that have a `beam_gain`.
         seed: One seed gives one catalogue.
     """
+    width = in_unit(width, "ms", "width")
+    if isinstance(model, Model):
+        threshold = in_unit(threshold, _threshold_unit(model), "threshold")
     _check(model, n, seed, localised, {"threshold": threshold, "width": width})
     errors = Errors(brightness_error, redshift_error, host_probability, limit_above, known_gains)
     errors.check(model)
@@ -93,11 +97,17 @@ def simulate(
     return Catalogue(columns, surveys=chosen, warnings=warnings, provenance=provenance)
 
 
+def _threshold_unit(model: Model) -> str:
+    is_flux = model.observable == "flux" and not observable_of(model).has_width_law
+    return "Jy" if is_flux else "Jy ms"
+
+
 def _surveys(model: Model, surveys: Sequence[str], threshold: float | None) -> dict[str, Survey]:
     if threshold is not None and surveys:
         raise InputError("Give a threshold or surveys, not both.")
     if threshold is None:
-        chosen = resolve_surveys(model.surveys, surveys or list(model.surveys) or [_DEFAULT_SURVEY])
+        names = surveys or list(model.surveys) or [_DEFAULT_SURVEY]
+        chosen = resolve_surveys(model, model.surveys, names)
     else:
         frequency = model.reference_frequency
         only = Survey(fluence_threshold=threshold, snr_threshold=_MOCK_SNR, frequency=frequency)

@@ -24,9 +24,10 @@ from frbjax.progress import Progress, silent
 from frbjax.results.record import model_of
 from frbjax.simulation.detected import draw_detected
 from frbjax.simulation.plane import detections
+from frbjax.studies.count_check import CountCheck, check_counts
 from frbjax.studies.relation_check import RelationCheck
 
-__all__ = ["RelationCheck", "SurveyCheck", "check"]
+__all__ = ["CountCheck", "RelationCheck", "SurveyCheck", "check", "check_counts"]
 
 QUANTITIES = ("dm", "snr", "redshift")
 # 16,000 bursts fix a predicted cumulative to 0.4%, well under the noise of any real survey's.
@@ -87,6 +88,7 @@ def check(result: Result, *, seed: int = 0, progress: Progress = silent) -> dict
     """Simulate each survey that has bursts, at draws of the posterior and at its own thresholds.
 
     Each gets a `SurveyCheck`. A DM–z fit has no surveys, and gets one `RelationCheck`.
+    `check_counts` tests how many bursts each survey found.
     """
     if not model_of(result).has_population:
         return {"all bursts": RelationCheck.of(result)}

@@ -90,7 +90,7 @@ def outlook(
     if isinstance(source, Result):
         galactic = mean_galactic_dms(source.bursts, measure(source.bursts, model), model)
     if surveys is not None:
-        planned, galactic = resolve_surveys(_continued(model, surveys, galactic)), None
+        planned, galactic = resolve_surveys(model, _continued(model, surveys, galactic)), None
         for name, survey in planned.items():
             require_selection(model, name, survey)
         if lacking := [name for name, x in planned.items() if not has_exposure(model, x)]:

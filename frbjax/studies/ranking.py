@@ -11,7 +11,7 @@ import xarray
 from frbjax.errors import InputError
 from frbjax.factors.measurement import measure
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import has_exposure, is_drift_scan, ordered_surveys
+from frbjax.factors.surveys import detected_counts, has_exposure, is_drift_scan, ordered_surveys
 from frbjax.inference.result import Result
 from frbjax.results.record import model_of
 from frbjax.samplers.diagnostics import import_arviz
@@ -104,13 +104,8 @@ def _data(result: Result) -> dict[str, Any]:
 def _counts(result: Result) -> dict[str, Any]:
     model = result.models(1)[0]
     surveys = model.surveys.items() if model.luminosity.log10_rate is not None else ()
-    return {
-        name: (result.bursts.column("survey") == name).sum()
-        if x.n_detected is None
-        else x.n_detected
-        for name, x in surveys
-        if has_exposure(model, x)
-    }
+    detected = detected_counts(result.bursts, model)
+    return {name: detected[name] for name, x in surveys if has_exposure(model, x)}
 
 
 def _leave_one_out(result: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -4,12 +4,12 @@ import numpy as np
 
 from frbjax.catalogue.account import UNDER_GALACTIC_DM
 from frbjax.catalogue.catalogue import Catalogue
-from frbjax.catalogue.known_surveys import known_name
+from frbjax.catalogue.known_surveys import known_name, known_survey
 from frbjax.errors import listing, suggest
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import has_exposure, ordered_surveys, survey_order
-from frbjax.parts import GaussianBeam, Model, Redshift, Survey
+from frbjax.factors.surveys import detected_counts, has_exposure, ordered_surveys, survey_order
+from frbjax.parts import Model, Redshift, Survey
 from frbjax.parts.fields import is_known, known_or
 from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.parts.priors import is_prior
@@ -17,7 +17,6 @@ from frbjax.parts.survey import match_surveys
 from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.reach import beyond_reach
 
-_USUAL_GAIN = GaussianBeam().min_gain
 # As a share of a burst's DM: a response hardly changes over so little.
 _NEAR = 0.2
 
@@ -42,16 +41,13 @@ def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str
 
 def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     warnings = of_selection(bursts, model, measured)
-    used = np.unique(bursts.column("survey")).tolist()
+    used, detected = np.unique(bursts.column("survey")).tolist(), detected_counts(bursts, model)
     for index, name in enumerate(survey_order(model)):
         survey, own = model.surveys[name], measured.survey == index
         counts = model.luminosity.log10_rate is not None
         warnings += _of_chime(bursts, model, name) if own.any() else []
-        if counts and has_exposure(model, survey) and survey.cuts:
-            warnings.append(
-                f"The rate is too low, since the model knows nothing of the bursts that the cuts "
-                f"of '{name}' took, unless its selection and hours allow for them."
-            )
+        if not own.any() and _is_spare(model, name):
+            continue
         if counts and not has_exposure(model, survey):
             lacking = "hours" if survey.hours is None else "field_of_view or measured beam"
             lacking = lacking if survey.has_threshold else "threshold of its own"
@@ -66,7 +62,7 @@ def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> l
                 warnings.append(
                     f"The model's survey '{name}' has no bursts, and is not used. {near}"
                 )
-            elif survey.n_detected is None:
+            elif survey.n_detected is None and not detected[name]:
                 warnings.append(
                     f"Survey '{name}' has no bursts, and counts as finding none. {near}"
                 )
@@ -87,6 +83,12 @@ def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> l
         idle = "redshift.delay has no effect while sfr_index is 0. Set redshift.sfr_index = 1, say."
         warnings += [idle] * (wanted and type(model.redshift) is Redshift)
     return [warning.strip() for warning in warnings]
+
+
+def _is_spare(model: Model, name: str) -> bool:
+    """Whether a named model has this survey only in case some bursts are from it."""
+    is_named = model.started_from in ("population", "chime")
+    return is_named and name == "CHIME" and model.surveys[name].hours is None
 
 
 def of_selection(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
@@ -115,9 +117,8 @@ def of_selection(bursts: Catalogue, model: Model, measured: Measurements) -> lis
             warnings.append(
                 f"The bursts of '{name}' have their own thresholds, which override its."
             )
-    gain, surveys = getattr(model.beam, "min_gain", 0.0), ordered_surveys(model)
-    is_chosen = is_prior(gain) or known_or(gain, _USUAL_GAIN) != _USUAL_GAIN
-    if is_chosen and all(surveys[index].own_beam for index in np.unique(measured.survey)):
+    surveys = ordered_surveys(model)
+    if model.sets_the_beam and all(surveys[index].own_beam for index in np.unique(measured.survey)):
         warnings.append(
             "The model's [beam], and --no-beam, do nothing: each survey has a beam or a response "
             "of its own. Change that, in [surveys.NAME.beam]."
@@ -136,6 +137,8 @@ def _idle_keys(bursts: Catalogue, model: Model, name: str, own: np.ndarray) -> l
     if not observable.has_width_law:
         # Each burst is taken at its own width, which the search covered.
         idle = [key for key in idle if key == "dm_sensitivity"]
+    # The user did not ask for what a known survey brings.
+    idle = [key for key in idle if getattr(survey, key) != getattr(known_survey(name), key)]
     if observable.is_relative:
         reason = "its measured selection holds that already"
     if survey.response:
@@ -160,7 +163,8 @@ def missed_surveys(bursts: Catalogue, model: Model) -> list[str]:
     """For a model as it was given: its surveys with no bursts, if it lacks some that have them."""
     used = np.unique(bursts.column("survey")).tolist()
     meant = match_surveys(list(model.surveys), used)
-    idle = [f"'{x}'" for x, name in zip(model.surveys, meant, strict=True) if name not in used]
+    pairs = zip(model.surveys, meant, strict=True)
+    idle = [f"'{x}'" for x, name in pairs if name not in used and not _is_spare(model, x)]
     lacking = [f"'{name}'" for name in used if name and name not in meant]
     return [
         f"The model's keys for {listing(idle)} are not used: the bursts are of {listing(lacking)}."

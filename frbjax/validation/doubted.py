@@ -14,8 +14,6 @@ from frbjax.parts.fields import possible_range
 
 # The error is taken as one in the logarithm. Beyond this that is meaningless, or a unit is wrong.
 _MOST_RELATIVE_ERROR = 3.0
-# Samples of secure hosts are commonly cut here.
-_SECURE_HOST = 0.9
 # In standard deviations: one sight line in 700 has so little from the Milky Way.
 _FAR_UNDER = 3.0
 # In dex: the rounding of a gain that is quoted at a beam's very end.
@@ -29,7 +27,7 @@ def check_doubts(bursts: Catalogue, model: Model) -> None:
     remedy = "Give the power over that at the beam's centre, or leave it empty."
     problem = "a gain must be above 0 and at most 1"
     refuse(bursts, ((gain <= 0) | (gain > 1)) & model.has_population, "beam_gain", problem, remedy)
-    if not model.use_errors:
+    if not model.uses_errors:
         return
     fitted = observable_of(model).column
     for column in ("redshift_error", f"{fitted}_error"):
@@ -58,7 +56,7 @@ def unused_doubts(bursts: Catalogue, model: Model, measured: Measurements) -> li
     }
     warnings = []
     counts = [f"{name} of {rows.sum()}" for name, rows in given.items() if rows.any()]
-    if counts and not model.use_errors and not model.as_published:
+    if counts and not model.uses_errors and not model.as_published:
         warnings.append(
             f"These are ignored, since use_errors is false: {', '.join(counts)} bursts. Each value "
             "is taken as exact. To use them, give --use-errors."
@@ -73,12 +71,6 @@ def unused_doubts(bursts: Catalogue, model: Model, measured: Measurements) -> li
                 f"{listing(names[under].tolist())}. Check them, and their Galactic DMs."
             )
     if not model.has_population:
-        if (doubtful := chance < _SECURE_HOST).any():
-            warnings.append(
-                f"A fit with no population takes every host as right, though these have a "
-                f"probability under {_SECURE_HOST:g}: {listing(names[doubtful].tolist())}. Leave "
-                "them out with --min-host-probability."
-            )
         return warnings
     if (idle := ~np.isnan(bursts.column("beam_gain")) & np.isnan(doubts.loss)).any():
         reason = "as_published has no use for it" if model.as_published else _NO_BEAM

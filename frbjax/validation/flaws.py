@@ -112,7 +112,7 @@ def _igm(part: Any, model: Model, z: np.ndarray) -> list[str]:
     warnings, mean = _density_flaws(part, model, z, LOG_DELTA_RANGE, "unit of Δ")
     return warnings + [
         f"The mean of Δ in {type(part).__name__} is not 1, so igm.fraction is not the share of the "
-        "baryons in the IGM."
+        "baryons that is diffuse."
     ] * bool(abs(mean - 1).max() > _MOST_ERROR)
 
 

@@ -9,12 +9,13 @@ from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
+from frbjax.validation.brightness import at_beam_centre
 from frbjax.validation.caveats import of_selection, unlike_mock
 from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.reach import beyond_reach
 from frbjax.validation.refusals import check_values
-from frbjax.validation.usable_bursts import usable, with_brightness
+from frbjax.validation.usable_bursts import usable
 
 # In ms: the width at which a survey's threshold is stated.
 _STAND_IN_WIDTH = 1.0
@@ -34,7 +35,7 @@ def prepare_new_bursts(
             "This model has no population, so the prior on each redshift is flat, and no survey "
             "or brightness is used."
         )
-        return bursts, np.zeros(len(bursts), bool), [*found, *warnings, flat]
+        return bursts, np.zeros(len(bursts), bool), [flat, *warnings, *found]
     no_width = np.isnan(bursts.column("width")) & np.isnan(bursts.column("threshold"))
     if not observable.is_relative and no_width.any():
         names = listing(bursts["name"][no_width].tolist())
@@ -45,7 +46,7 @@ def prepare_new_bursts(
             {"width": np.where(no_width, _STAND_IN_WIDTH, bursts.column("width"))}
         )
     bursts = _with_any_snr_threshold(bursts, model) if observable.is_relative else bursts
-    bursts, _, found = usable(with_brightness(bursts, model), model, _check, skip_unusable)
+    bursts, _, found = usable(at_beam_centre(bursts, model), model, _check, skip_unusable)
     column, unmeasured = observable.column, np.isnan(bursts.column(observable.column))
     others = [x for x in ("snr", "flux", "fluence") if x != column]
     if (unused := unmeasured & np.any([bursts.column(x) > 0 for x in others], axis=0)).any():
@@ -63,7 +64,7 @@ def prepare_new_bursts(
     unit = bursts._amended({column: np.ones(len(bursts))})
     least = 10 ** -known_margins(measure(unit, model), model)
     filled = bursts._amended({column: np.where(unmeasured, least, bursts.column(column))})
-    return filled, unmeasured, found + warnings
+    return filled, unmeasured, warnings + found
 
 
 def _with_any_snr_threshold(bursts: Catalogue, model: Model) -> Catalogue:
@@ -78,7 +79,7 @@ def _check(bursts: Catalogue, model: Model) -> list[str]:
     if not len(bursts):
         raise InputError(" ".join(["No bursts are left.", *bursts.warnings]))
     measured = measure(bursts, model)
-    warnings = check_values(bursts, model, measured, needs_brightness=False)
+    warnings = check_values(bursts, model, measured, is_for_a_fit=False)
     warnings += of_selection(bursts, model, measured) if model.has_population else []
     warnings += [*unused_doubts(bursts, model, measured), *unlike_mock(bursts, model)]
     return warnings + beyond_reach(bursts, model)

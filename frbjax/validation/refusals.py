@@ -15,6 +15,7 @@ from frbjax.factors.telescope import dm_smearing
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or, possible_range
 from frbjax.parts.model import MODEL_WIDTHS
+from frbjax.validation.brightness import is_corrected_for_beam
 from frbjax.validation.caveats import caveats
 from frbjax.validation.doubted import check_doubts
 from frbjax.validation.drift_scans import check_sources, require_drift_scan
@@ -39,11 +40,14 @@ def check(bursts: Catalogue, model: Model) -> list[str]:
 
 
 def check_values(
-    bursts: Catalogue, model: Model, measured: Measurements, *, needs_brightness: bool = True
+    bursts: Catalogue, model: Model, measured: Measurements, *, is_for_a_fit: bool = True
 ) -> list[str]:
-    """Refuse the bursts that it cannot use, and warn of those under their thresholds."""
+    """Refuse the bursts that it cannot use, and warn of those under their thresholds.
+
+    A single burst's own posterior can do without its brightness and its Galactic DM. A fit cannot.
+    """
     warnings = []
-    check_dm(bursts, model)
+    check_dm(bursts, model, is_for_a_fit=is_for_a_fit)
     check_doubts(bursts, model)
     if model.has_population:
         observable = observable_of(model)
@@ -51,17 +55,18 @@ def check_values(
         _check_thresholds(bursts, model, measured)
         observable.check(bursts)
         is_given = ~np.isnan(bursts.column(observable.column))
-        require_positive(bursts, observable.column, is_given | needs_brightness)
+        require_positive(bursts, observable.column, is_given | is_for_a_fit)
+        _check_beam_correction(bursts, model)
         check_surveys(bursts, model, measured)
         warnings = _under_threshold(bursts, model, measured)
     _check_redshifts(bursts, model, measured)
     return warnings
 
 
-def check_dm(bursts: Catalogue, model: Model) -> None:
+def check_dm(bursts: Catalogue, model: Model, *, is_for_a_fit: bool = True) -> None:
     """Refuse a burst that has no DM left for the cosmos and its host."""
     if model.galaxy.scatters:
-        _check_uncertain_dm(bursts, model)
+        _check_uncertain_dm(bursts, model, is_for_a_fit)
         return
     under = (bursts.column("dm_extragalactic") <= 0) & (bursts.column("dm") > 0)
     remedy = "Correct it, or allow for the Milky Way's scatter with galaxy.disc_sigma."
@@ -76,15 +81,24 @@ def check_dm(bursts: Catalogue, model: Model) -> None:
     refuse(bursts, dm <= least, "dm_extragalactic", problem, "Use the default convention.")
 
 
-def _check_uncertain_dm(bursts: Catalogue, model: Model) -> None:
+def _check_uncertain_dm(bursts: Catalogue, model: Model, is_for_a_fit: bool) -> None:
     """With scatter in the Milky Way's share, any positive total is possible."""
     beyond, disc = bursts.column("dm_extragalactic"), disc_dms(bursts, otherwise=np.nan)
     require_positive(bursts, "dm_extragalactic", ~np.isfinite(beyond + disc))
-    if model.galaxy.disc_sigma is not None and known_or(model.galaxy.disc_sigma, 1.0):
+    disc_sigma = model.galaxy.disc_sigma
+    if is_for_a_fit and disc_sigma is not None and known_or(disc_sigma, 1.0):
         problem = "disc_sigma is a share of its Galactic DM, which is not known"
         refuse(bursts, np.isnan(disc), "dm_galactic", problem, "Give it, or its position.")
     refuse(bursts, disc < 0, "dm_galactic", "it is negative", "Correct it.")
     refuse(bursts, beyond + disc <= 0, "dm", "dm is not a positive number", "Correct it.")
+
+
+def _check_beam_correction(bursts: Catalogue, model: Model) -> None:
+    """Refuse a flux or a fluence whose correction for the beam could not be undone."""
+    if is_corrected_for_beam(bursts, model).any():
+        problem = "its brightness is corrected for the beam, and a fit needs it uncorrected"
+        remedy = "Give its beam_gain, or its snr and width."
+        refuse(bursts, is_corrected_for_beam(bursts, model), model.observable, problem, remedy)
 
 
 def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -> None:
@@ -98,11 +112,16 @@ def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -
         )
     defined = np.array([each.replace(min_snr=None).has_threshold for each in surveys])
     lacking = by_survey & ~defined[measured.survey]
-    refuse_surveys(bursts, lacking, "fluence_threshold", "Jy ms, for a 1 ms burst")
+    others = []
+    if (lacking & np.isnan(bursts.column(fitted))).any() or observable_of(model).is_relative:
+        others.append("snr_threshold")
+    if needs_frequency(model, Survey()):
+        others.append("frequency")
+    refuse_surveys(bursts, lacking, "fluence_threshold", *others)
     cut = by_survey & np.array([bool(each.min_snr) for each in surveys])[measured.survey]
     unknown = np.array([each.snr_threshold is None for each in surveys])[measured.survey]
     lacking = (cut | measured.snr_by_survey) & unknown & np.isnan(bursts.column("threshold"))
-    refuse_surveys(bursts, lacking, "snr_threshold", "the S/N at that threshold")
+    refuse_surveys(bursts, lacking, "snr_threshold")
     for column in ("threshold", "fluence_threshold"):
         require_positive(bursts, column, ~np.isnan(bursts.column(column)))
 
@@ -114,7 +133,7 @@ def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> No
     for index, survey in enumerate(ordered_surveys(model)):
         own = measured.survey == index
         if needs_frequency(model, survey):
-            refuse_surveys(bursts, own, "frequency", "MHz")
+            refuse_surveys(bursts, own, "frequency")
             if has_exposure(model, survey):
                 raise InputError(f"Survey '{names[index]}' needs a frequency. Give it, in MHz.")
         _check_search(bursts, model, survey, np.where(own, dm, np.nan))
@@ -201,15 +220,20 @@ def _check_redshifts(bursts: Catalogue, model: Model, measured: Measurements) ->
     refuse(bursts, mean_dm_range(model, z)[0] >= dm, "redshift", problem, remedy)
 
 
-def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
-    """Name the bursts under their thresholds, and refuse those far under. Errors excuse them."""
+def shortfalls(measured: Measurements, model: Model) -> np.ndarray:
+    """How many times under its threshold each burst lies, at the most that its error allows."""
     doubts, margins = measured.all_doubts, known_margins(measured, model)
     margins = np.where(doubts.is_limit, np.maximum(margins, 0.0), margins)
-    shortfall = 10 ** -(margins + _ERRORS_ALLOWED * doubts.brightness_error)
+    return 10 ** -(margins + _ERRORS_ALLOWED * doubts.brightness_error)
+
+
+def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
+    """Name the bursts under their thresholds, and refuse those far under. Errors excuse them."""
+    margins, shortfall = known_margins(measured, model), shortfalls(measured, model)
     column = observable_of(model).column
     problem = f"it is more than {FAR_UNDER_THRESHOLD:g} times under its threshold"
     remedy = "First check its unit and its survey."
-    refuse(bursts, shortfall > FAR_UNDER_THRESHOLD, column, problem, remedy)
+    refuse(bursts, shortfall > FAR_UNDER_THRESHOLD, column, problem, remedy, counted=False)
     known = 10 ** margins[np.isfinite(margins)]
     if known.size > 2 and np.median(known) > _FAR_OVER_THRESHOLD:
         return [
@@ -220,8 +244,4 @@ def _under_threshold(bursts: Catalogue, model: Model, measured: Measurements) ->
     if not len(under):
         return []
     names = [f"{bursts['name'][i]} ({10 ** margins[i]:.0%} of it)" for i in under]
-    warning = f"Kept although under the detection threshold: {listing(names)}."
-    # A few are expected from rounding. A tenth cannot be.
-    if len(under) > 0.1 * len(bursts) and len(bursts) > 1:
-        warning += " So many bias the fit: lower the threshold, or set cut_at_threshold = true."
-    return [warning]
+    return [f"Kept although under the detection threshold: {listing(names)}."]

@@ -1,22 +1,27 @@
 """Fitting a catalogue to a model's surveys, before any arrays are made."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.columns import UNITS
-from frbjax.catalogue.cuts import noting_counts, only_localised
+from frbjax.catalogue.cuts import noting_counts
+from frbjax.catalogue.hosts import with_trusted_hosts
 from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.errors import InputError
 from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
-from frbjax.factors.surveys import complete_model, ordered_surveys, survey_indices
-from frbjax.parts import Model, Survey
-from frbjax.parts.fields import known_or
+from frbjax.factors.surveys import complete_model, is_drift_scan, ordered_surveys
+from frbjax.parts import Model
+from frbjax.validation.brightness import at_beam_centre
 from frbjax.validation.own_parts import check_own_parts
-from frbjax.validation.refusals import check
+from frbjax.validation.refusals import FAR_UNDER_THRESHOLD, check, shortfalls
 from frbjax.validation.uncut import check_cuts
+
+# Rounding can put a few bursts under a threshold, but not so many, nor such a share of them.
+_MOST_STRAYS, _MOST_STRAY_SHARE = 2, 0.1
 
 
 def prepare(
@@ -31,12 +36,15 @@ def prepare(
     warnings = check_cuts(bursts, model) if is_readable else []
     whole = complete_model(bursts, model)
     warnings += check_own_parts(whole)
+    bursts = with_trusted_hosts(bursts, whole)
     if whole.has_population:
-        bursts = _above_completeness(with_brightness(bursts, whole), whole)
-    else:
-        bursts = only_localised(bursts)
+        bursts = _above_completeness(at_beam_centre(bursts, whole), whole)
+        bursts = _above_threshold(bursts, whole)
     bursts, whole, found = usable(bursts, model, check, skip_unusable)
-    return bursts, whole, found + warnings
+    bursts = bursts._amended()
+    # A fit's catalogue need not hold on to the text of its files.
+    bursts._recipe = ()
+    return bursts, whole, warnings + found
 
 
 def usable(
@@ -45,57 +53,67 @@ def usable(
     check: Callable[[Catalogue, Model], list[str]],
     skip_unusable: bool,
 ) -> tuple[Catalogue, Model, list[str]]:
-    """The bursts that pass a check, the completed model, and the catalogue's and its warnings."""
+    """The bursts that pass a check, the completed model, and its warnings and the catalogue's."""
     while True:
         whole = complete_model(bursts, model)
         try:
-            return bursts, whole, [*bursts.warnings, *check(bursts, whole)]
+            return bursts, whole, [*check(bursts, whole), *bursts.warnings]
         except UnusableBursts as error:
             # A file that writes −1 or 0 has said itself that there is no such value.
             excused = bursts._account.had_placeholders() & _lacks(bursts, error.column)
             bad = error.bad & (skip_unusable or excused)
             if bad.all() or not bad.any():
+                later, can_skip = _later_faults(bursts, model, check, error)
+                error.tell_of(later, can_skip=can_skip)
                 raise
-            bursts = bursts.without(bad, error.problem, error.column)
+            bursts = bursts.without(bad, error.problem, error.column, counted=error.counted)
+
+
+def _later_faults(
+    bursts: Catalogue, model: Model, check: Callable[[Catalogue, Model], Any], first: UnusableBursts
+) -> tuple[list[UnusableBursts], bool]:
+    """The refusals that would follow if the first were skipped, and whether any burst is left."""
+    faults = [first]
+    while not faults[-1].bad.all():
+        bursts = bursts.without(faults[-1].bad, "")
+        try:
+            check(bursts, complete_model(bursts, model))
+        except UnusableBursts as error:
+            faults.append(error)
+        except InputError:
+            break
+        else:
+            return faults[1:], True
+    return faults[1:], False
 
 
 def _lacks(bursts: Catalogue, column: str) -> np.ndarray | bool:
     return column in UNITS and np.isnan(bursts.column(column))
 
 
-def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:
-    """Give the bursts with neither flux nor fluence those that their S/N and survey imply."""
-    snr, width = bursts.column("snr"), bursts.column("width")
-    wanted = (
-        np.isnan(bursts.column("flux")) & np.isnan(bursts.column("fluence")) & (snr * width > 0)
-    )
-    if not wanted.any():
-        return bursts
-    surveys, index = ordered_surveys(model), survey_indices(bursts, model)
-    # A measured selection has no law by which an S/N gives one burst's fluence.
-    thresholds = np.array([np.nan if x.is_measured else x.known_threshold for x in surveys])[index]
-    snrs = np.array([_known_least_snr(each) for each in surveys])[index]
-    unit, least = bursts.column("fluence_threshold"), bursts.column("snr_threshold")
-    unit, least = np.where(np.isnan(unit), thresholds, unit), np.where(np.isnan(least), snrs, least)
-    flux = np.where(wanted, unit * snr / least / np.sqrt(abs(width)), np.nan)
-    if not (count := np.isfinite(flux).sum()):
-        return bursts
-    return bursts._amended(
-        {
-            "flux": np.where(wanted, flux, bursts.column("flux")),
-            "fluence": np.where(wanted, flux * width, bursts.column("fluence")),
-        },
-        notes=[
-            f"flux and fluence are from S/N, width and the survey's threshold for {count} bursts."
-        ],
-    )
+def _above_threshold(bursts: Catalogue, model: Model) -> Catalogue:
+    """Set aside the bursts that lie under their thresholds, which the normalisation leaves out.
 
-
-def _known_least_snr(survey: Survey) -> float:
-    return np.nan if np.isnan(survey.known_threshold) else known_or(survey.least_snr, np.nan)
+    One that is far under is left for the checks to refuse, since its unit is probably wrong.
+    """
+    if model.cut_at_threshold is False or not len(bursts):
+        return bursts
+    measured, surveys = measure(bursts, model), ordered_surveys(model)
+    shortfall = shortfalls(measured, model)
+    under = (shortfall > 1 + 1e-9) & (shortfall <= FAR_UNDER_THRESHOLD)
+    under &= np.array([x.cut_at_threshold is None for x in surveys])[measured.survey]
+    # A drift scan's row with several bursts stands for some that did pass.
+    is_source = np.array([is_drift_scan(model, x) for x in surveys])[measured.survey]
+    under &= ~(is_source & (bursts.column("n_bursts") > 1))
+    is_few = under.sum() <= max(_MOST_STRAYS, _MOST_STRAY_SHARE * len(bursts))
+    if model.cut_at_threshold is None and not model.igm.scatters and is_few:
+        return bursts
+    reason = "it is under its detection threshold (--set cut_at_threshold=false keeps it)"
+    return bursts.without(under, reason, observable_of(model).column)
 
 
 def _above_completeness(bursts: Catalogue, model: Model) -> Catalogue:
+    """Set aside all that a survey with `cut_at_threshold` measured under its threshold."""
     cut = {name: x for name, x in model.surveys.items() if x.cut_at_threshold and x.has_threshold}
     if not cut:
         return bursts

@@ -90,13 +90,16 @@ def unmarked(name: str) -> str:
 
 
 def stems(names: np.ndarray) -> np.ndarray:
-    """Names cut to their designations, so that FRB 20180916B (R3) and 20180916B-2 are alike."""
+    """Names cut to their designations, so that FRB 20180916B (R3) and 180916B-2 are alike."""
     return np.array([_stem(name) for name in names.tolist()], str)
 
 
 def _stem(name: str) -> str:
     found = not name.isalnum() and _STEM.search(name)
-    return found[1] if found else name.removeprefix("FRB")
+    stem = found[1] if found else name.removeprefix("FRB")
+    if not stem[:6].isdigit():
+        return stem
+    return (stem.removeprefix("20") if stem[:8].isdigit() and len(stem) >= 8 else stem).upper()
 
 
 def burst_key(name: str) -> str:

@@ -40,10 +40,11 @@ def _finish(draft: Draft) -> None:
         _catalog_1(draft)
     if draft.options.has_population and draft.options.fitted != "snr" and "fluence" in draft.values:
         unmeasured = np.isnan(draft["fluence"]) & ~_keeps_flagged(draft)
-        draft.set_aside(unmeasured, "fluence", "no fluence was measured")
+        draft.set_aside(unmeasured, "fluence", "no fluence was measured", counted=True)
     if draft.find("dm_fitb", "DMfitb"):
         unfitted = np.isnan(draft["dm"]) & draft.where_cuts(lambda x: bool(x.max_scattering))
-        draft.set_aside(unfitted, "dm", "its DM and scattering time were not fitted")
+        reason = "its DM and scattering time were not fitted"
+        draft.set_aside(unfitted, "dm", reason, counted=True)
         draft.fill("dm", draft.numbers("bonsai_dm", "DM"), "the search's, for want of a fit,")
     draft.note("width is the boxcar's, and snr the search's. Fluxes assume the beam's centre.")
     if "scattering" in draft.values and "scattering" not in draft.options.columns:
@@ -57,8 +58,11 @@ def _finish(draft: Draft) -> None:
 def _order(draft: Draft) -> np.ndarray:
     """A name is a date, but the letters within one day are not always in the order of arrival."""
     days = [re.sub("[A-Za-z]+$", "", name) for name in draft["name"].tolist()]
-    times = [cells.numbers(draft.cells(x), draft.mark).values for x in draft.find("mjd_400")[:1]]
-    return np.argsort(np.lexsort((draft["name"], *times, np.array(days, str))))
+    mjds = np.full(len(days), np.nan)
+    for heading in draft.find("mjd_400")[:1]:
+        mjds = cells.numbers(draft.cells(heading), draft.mark).values
+    rows = zip(days, mjds.tolist(), draft["name"].tolist(), strict=True)
+    return np.array([f"{day} {mjd:.9f} {name}" for day, mjd, name in rows], str)
 
 
 def _scattering(draft: Draft, factor: float) -> None:
@@ -103,16 +107,8 @@ def _set_aside_components(draft: Draft) -> None:
 
 def _catalog_1(draft: Draft) -> None:
     in_sidelobe = np.isin([burst_key(name) for name in draft["name"].tolist()], _SIDELOBE_BURSTS)
-    for _, rows, survey in draft.model_surveys():
-        if survey.cuts:
-            reason = f"{_FLAGS['sidelobe_flag',]} (--keep-flagged keeps it)"
-            draft.set_aside(in_sidelobe & rows & ~_keeps_flagged(draft), "name", reason)
-    draft.warn(
-        "These were seen in the far sidelobes, so their fluences are far too low. They are kept: "
-        "leave one out with --exclude NAME.",
-        in_sidelobe,
-        "fluence",
-    )
+    reason = f"{_FLAGS['sidelobe_flag',]} (--keep-flagged keeps it)"
+    draft.set_aside(in_sidelobe & ~_keeps_flagged(draft), "name", reason)
     for headings, what in (
         (("excluded_flag", "Flag"), "bursts that CHIME excludes"),
         (("repeater_name", "RpName"), "repeats of a source"),

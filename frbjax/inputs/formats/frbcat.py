@@ -5,6 +5,7 @@ import numpy as np
 from frbjax.catalogue.columns import MEASURED
 from frbjax.inputs.deriving import keep_matching_model
 from frbjax.inputs.draft import Draft, Format
+from frbjax.inputs.formats.tns import mark_corrected_askap
 from frbjax.inputs.meaning import named
 
 _PARKES_BACKENDS = {"AFB": "Parkes I", "BPSR": "Parkes II"}
@@ -21,21 +22,17 @@ def _finish(draft: Draft) -> None:
         upper, lower = (draft.numbers(f"rmp_{name}_error_{side}") for side in ("upper", "lower"))
         error = (abs(upper) + abs(lower)) / 2 * draft.scales.get(name, 1.0)
         draft.fill(f"{name}_error", error, "the mean of the two errors")
+    mark_corrected_askap(draft, askap)
 
-    # Several rows may describe one burst: of one name, and within a second.
-    moment = np.array([utc[:19] for utc in draft.text("utc")], str)
+    # Rows of one name are analyses of one burst if their times agree, and else repeats.
+    draft.times = draft.order = draft.text("utc")
     if not draft.find("utc"):
         draft.warn("With no utc column, the repeats of a source count as analyses of one burst.")
-    event = np.char.add(draft["name"], moment)
+        draft.times = np.full(draft.sheet.rows, "2000-01-01 00:00:00")
     complete = np.isfinite(draft["dm"] * draft["width"] * np.fmax(draft["flux"], draft["fluence"]))
     reviewed = np.char.startswith(draft.text("rmp_pub_type"), "peer")
-    preferred = np.lexsort((~reviewed, ~complete))
-    chosen = np.zeros(len(event), bool)
-    chosen[preferred[np.unique(event[preferred], return_index=True)[1]]] = True
-    draft.set_aside(~chosen, "name", "another analysis of a burst that is kept")
-    draft.order = np.argsort(np.argsort(moment, kind="stable"))
-    names, counts = np.unique(draft["name"][chosen], return_counts=True)
-    draft["repeater_name"] = np.where(np.isin(draft["name"], names[counts > 1]), draft["name"], "")
+    draft.demerit = 2.0 * ~complete + ~reviewed
+    draft.names_sources = True
 
 
 FRBCAT = Format(

@@ -8,6 +8,7 @@ from frbjax.catalogue.columns import UNITS
 from frbjax.errors import listing
 from frbjax.inputs.draft import Draft, Format
 from frbjax.inputs.files import markup
+from frbjax.inputs.files.headings import heading_key
 from frbjax.inputs.formats import chime, vocabulary
 from frbjax.inputs.formats.photometric import add_photometric
 from frbjax.inputs.repeats import same_dm
@@ -19,6 +20,11 @@ _CONTINUATION = re.compile(
     r"\W+|ditto|idem|(?:sub\W?(?:burst|pulse)|comp(?:onent|\.)?|peak|pulse|burst|repeat|b)\W*\w{1,3}",
     re.I,
 )
+_TIME = re.compile(
+    r"(burst|event|arrival|detection|discovery)?(utc?|mjd|toa|time|date|datetime)(utc?|mjd|400|inf)?"
+    r"|timeofarrival"
+)
+_COMPONENT = re.compile(r"(comp|component|sub(burst|pulse))(no|num|number|id|index)?")
 
 
 def _finish(draft: Draft) -> None:
@@ -28,6 +34,8 @@ def _finish(draft: Draft) -> None:
     chime.screen_excerpt(draft)
     _drop_lone_letters(draft)
     add_photometric(draft)
+    draft.times = _column_like(draft, _TIME)
+    draft.components = _column_like(draft, _COMPONENT)
     used = {*draft.headings.values(), *draft.not_understood, *draft.used}
     headings = map(str.strip, draft.sheet.columns)
     if unused := [each for each in headings if each and each not in used]:
@@ -46,6 +54,15 @@ def _finish(draft: Draft) -> None:
             (np.char.upper(names) == "ASKAP")[index],
             "survey",
         )
+
+
+def _column_like(draft: Draft, pattern: re.Pattern[str]) -> np.ndarray:
+    """As text, the columns whose headings fit a pattern. A date and a time may be two of them."""
+    headings = [each for each in draft.sheet.columns if pattern.fullmatch(heading_key(each))]
+    is_date_and_time = list(map(heading_key, headings[:2])) in (["date", "time"], ["date", "utc"])
+    if is_date_and_time:
+        return np.char.add(np.char.add(draft.text(headings[0]), " "), draft.text(headings[1]))
+    return draft.text(*headings[:1])
 
 
 def _holds_designations(texts: np.ndarray) -> bool:

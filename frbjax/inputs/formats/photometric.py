@@ -28,10 +28,8 @@ def add_photometric(draft: Draft) -> None:
     blank_redshifts(draft)
     rows &= np.isfinite(draft["redshift"])
     has_error = draft["redshift_error"] > 0
-    message = "These photometric redshifts are taken as exact"
-    draft.warn(f"{message}, since they have no error. Add a z_phot_err column.", rows & ~has_error)
-    if not draft.options.uses_errors:
-        draft.warn(f"{message}, unless the model has use_errors.", rows & has_error)
+    message = "These photometric redshifts are taken as exact, since they have no error."
+    draft.warn(f"{message} Add a z_phot_err column.", rows & ~has_error)
 
 
 def _photometric_columns(draft: Draft, *columns: str) -> Draft:

@@ -17,7 +17,7 @@ def _export(draft: Draft) -> None:
     own = draft.numbers("Redshift")
     draft.fill("redshift", np.where(own > 0, own, np.nan), "the burst's own, for want of a host's,")
     # A name is a date, which no spreadsheet has rewritten.
-    draft.order = np.argsort(np.argsort([burst_key(name) for name in names], kind="stable"))
+    draft.order = np.array([burst_key(name) for name in names], str)
     draft.note(
         "survey is the source of the discovery's data. 'Discovery Mag/Flux' is not used, since "
         "the export does not say whether it is a flux or a fluence."
@@ -33,7 +33,17 @@ def _pages(draft: Draft) -> None:
         both,
     )
     keep_matching_model(draft, "galactic_max_dm_model")
-    draft.order = np.argsort(np.argsort(draft.text("discovery_date"), kind="stable"))
+    draft.order = draft.text("discovery_date")
+    mark_corrected_askap(draft, telescope == "ASKAP")
+
+
+def mark_corrected_askap(draft: Draft, rows: np.ndarray) -> None:
+    """ASKAP reports each flux and fluence corrected for the burst's place in the beam.
+
+    Its fluences in the Transient Name Server are typically 1.6 times what the S/N and the width
+    give at the beam's centre, and hardly ever less. FRBCAT has the same values.
+    """
+    draft.fill("beam_corrected", np.where(rows, 1.0, np.nan), "true, as ASKAP reports it,")
 
 
 TNS_EXPORT = Format(

@@ -79,6 +79,7 @@ _PATTERNS = {
         "sn", "signaltonoise(?:ratio)?", _either("snr?", f"(?:{_OWN}|{_OBSERVED})"),
         _either("snr?", _SEARCH),
     ],
+    "snr_threshold": [_either("snr?", "(?:th|thr|thres|thresh|threshold)")],
     "redshift": [
         _either(_Z, _OWN), "z", "hostredshift", "zhost",
         f"{_either(_Z, _HOST)}|redshiftz",
@@ -93,6 +94,7 @@ _PATTERNS = {
         f"{_either(f'{_HOST}?{_Z}{_HOST}?', _SIGMA)}|dz",
         _either(_either(_Z, "(?:spec|spectroscopic|sp)"), _SIGMA) + f"|{_Z}{_SIGMA}spec",
     ],
+    "secure_host": [f"(?:is)?(?:{_either('secure', '(?:host|assoc|association)')}|secure)"],
     "lower_limit": ["(?:is)?(?:lowerlim(?:it)?|lolim)(?:flag)?"],
     # A bare gain is mostly the telescope's, in K/Jy.
     "beam_gain": ["(?:primary)?beam(?:gain|response)|(?:rel|relative|normali[sz]ed)(?:beam)?gain"],
@@ -103,13 +105,15 @@ _PATTERNS = {
 # Letters, which mean these columns only with a unit that fits.
 _LETTERS = {
     "flux": "[sf](?:nu)?(?:p|peak|obs)?",
-    "fluence": "[sf](?:nu)?(?:obs)?",
+    "fluence": "[sf](?:nu|ν)?(?:obs)?",
     "width": "w|bcwidth|fwhm",
     # CHIME's scat_time is in seconds, and does not say so.
     "scattering": "tau|τ|scattime",
 }
 # With no unit, these are mostly widths in ms. An FWHM may be the beam's.
 _LIKELY_WIDTHS = ("w", "fwhm")
+# F_ν is the usual symbol of a fluence, as S_ν is of a flux density.
+_LIKELY_FLUENCES = ("fnu", "fν")
 # Catalogues that estimate a redshift from the DM keep the measured one under such a name.
 _MEASURED_REDSHIFT = re.compile(_either(_Z, "measured"))
 _PHOTOMETRIC = re.compile(f"{_HOST}?(?:{_either(_Z, 'ph(?:ot|oto|otometric)?')})")
@@ -123,6 +127,10 @@ _QUALIFIER = re.compile(
     r"|lower|limit|est|infer|pred|model|deriv|macquart|dm|mw|gal|exc|ext|ism|dis[ck]|scat|thresh"
     r"|ne20|ymw|persist|prs|ray|optical|phot|diff|ratio|resid|flag|ref|type|note"
 )
+# Programs and methods that measure a DM, whose names hold a word of those.
+_METHOD = re.compile(r"dmphase|dmpower|pdmp|(?:struct|structure|snr?)max\w*")
+# A file's own DMs from this Galactic model are used, though frbjax cannot compute it.
+_NEWER_MODEL = "ne2025"
 _LAST = 100
 
 
@@ -146,6 +154,8 @@ def _labelled(meaning: Meaning, heading: Heading) -> Meaning | None:
     if meaning.column in TEXT_COLUMNS:
         is_anothers = any(map(re.compile(_HOST).search, heading.labels))
         return None if is_anothers else meaning._replace(rank=meaning.rank + _LAST)
+    if all(map(_METHOD.fullmatch, heading.labels)):
+        return meaning._replace(rank=meaning.rank + 1)
     if any(map(_QUALIFIER.search, heading.labels)):
         return None
     label = ", ".join(heading.written)
@@ -160,6 +170,8 @@ def _matches(key: str) -> list[Meaning]:
         return []
     if model := _MODEL.search(key):
         return _of_model(key.replace(model[0], "", 1), "ne2001" if model[1] else "ymw16")
+    if _NEWER_MODEL in key:
+        return [x._replace(rank=_LAST) for x in _of_model(key.replace(_NEWER_MODEL, "", 1), None)]
     if _MEASURED_REDSHIFT.fullmatch(key):
         return [Meaning("redshift", -1)]
     if _PHOTOMETRIC.fullmatch(key):
@@ -177,10 +189,13 @@ def _matches(key: str) -> list[Meaning]:
     if key in _LIKELY_WIDTHS:
         doubt = "it states no unit, and is taken to be the burst's, in ms"
         found.append(Meaning("width", _LAST + 1 + _LIKELY_WIDTHS.index(key), doubt=doubt))
+    if key in _LIKELY_FLUENCES:
+        doubt = "it states no unit, and is taken to be in Jy ms"
+        found.append(Meaning("fluence", _LAST + 1, doubt=doubt))
     return found
 
 
-def _of_model(rest: str, model: str) -> list[Meaning]:
+def _of_model(rest: str, model: str | None) -> list[Meaning]:
     """A heading that names a Galactic model, and is `rest` besides. Alone, it is the model's DM."""
     for key in (rest, "dm" + rest, "dmgal" * (rest in ("", "dm"))):
         for meaning in _matches(key):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from frbjax.catalogue.known_surveys import BEAMS, KNOWN_SURVEYS
 from frbjax.errors import InputError
 from frbjax.inputs.draft import Draft, Format
 from frbjax.inputs.formats import zdm_beams
 from frbjax.inputs.meaning import named
-from frbjax.inputs.model_file import build_model
 from frbjax.parts import Survey
 from frbjax.parts.survey import WHOLE_SKY
 
@@ -49,19 +49,31 @@ _PURPOSES = {
 
 
 def _finish(draft: Draft) -> None:
-    name = Path(draft.sheet.file).stem or "zdm"
-    draft["survey"] = np.where(draft["survey"] == "", name, draft["survey"])
     try:
         header = _header(draft)
+        parts = _parts(draft, header)
+        name = Path(parts[0].sheet.file).stem or "zdm"
+        draft["survey"] = np.where(draft["survey"] == "", name, draft["survey"])
         _redshifts(draft, header)
         for column, key in _ROW_KEYS.items():
             draft.fill(column, header.get(key, np.nan), f"the header's {key}")
         _name_the_model(draft)
-        draft.surveys[name] = _survey(draft, header)
+        draft.surveys[name] = _survey(draft, header, parts)
     except InputError as error:
         where = "" if str(error).startswith(draft.sheet.file) else f"{draft.sheet.file}: "
         raise InputError(f"{where}{error}") from None
     _warn_of_unused(draft, header, draft.surveys[name])
+
+
+def _parts(draft: Draft, header: dict[str, Any]) -> list[Draft]:
+    """The files among which this survey's rows are split.
+
+    They have one header, which must tell one survey from another by its exposure or its frequency.
+    """
+    text = draft.sheet.meta.get("survey_data")
+    if header.keys().isdisjoint({"TOBS", "FBAR"}):
+        return [draft]
+    return [each for each in draft.others if each.sheet.meta.get("survey_data") == text]
 
 
 def _redshifts(draft: Draft, header: dict[str, Any]) -> None:
@@ -97,12 +109,12 @@ def _header(draft: Draft) -> dict[str, Any]:
     return header
 
 
-def _survey(draft: Draft, header: dict[str, Any]) -> Survey:
+def _survey(draft: Draft, header: dict[str, Any], parts: list[Draft]) -> Survey:
     def for_survey(key: str) -> Any:
         """As zdm has it: the header's value, or else the mean of the rows."""
         if header.get(key, 0) > 0:
             return header[key]
-        values = draft.numbers(key)
+        values = np.concatenate([each.numbers(key) for each in parts])
         values = values[values > 0]
         # Rounded, so that rows which all agree give their very value.
         return float(f"{values.mean():.12g}") if len(values) else None
@@ -121,9 +133,7 @@ def _survey(draft: Draft, header: dict[str, Any]) -> Survey:
     wide_bursts = _WIDE_BURSTS.get(header.get("MAXWMETH", 0))
     search: dict[str, Any] = {}
     if header.get("WBIAS") == "CHIME":
-        search["dm_sensitivity"] = (
-            build_model(None, {}, named="chime").surveys["CHIME"].dm_sensitivity
-        )
+        search["dm_sensitivity"] = KNOWN_SURVEYS["CHIME"].dm_sensitivity
         draft.note("WBIAS gives CHIME's dm_sensitivity, which holds the widths and the smearing.")
     elif wide_bursts and sampling and header.get("MAX_IW", 0) > 0:
         search = {"max_width": sampling * (header["MAX_IW"] + 0.5), "wide_bursts": wide_bursts}
@@ -156,26 +166,29 @@ def _exposure(draft: Draft, header: dict[str, Any], for_survey: Callable) -> dic
             f"The beam is a Gaussian of {area:.3g} deg², out to a gain of {beam.min_gain:g}."
         )
         return {"beam": beam, "field_of_view": area, "hours": hours, **sky}
-    folder = draft.options.beams
-    if folder is None and "BEAM" in header and sky and draft.options.has_repeaters:
-        # No other beam could stand in, since the exposure is in it.
-        folder = zdm_beams.folder_near(draft.sheet.file, str(header["BEAM"]))
-        if folder:
-            draft.note(f"Its beam is read from {folder}. --beams names another folder.")
-    if folder is None or "BEAM" not in header:
-        if "BEAM" in header:
-            draft.warn(
-                "Its measured beam was not read, so the model's [beam] stands in, which by default "
-                "ends at half power. Give --beams the folder of zdm's beam files.",
-                column="survey",
-            )
+    folder, name, model = draft.options.beams, str(header.get("BEAM", "")), draft.options.model
+    # A drift scan's exposure is in its beam, so for its repeaters no other beam can stand in.
+    is_needed = bool(sky) and draft.options.has_repeaters
+    if not name or (folder is None and model and model.sets_the_beam and not is_needed):
         return {"hours": hours, **sky}
-    losses, weights = zdm_beams.read_histogram(folder, str(header["BEAM"]))
+    if folder is None and (folder := zdm_beams.folder_near(draft.sheet.file, name)):
+        draft.note(f"Its beam is read from {folder}. --beams names another folder.")
+    if folder is None and name in BEAMS and not sky:
+        draft.note(f"The beam is frbjax's short table of {name}. --beams reads zdm's own files.")
+        return {"beam": BEAMS[name], "hours": hours}
+    if folder is None:
+        draft.warn(
+            f"Its measured beam, {name[:60]}, was not found, so the model's [beam] stands in, "
+            "which by default ends at half power. Give --beams the folder of zdm's beam files.",
+            column="survey",
+        )
+        return {"hours": hours, **sky}
+    losses, weights = zdm_beams.read_histogram(folder, name)
     days = given
     if sky:
         days, weights = weights.sum(), given * weights / weights.sum()
     table = zdm_beams.condensed(losses, weights * _STERADIAN)
-    draft.note(f"The beam is {header['BEAM']}, of {sum(table.solid_angles):.3g} deg².")
+    draft.note(f"The beam is {name}, of {sum(table.solid_angles):.3g} deg².")
     return {"beam": table, "hours": 24 * float(days) if days else None, **sky}
 
 
@@ -194,7 +207,7 @@ def _warn_of_unused(draft: Draft, header: dict[str, Any], survey: Survey) -> Non
         idle.remove("MAX_IW")
     if not ("BEAM" in header or is_gaussian):
         idle.remove("DIAM")
-    if header.get("NORM_REPS") == (draft["n_bursts"] > 1).sum():
+    if header.get("NORM_REPS") == sum((x["n_bursts"] > 1).sum() for x in _parts(draft, header)):
         idle.add("NORM_REPS")
     unused = [x for x in header if x not in idle and header[x] not in _IDLE_VALUES.get(x, ())]
     for key in sorted({"TAU", "BTHRESH"} - idle):
