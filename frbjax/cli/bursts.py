@@ -36,7 +36,7 @@ def bursts(
     overwrite: flags.Overwrite = False,
     as_json: flags.Json = False,
 ) -> None:
-    """Each burst's most probable redshift, luminosity and energy, with 95% intervals."""
+    """Each burst's redshift, luminosity and energy, with 95% intervals."""
     check_json_file(out, overwrite=overwrite)
     if result and model != flags.ModelFlags():
         raise InputError("--result brings its own model. Leave out the model's flags.")
@@ -63,15 +63,24 @@ def bursts(
     if as_json:
         print(to_json(document))
     else:
-        rows = [
-            [row["name"], f"{row['z_max']:.3f}", *(_cell(row[k], s) for k, s in _STYLES.items())]
-            for row in document["bursts"]
-        ]
-        terminal.say(
-            f"Model {document['model'] or 'of your own'}. Prior on log L: {document['prior']}\n"
-        )
-        terminal.table(["Burst", "z_max", "z (95%)", "log10 L (erg/s)", "log10 E (erg)"], rows)
+        _show(document)
     terminal.warn(document["warnings"])
+
+
+def _show(document: dict[str, Any]) -> None:
+    # Luo et al. (2018) quote modes. A steep luminosity function puts a narrow one near z = 0.
+    centre = "mode" if document["prior"] == "flat" else "median"
+    rows = [
+        [
+            row["name"],
+            f"{row['z_max']:.3f}",
+            *(_cell(row[key], centre, style) for key, style in _STYLES.items()),
+        ]
+        for row in document["bursts"]
+    ]
+    terminal.say(f"Model {document['model'] or 'of your own'}. Prior on log L: {document['prior']}")
+    terminal.say(f"Each value is the {centre}, with the shortest 95% interval.\n")
+    terminal.table(["Burst", "z_max", "z", "log10 L (erg/s)", "log10 E (erg)"], rows)
 
 
 def _inputs(
@@ -95,7 +104,7 @@ def _inputs(
     return fitted_bursts(fit, reading), fit
 
 
-def _cell(value: dict[str, float] | None, style: str) -> str:
+def _cell(value: dict[str, float] | None, centre: str, style: str) -> str:
     if value is None:
         return "-"
-    return f"{value['mode']:{style}} ({value['low']:{style}} to {value['high']:{style}})"
+    return f"{value[centre]:{style}} ({value['low']:{style}} to {value['high']:{style}})"

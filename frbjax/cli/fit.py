@@ -101,5 +101,6 @@ def _show(summary: Mapping[str, Any], model: Any) -> None:
         terminal.say(f"Evidence: ln Z = {summary['log_evidence']:.2f} +/- {error}")
     if summary["log10_l0_limit"] is not None:
         origin = ", set by the prior" if summary["log10_l0_limit_set_by_prior"] else ""
-        terminal.say(f"Lower cut: log10_l0 < {summary['log10_l0_limit']:.2f} (95%{origin})")
+        limit = f"{summary['log10_l0_limit']:.2f} {parameter_unit('log10_l0', model)}"
+        terminal.say(f"Lower cut: log10_l0 < {limit} (95%{origin})")
     terminal.say(f"Diagnostics: {'passed' if summary['converged'] else 'FAILED'}")

@@ -51,7 +51,7 @@ def files(outcome: Any, rows: list[dict[str, Any]]) -> dict[str, Any]:
 def show(document: Mapping[str, Any], measured: list[float]) -> None:
     """Print one burst's quantiles, or a line for each of several."""
     rows = document["bursts"]
-    terminal.say(f"Model: {document['model']}\n")
+    terminal.say(f"Under model {document['model']}:\n")
     if len(rows) == 1:
         _show_one(rows[0], measured[0])
         return

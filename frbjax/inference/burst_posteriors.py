@@ -16,15 +16,23 @@ from frbjax.factors.observable import observable_of
 from frbjax.inference.burst_redshifts import find_redshifts, without_impossible
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, draws_of, for_one_burst, models_of, no_scatter, views_of
+from frbjax.inference.views import (
+    Views,
+    draws_of,
+    for_one_burst,
+    models_of,
+    no_scatter,
+    of_fluence,
+    views_of,
+)
 from frbjax.inputs.default_model import suited_to
 from frbjax.likelihood import burst_luminosity, one_burst
 from frbjax.likelihood.burst_luminosity import Burst, other_quantity
 from frbjax.likelihood.one_burst import CELL, CELLS, Rule
-from frbjax.parts import Model, ObservedWidth
+from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.parts.quantity import ENERGY, LUMINOSITY
-from frbjax.validation.brightness import with_brightness
+from frbjax.validation.brightness import with_brightness, with_corrected_at_centre, with_fluences
 from frbjax.validation.caveats import ignored_redshifts, missed_surveys, unlike_mock
 from frbjax.validation.doubted import check_doubts, unused_doubts
 from frbjax.validation.own_parts import check_own_parts
@@ -32,8 +40,6 @@ from frbjax.validation.refusals import check_dm, check_selections, check_surveys
 from frbjax.validation.unknown_selection import has_unknown_selection, no_selection, with_stand_in
 from frbjax.validation.usable_bursts import usable
 
-# In ms: the width with which a flux alone is weighed against a function of energy.
-_USUAL_WIDTH = 1.0
 # What Luo et al. (2018) take for a burst with no stated error.
 DEFAULT_ERROR = 0.3
 
@@ -55,7 +61,7 @@ class BurstPosterior:
     log10_e: Density | None
 
     def summary(self) -> dict[str, Any]:
-        """The same, with each density as its mode and 95% interval."""
+        """The same, with each density as its mode, median and 95% interval."""
         values = vars(self).items()
         return {key: item.summary() if isinstance(item, Density) else item for key, item in values}
 
@@ -194,22 +200,9 @@ def _each_by_fluence(
 ) -> Iterator[BurstPosterior | None]:
     """Under models of the S/N, whose energy function serves a fluence as well."""
     has_fluence = bursts.column("fluence") > 0
-    fluence = np.where(has_fluence, bursts.column("fluence"), bursts.column("flux") * _USUAL_WIDTH)
-    found = _each(bursts._amended({"fluence": fluence}), rows, list(map(_of_fluence, models)), flat)
+    found = _each(with_fluences(bursts), rows, list(map(of_fluence, models)), flat)
     for each, has_energy in zip(found, has_fluence[rows], strict=True):
         yield each if has_energy or each is None else dataclasses.replace(each, log10_e=None)
-
-
-def _of_fluence(model: Model) -> Model:
-    return model.replace(
-        observable="fluence",
-        luminosity=model.luminosity.replace(log10_rate=None),
-        width=ObservedWidth(),
-        smearing_factor=1.0,
-        scattering=None,
-        repeaters=None,
-        surveys={name: x.replace(response=None) for name, x in model.surveys.items()},
-    )
 
 
 def _each(
@@ -217,9 +210,8 @@ def _each(
 ) -> Iterator[BurstPosterior | None]:
     """The posterior of each of some bursts, or None for one that the models cannot produce."""
     bursts, first = bursts.without(~rows, ""), models[0]
-    if first.observable != "snr" and "beam_corrected" in bursts:
-        gains = np.where(bursts["beam_corrected"] > 0, 1.0, bursts.column("beam_gain"))
-        bursts = bursts._amended({"beam_gain": gains})
+    if first.observable != "snr":
+        bursts = with_corrected_at_centre(bursts)
     measured = measure(bursts, first)
     quantities = (first.quantity, other_quantity(first.quantity))
     log10_other, errors, has_brightness = _brightness(bursts, first, measured)
@@ -283,12 +275,6 @@ def _caveats(bursts: Catalogue, model: Model, summaries: list[dict[str, Any]]) -
         warnings.append(
             f"The DM allows a redshift beyond the population's end at {model.redshift.max:g} for "
             f"{listing(far)}, which is then put nearer. Raise redshift.max."
-        )
-    if spiked := [row["name"] for row in summaries if row["z"]["mode"] < row["z"]["low"]]:
-        warnings.append(
-            f"The likeliest redshift lies under its own interval for {listing(spiked)}. A steep "
-            "luminosity function piles a little probability up near zero. Quote the interval, or "
-            "the median of `frbjax redshift`."
         )
     return warnings
 

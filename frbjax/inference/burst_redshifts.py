@@ -17,7 +17,15 @@ from frbjax.factors.doubts import BRIGHTER, FAINTER
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
-from frbjax.inference.views import Views, draws_of, for_one_burst, models_of, no_scatter, views_of
+from frbjax.inference.views import (
+    Views,
+    draws_of,
+    for_one_burst,
+    models_of,
+    no_scatter,
+    of_fluence,
+    views_of,
+)
 from frbjax.inputs.default_model import FIDUCIAL, suited_to
 from frbjax.likelihood import burst_redshift, one_burst
 from frbjax.likelihood.dm_at_redshift import share_below
@@ -25,8 +33,9 @@ from frbjax.numerics import device
 from frbjax.parts import Model
 from frbjax.progress import Progress, silent
 from frbjax.samplers import traces
+from frbjax.validation.brightness import USUAL_WIDTH, with_corrected_at_centre, with_fluences
 from frbjax.validation.caveats import missed_surveys
-from frbjax.validation.new_bursts import prepare_new_bursts
+from frbjax.validation.new_bursts import is_weighed_by_fluence, prepare_new_bursts
 from frbjax.validation.unknown_selection import has_unknown_selection, no_selection, with_stand_in
 
 LEVELS = {"q05": 0.05, "q16": 0.16, "median": 0.5, "q84": 0.84, "q95": 0.95}
@@ -84,8 +93,9 @@ def burst_redshifts(
 
     Args:
         bursts: The catalogue. A burst's S/N, or whichever brightness the model fits, is used if
-            it is given. Otherwise all that passes its survey's threshold counts. If its survey is
-            not known, no selection is applied, and the prior on its redshift is flat.
+            it is given, and in place of an S/N its fluence. Otherwise all that passes its survey's
+            threshold counts. If its survey is not known, no selection is applied, and the prior
+            on its redshift is flat.
         model: A model with a value for every parameter, "fiducial" by default; or a fit, over
             whose posterior to average. With no population, the prior on z is flat.
         skip_unusable: Leave out the bursts that the model cannot use, in place of an error.
@@ -112,6 +122,7 @@ def find_redshifts(
     models = [_using_redshifts(x) for x in models_of(bursts, draws, keep_luminosity=True)]
     # Or completing the models again would bring the catalogue's limits back.
     bursts = bursts._amended(surveys={x: models[0].surveys[x] for x in bursts.surveys})
+    with_fluence = bursts["name"][is_weighed_by_fluence(bursts, models[0])]
     bursts, unmeasured, cautions = prepare_new_bursts(bursts, models[0], skip_unusable)
 
     is_flat, done = np.isin(bursts["name"], given["name"][is_unknown]), itertools.count(1)
@@ -120,12 +131,16 @@ def find_redshifts(
     def report() -> None:
         progress("Bursts", next(done), total)
 
-    groups = [(~is_flat, models)]
+    by_fluence = np.isin(bursts["name"], with_fluence)
+    unmeasured &= ~by_fluence
+    groups = [(~is_flat & ~by_fluence, bursts, models)]
     if is_flat.any():
-        groups.append((is_flat, list(map(_without_population, models))))
+        groups.append((is_flat, bursts, list(map(_without_population, models))))
+    if by_fluence.any():
+        groups.append((by_fluence, _as_fluences(bursts), list(map(of_fluence, models))))
     jobs = [
-        _start_redshifts(bursts, np.flatnonzero(rows), unmeasured, own, report)
-        for rows, own in groups
+        _start_redshifts(prepared, np.flatnonzero(rows), unmeasured, own, report)
+        for rows, prepared, own in groups
         if rows.any()
     ]
     by_row = {row: each for finish in jobs for row, each in finish().items()}
@@ -192,6 +207,14 @@ def _start_redshifts(
 def _using_redshifts(model: Model) -> Model:
     """A fit may ignore a redshift that would bias it. One burst's own is always worth having."""
     return for_one_burst(model).replace(use_redshifts=True)
+
+
+def _as_fluences(bursts: Catalogue) -> Catalogue:
+    """The bursts as a model of the fluence takes them, each with a fluence and a width."""
+    bursts = with_corrected_at_centre(with_fluences(bursts))
+    width = np.where(bursts.column("width") > 0, bursts.column("width"), USUAL_WIDTH)
+    # The beam blurs a fluence far more than its error does, and the error has not been checked.
+    return bursts._amended({"width": width, "fluence_error": np.full(len(bursts), np.nan)})
 
 
 def _without_population(model: Model) -> Model:

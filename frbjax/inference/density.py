@@ -45,9 +45,9 @@ class Density:
         return float(low[best]), float(high[best])
 
     def summary(self) -> dict[str, float]:
-        """The mode and the 95% interval."""
+        """The mode, the median and the shortest 95% interval."""
         low, high = self.interval()
-        return {"mode": self.mode, "low": low, "high": high}
+        return {"mode": self.mode, "median": float(self.quantile(0.5)), "low": low, "high": high}
 
     def __repr__(self) -> str:
         return f"<Density: {described(self)}>"

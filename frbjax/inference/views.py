@@ -15,7 +15,7 @@ from frbjax.inference.result import Result
 from frbjax.likelihood.kernels import of_stage_1
 from frbjax.likelihood.one_burst import CELL
 from frbjax.numerics.batching import stack_trees
-from frbjax.parts import Model
+from frbjax.parts import Model, ObservedWidth
 from frbjax.parts.parameters import free_parameters
 
 # A burst's own uncertainty so far exceeds the population's that more draws change nothing visible.
@@ -53,6 +53,19 @@ def for_one_burst(model: Model) -> Model:
     """A completed model without the limits in DM, which bear on a sample and not on one burst."""
     lifted = dict.fromkeys(("max_localised_dm", "max_dm", "min_dm"))
     return model.replace(surveys={name: x.replace(**lifted) for name, x in model.surveys.items()})
+
+
+def of_fluence(model: Model) -> Model:
+    """A model of the S/N as one of the fluence, which its energy function serves as well."""
+    return model.replace(
+        observable="fluence",
+        luminosity=model.luminosity.replace(log10_rate=None),
+        width=ObservedWidth(),
+        smearing_factor=1.0,
+        scattering=None,
+        repeaters=None,
+        surveys={name: x.replace(response=None) for name, x in model.surveys.items()},
+    )
 
 
 def views_of(models: list[Model], measured: Measurements) -> dict[int, Views]:

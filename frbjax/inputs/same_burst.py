@@ -227,5 +227,6 @@ def possible_duplicates(bursts: Catalogue) -> BurstWarning:
     """A warning that names the kept pairs which look alike, but may well be two bursts."""
     dm = np.fmax(bursts.column("dm"), bursts.column("dm_extragalactic"))
     pairs, _ = _alike(dm, *map(bursts.column, ("snr", "flux", "gl", "gb")))
-    before, after = "Likely duplicates, which are kept: ", ". Leave one out with --exclude NAME."
+    before = "These pairs look alike, but their names or brightness differ, so both are kept: "
+    after = ". If a pair is one burst, leave one out with --exclude NAME."
     return BurstWarning(before, pairs, after, most=12)

@@ -7,6 +7,9 @@ from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or
 
+USUAL_WIDTH = 1.0
+"""In ms: the width at which a survey's threshold is stated, which stands in for a missing one."""
+
 _BRIGHTNESS = ("flux", "fluence", "flux_error", "fluence_error")
 
 
@@ -65,6 +68,21 @@ def with_brightness(bursts: Catalogue, model: Model) -> Catalogue:
             f"flux and fluence are from S/N, width and the survey's threshold for {count} bursts."
         ],
     )
+
+
+def with_fluences(bursts: Catalogue) -> Catalogue:
+    """Give each burst with only a flux a fluence: that flux times its width, or times 1 ms."""
+    width = np.where(bursts.column("width") > 0, bursts.column("width"), USUAL_WIDTH)
+    given = bursts.column("fluence")
+    return bursts._amended({"fluence": np.where(given > 0, given, bursts.column("flux") * width)})
+
+
+def with_corrected_at_centre(bursts: Catalogue) -> Catalogue:
+    """Give a gain of 1 to each burst whose brightness is corrected for the beam already."""
+    if "beam_corrected" not in bursts:
+        return bursts
+    gains = np.where(bursts["beam_corrected"] > 0, 1.0, bursts.column("beam_gain"))
+    return bursts._amended({"beam_gain": gains})
 
 
 def _known_least_snr(survey: Survey) -> float:

@@ -18,6 +18,8 @@ _MOST_RELATIVE_ERROR = 3.0
 _FAR_UNDER = 3.0
 # In dex: the rounding of a gain that is quoted at a beam's very end.
 _ROUNDING = 1e-3
+# In dex: a table's top bin stands for all gains up to the centre's, if it is this near to that.
+_TOP_BIN = 0.05
 _NO_BEAM = "there is no beam, or a response holds it"
 
 
@@ -77,7 +79,7 @@ def unused_doubts(bursts: Catalogue, model: Model, measured: Measurements) -> li
         warnings.append(f"beam_gain is ignored, since {reason}: {listing(names[idle].tolist())}.")
     if np.isfinite(doubts.loss).any():
         ends = np.array([model.beam_of(x).ends for x in ordered_surveys(model)])[measured.survey]
-        beyond = (doubts.loss < ends[:, 0] - _ROUNDING) | (doubts.loss > ends[:, 1] + _ROUNDING)
+        beyond = (doubts.loss < ends[:, 0] - _TOP_BIN) | (doubts.loss > ends[:, 1] + _ROUNDING)
         warnings += [
             "beam_gain lies beyond the ends of the model's beam, whose nearest density is used: "
             f"{listing(names[beyond].tolist())}. Give a beam that reaches so far."

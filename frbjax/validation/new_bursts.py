@@ -9,16 +9,13 @@ from frbjax.factors.measurement import known_margins, measure
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model
-from frbjax.validation.brightness import at_beam_centre
+from frbjax.validation.brightness import USUAL_WIDTH, at_beam_centre
 from frbjax.validation.caveats import of_selection, unlike_mock
 from frbjax.validation.doubted import unused_doubts
 from frbjax.validation.own_parts import check_own_parts
 from frbjax.validation.reach import beyond_reach
 from frbjax.validation.refusals import check_values
 from frbjax.validation.usable_bursts import usable
-
-# In ms: the width at which a survey's threshold is stated.
-_STAND_IN_WIDTH = 1.0
 
 
 def prepare_new_bursts(
@@ -39,17 +36,14 @@ def prepare_new_bursts(
     no_width = np.isnan(bursts.column("width")) & np.isnan(bursts.column("threshold"))
     if not observable.is_relative and no_width.any():
         names = listing(bursts["name"][no_width].tolist())
-        warnings.append(
-            f"This model needs a width, so {_STAND_IN_WIDTH:g} ms is taken for {names}."
-        )
-        bursts = bursts._amended(
-            {"width": np.where(no_width, _STAND_IN_WIDTH, bursts.column("width"))}
-        )
+        warnings.append(f"This model needs a width, so {USUAL_WIDTH:g} ms is taken for {names}.")
+        bursts = bursts._amended({"width": np.where(no_width, USUAL_WIDTH, bursts.column("width"))})
     bursts = _with_any_snr_threshold(bursts, model) if observable.is_relative else bursts
     bursts, _, found = usable(at_beam_centre(bursts, model), model, _check, skip_unusable)
     column, unmeasured = observable.column, np.isnan(bursts.column(observable.column))
     others = [x for x in ("snr", "flux", "fluence") if x != column]
-    if (unused := unmeasured & np.any([bursts.column(x) > 0 for x in others], axis=0)).any():
+    unused = unmeasured & np.any([bursts.column(x) > 0 for x in others], axis=0)
+    if (unused := unused & ~is_weighed_by_fluence(bursts, model)).any():
         warnings.append(
             f"This model takes a burst's {column}, and not its {' or '.join(others)}. These have "
             f"none, so any brightness above the threshold counts, and a bright one is put too far: "
@@ -65,6 +59,12 @@ def prepare_new_bursts(
     least = 10 ** -known_margins(measure(unit, model), model)
     filled = bursts._amended({column: np.where(unmeasured, least, bursts.column(column))})
     return filled, unmeasured, warnings + found
+
+
+def is_weighed_by_fluence(bursts: Catalogue, model: Model) -> np.ndarray:
+    """Under a model of the S/N, the bursts that have none, but do have a fluence or a flux."""
+    is_measured = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
+    return is_measured & np.isnan(bursts.column("snr")) & observable_of(model).is_relative
 
 
 def _with_any_snr_threshold(bursts: Catalogue, model: Model) -> Catalogue:

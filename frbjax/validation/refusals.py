@@ -20,6 +20,7 @@ from frbjax.validation.caveats import caveats
 from frbjax.validation.doubted import check_doubts
 from frbjax.validation.drift_scans import check_sources, require_drift_scan
 from frbjax.validation.reach import mean_dm_range
+from frbjax.validation.unknown_selection import is_after_flys_eye
 
 # Rounding, a beam of lower gain or a different width can put a real burst a little under a
 # survey's stated threshold. More than this factor means a wrong unit or a wrong survey.
@@ -53,6 +54,8 @@ def check_values(
         observable = observable_of(model)
         check_selections(bursts, model, measured)
         _check_thresholds(bursts, model, measured)
+        if is_for_a_fit:
+            _check_flys_eye(bursts, model, measured)
         observable.check(bursts)
         is_given = ~np.isnan(bursts.column(observable.column))
         require_positive(bursts, observable.column, is_given | is_for_a_fit)
@@ -124,6 +127,17 @@ def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -
     refuse_surveys(bursts, lacking, "snr_threshold")
     for column in ("threshold", "fluence_threshold"):
         require_positive(bursts, column, ~np.isnan(bursts.column(column)))
+
+
+def _check_flys_eye(bursts: Catalogue, model: Model, measured: Measurements) -> None:
+    """Refuse a later burst of ASKAP's that would be given the threshold of its fly's-eye search."""
+    later = is_after_flys_eye(bursts, model) & measured.threshold.by_survey
+    problem = "survey 'ASKAP' is the fly's-eye search, which ended before this burst"
+    remedy = (
+        "Name its search 'ASKAP ICS' or 'ASKAP CRACO'; or add these lines to a model file, and "
+        'give it with --config:\n\n[surveys.ASKAP]\nlike = "ASKAP ICS"'
+    )
+    refuse(bursts, later, "survey", problem, remedy)
 
 
 def check_surveys(bursts: Catalogue, model: Model, measured: Measurements) -> None:

@@ -32,10 +32,17 @@ def has_unknown_selection(bursts: Catalogue, model: Model) -> np.ndarray:
     has_threshold |= bursts.column("fluence_threshold") > 0
     unknown = np.where(is_final, observable.has_width_law, ~has_threshold)
     unknown |= np.array([needs_frequency(whole, x) for x in surveys])[index]
+    unknown |= is_after_flys_eye(bursts, whole)
     names = bursts.column("survey")
-    for i in np.flatnonzero(np.array([x == KNOWN_SURVEYS["ASKAP"] for x in surveys])[index]):
-        unknown[i] |= bool(_AFTER_THE_FLYS_EYE.fullmatch(bursts["name"][i]))
     return unknown & ~np.isin(names, match_surveys(list(model.surveys), np.unique(names).tolist()))
+
+
+def is_after_flys_eye(bursts: Catalogue, model: Model) -> np.ndarray:
+    """The bursts of survey "ASKAP", the fly's-eye search, whose names date them after its end."""
+    is_flys_eye = np.array([x == KNOWN_SURVEYS["ASKAP"] for x in ordered_surveys(model)])
+    rows = is_flys_eye[survey_indices(bursts, model)]
+    rows[rows] = [bool(_AFTER_THE_FLYS_EYE.fullmatch(x)) for x in bursts["name"][rows].tolist()]
+    return rows
 
 
 def with_stand_in(bursts: Catalogue, model: Model, rows: np.ndarray) -> Catalogue:
@@ -54,8 +61,9 @@ def no_selection(bursts: Catalogue, rows: np.ndarray) -> list[str]:
     if not rows.any():
         return []
     surveys = [f"'{x}'" if x else "unnamed" for x in np.unique(bursts.column("survey")[rows])]
+    surveys = ["'ASKAP' after 2018" if x == "'ASKAP'" else x for x in surveys]
     return [
         f"No selection is applied to {listing(bursts['name'][rows].tolist())}, so the prior on "
-        f"each redshift is flat. Their surveys are not known: {listing(surveys)}. Name one of "
-        f"{', '.join(KNOWN_SURVEYS)}; or describe your own in a --config file."
+        f"each redshift is flat. Their surveys are not known: {listing(surveys)}. Name a known "
+        "one, such as 'ASKAP ICS' or 'DSA-110', or describe your own in a --config file."
     ]

@@ -48,10 +48,13 @@ def _finish(draft: Draft) -> None:
         if draft.sheet.typeset:
             draft["survey"] = [markup.unmarked(name) for name in draft["survey"].tolist()]
         names, index = np.unique(draft["survey"], return_inverse=True)
+        undated = (np.char.upper(names) == "ASKAP")[index]
+        # A designation holds a date, from which a fit tells whether it can be of that search.
+        undated[undated] = [not markup.DESIGNATION.fullmatch(x) for x in draft["name"][undated]]
         draft.warn(
             "Survey 'ASKAP' is the fly's-eye search of Luo et al. 2018. Name later searches "
             "'ASKAP FE', 'ASKAP ICS' or 'ASKAP CRACO'.",
-            (np.char.upper(names) == "ASKAP")[index],
+            undated,
             "survey",
         )
 
