@@ -15,6 +15,7 @@ from benchmarks import (
     figures,
     free_stage,
     gpu,
+    hosts,
     likelihood,
     own_parts,
     resolution,
@@ -43,12 +44,16 @@ def main(
         list[str] | None,
         typer.Option(
             help="likelihood, scaling, free, parts, resolution, samplers, eight, h0, coverage, "
-            "errors or gpu. Repeatable."
+            "errors, hosts or gpu. Repeatable."
         ),
     ] = None,
     zdm: Annotated[
         Path | None,
         typer.Option(help="A folder of zdm's survey files, with their beams in beams/."),
+    ] = None,
+    localised: Annotated[
+        list[Path] | None,
+        typer.Option(help="For hosts: a catalogue with redshifts, besides zdm's. Repeatable."),
     ] = None,
     calls: Annotated[int, typer.Option(min=1, help="Calls in each compiled loop.")] = 10_000,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each method.")] = 7,
@@ -67,6 +72,7 @@ def main(
         "h0": lambda: samplers.hubble_constant(zdm),
         "coverage": lambda: coverage.run(mocks),
         "errors": lambda: errors.run(mocks),
+        "hosts": lambda: hosts.run([*hosts.survey_files(zdm), *(localised or [])]),
         "gpu": gpu.run,
     }
     try:

@@ -1,5 +1,6 @@
 """The compilation cache has a limit."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -37,17 +38,21 @@ def test_a_limit_that_is_no_number_is_refused(environment):
         use_compilation_cache()
 
 
-def test_a_folder_that_was_made_with_no_limit_loses_its_oldest_entries(environment, tmp_path):
-    for age in (1, 2, 3):
-        with (path := tmp_path / f"jit_old-{age}-cache").open("wb") as file:
+def test_only_our_own_folder_loses_its_oldest_entries(environment, tmp_path):
+    ours = tmp_path / "frbjax"
+    ours.mkdir()
+    for folder, age in itertools.product((tmp_path, ours), (1, 2, 3)):
+        with (path := folder / f"jit_old-{age}-cache").open("wb") as file:
             file.truncate(90_000_000)
         os.utime(path, (10**9 - age,) * 2)
+    before = sorted(tmp_path.iterdir())
     program = (
         "from frbjax.cli.cache import use_compilation_cache; use_compilation_cache()\n"
         "import jax; jax.jit(jax.lax.sin)(1.0)"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, "cache" in done.stderr) == (0, False), done.stderr
-    assert len(list(tmp_path.glob("jit_sin-*-cache"))) == 1
-    left = sorted(path.name for path in tmp_path.glob("jit_old-*-cache"))
+    assert sorted(tmp_path.iterdir()) == before
+    assert len(list(ours.glob("jit_sin-*-cache"))) == 1
+    left = sorted(path.name for path in ours.glob("jit_old-*-cache"))
     assert left == ["jit_old-1-cache", "jit_old-2-cache"]

@@ -195,7 +195,7 @@ def test_a_survey_with_no_measured_selection_needs_widths(read):
 def test_cut_bursts_that_come_back_through_zdms_files_are_warned_of(public):
     files = (public / "chime/chimefrbcat1.csv", public / "zdm/CHIME/CHIME_decbin_0_of_6.ecsv")
     warnings = str(frbjax.read_catalogue(*files, model=MODEL).warnings)
-    assert "come back through this one" in warnings and "Give --beams" in warnings
+    assert "come back through this one" in warnings
 
 
 def test_a_namesake_of_a_cut_burst_is_not_warned_of(public):

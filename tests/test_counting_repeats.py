@@ -94,7 +94,12 @@ def test_a_first_burst_with_no_snr_does_not_lose_its_source(read):
 @pytest.mark.parametrize(
     ("row", "changes", "count", "message"),
     [
-        ("transit,299,40,8", {}, 3, "although under their survey's snr_threshold"),
+        (
+            "transit,299,40,8",
+            {"cut_at_threshold": False},
+            3,
+            "although under their survey's snr_threshold",
+        ),
         ("transit,299,40,", {}, 3, "have no S/N"),
         ("transit,299,40,25", {"min_dm": 299.5}, 2, "set aside for their DM"),
         (",299,40,25", {}, 2, "name no survey"),

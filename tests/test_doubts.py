@@ -31,14 +31,13 @@ def warnings_of(model, **columns):
     ("model", "columns", "message"),
     [
         (Model(), {"flux_error": 0.5, "lower_limit": True}, "flux_error of 1, lower_limit of 1"),
-        (Model(igm=SCATTER.igm), {"redshift": 0.3, "redshift_error": 0.1}, "redshift_error of 1"),
+        (
+            Model(igm=SCATTER.igm, use_errors=False),
+            {"redshift": 0.3, "redshift_error": 0.1},
+            "redshift_error of 1",
+        ),
         (Model(beam=parts.NoBeam()), {"beam_gain": 0.5}, "beam_gain is ignored"),
         (Model(), {"beam_gain": 0.1}, "beyond the ends of the model's beam"),
-        (
-            SCATTER.replace(observable="none"),
-            {"redshift": 0.3, "host_probability": 0.5},
-            "takes every host as right",
-        ),
     ],
 )
 def test_what_is_not_used_as_it_stands_is_reported(model, columns, message):

@@ -180,7 +180,7 @@ def test_photometric_redshifts_fill_the_gaps_with_their_own_errors(read, heading
 def test_other_tables_of_photometric_redshifts(read):
     text = "name,dm,z,photo-z\na,400,0.3,0.35 ± 0.2\nb,500,,0.45 ± 0.1\n"
     assert read(text)["redshift_error"] == near(NAN, 0.1)
-    assert "unless the model has use_errors. Bursts: b." in said(read(text))
+    assert not said(read(text))
     assert read(text, columns={"redshift": "z"})["redshift"] == near(0.3, NAN)
     both = "dm,z,z_phot,z_phot_err\n400,0.3,0.35,0.2\n500,,0.45,0.1\n"
     assert read(both, columns={"redshift_error": "z_phot_err"})["redshift_error"] == near(NAN, 0.1)

@@ -312,8 +312,8 @@ def test_a_redshift_is_refused_only_if_no_parameter_can_rescue_it():
 
 
 def test_a_survey_without_a_beam_or_field_of_view_says_so(public):
-    bursts = frbjax.read_catalogue(public / "zdm/FAST.ecsv")
-    model = Model(luminosity=Schechter(log10_rate=Normal(2, 1)), width=WIDTHS)
+    model = Model(luminosity=Schechter(log10_rate=Normal(2, 1)), width=WIDTHS, beam=parts.NoBeam())
+    bursts = frbjax.read_catalogue(public / "zdm/FAST.ecsv", model=model)
     assert "'FAST' adds no count term" in str(prepare(bursts, model)[2])
 
 

@@ -91,7 +91,7 @@ def test_short_run_fails_with_a_remedy_and_repeats_by_seed(bursts, sampler, opti
         frbjax.fit(bursts, sampler=sampler, seed=seed, **options) for seed in (5, 5, 6)
     )
     assert not first.converged
-    assert "Raise" in first.warnings[-1]
+    assert "Raise" in first.warnings[0]
     assert "NOT converged" in repr(first)
     np.testing.assert_array_equal(first.draws["alpha"], again.draws["alpha"])
     assert not np.array_equal(first.draws["alpha"], other.draws["alpha"])

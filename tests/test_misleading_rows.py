@@ -120,7 +120,8 @@ def test_a_plain_table_marks_repeats(read, heading, labels, kept, one_off):
 
 def test_a_source_keeps_the_host_of_a_later_burst(read):
     bursts = read("name,dm,z,repeater_name\na,400,,a\nb,401,0.3,a\nc,900,,a\n")
-    assert bursts["redshift"].tolist() == [0.3]
+    assert bursts["name"].tolist() == ["a", "c"]
+    np.testing.assert_array_equal(bursts["redshift"], [0.3, np.nan])
     assert "their DMs are not their source's" in said(bursts)
 
 

@@ -42,7 +42,7 @@ def test_a_written_model_has_every_default_and_reads_back(tmp_path):
     text = model_to_toml(model)
     assert "omega_b = 0.0484" in text
     again = read(tmp_path, text)
-    assert again.replace(cosmology=model.cosmology, use_redshifts=None) == model
+    assert again.replace(cosmology=model.cosmology, use_redshifts=None, use_errors=None) == model
 
 
 @pytest.mark.parametrize(

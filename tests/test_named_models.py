@@ -41,7 +41,7 @@ def test_a_printed_or_saved_model_reads_back(name, command):
     Path("saved.toml").write_text(model_to_toml(model))
     printed, saved = map(frbjax.read_model, ("printed.toml", "saved.toml"))
     assert printed == model
-    assert saved.replace(cosmology=model.cosmology, use_redshifts=None) == model
+    assert saved.replace(cosmology=model.cosmology, use_redshifts=None, use_errors=None) == model
     assert saved.cosmology.baryon_density == model.cosmology.baryon_density
     assert model.started_from == printed.started_from == saved.started_from == name
 
@@ -155,7 +155,7 @@ def test_flags_reach_the_new_keys():
         ("--free alpha=0:1 --set luminosity.alpha=1", "twice, to 1.0 and the range 0:1 of --free"),
         ("--free galaxy.halo=0:90 --halo 30", "set twice"),
         ("--set alpha=0:1", "use --free"),
-        ("--set surveys.CHIME.cuts.repeats=all", "goes in a model file"),
+        ("--set igm.kind=macquar", "Did you mean 'macquart'"),
         ("--set cosmology.omega_b=0.05 --set cosmology.omega_b_h2=0.02", "not both"),
         ("--model macquart --free alpha=-3:0", "cannot fit alpha"),
     ],

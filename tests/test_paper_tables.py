@@ -287,7 +287,7 @@ def test_a_machine_readable_table(read, tmp_path):
         assert bursts["name"][0] == "010724"
         assert [bursts[x][0] for x in ("ra", "dec", "flux")] == approx([338.66, -0.4, 0.3])
         assert "fluence" not in bursts
-        assert "Limits in column 'Flux'" in " ".join(bursts.warnings)
+        assert bursts["lower_limit"].tolist() == [1]
     with pytest.raises(InputError, match="row 2: its values do not lie in the bytes"):
         read(DESCRIPTION + FIXED + " " + FIXED)
     with pytest.raises(InputError, match=r"Keep it beside table2\.dat"):

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from collections import Counter
 
 import numpy as np
@@ -22,7 +23,7 @@ def burst(bursts, name):
 @pytest.mark.parametrize(
     ("file", "rows", "kept"),
     [
-        ("chime/chimefrbcat1.csv", 600, 452),
+        ("chime/chimefrbcat1.csv", 600, 449),
         ("chime/chimefrbcat2.csv", 5045, 2987),
         ("chime/chimefrb2023repeaters.csv", 151, 39),
         ("localised/frbsample_connor0924.csv", 69, 68),
@@ -36,7 +37,7 @@ def burst(bursts, name):
         ("zdm/CRAFT_ICS_1632.ecsv", 3, 3),
         ("zdm/CRAFT_ICS_892.ecsv", 21, 21),
         ("zdm/CRAFT_class_I_and_II.ecsv", 25, 25),
-        ("zdm/DSA.ecsv", 67, 66),
+        ("zdm/DSA.ecsv", 67, 58),
         ("zdm/FAST.ecsv", 9, 9),
         ("zdm/parkes_mb_class_I_and_II.ecsv", 23, 23),
     ],
@@ -150,8 +151,11 @@ def test_zdm(public):
     assert sum(survey.beam.solid_angles) == approx(steradians * (180 / np.pi) ** 2)
     assert burst(parkes, "110220")["fluence"] == approx(0.5 * 49 / 9 * 5.6**0.5)
     dsa = frbjax.read_catalogue(folder / "DSA.ecsv")
-    assert "wilhelm and 20221203A" in str(dsa.warnings)
-    assert np.isnan(burst(dsa, "clare")["redshift"])
+    twice = [entry.name for entry in dsa.set_aside if "under another name" in entry.reason]
+    assert len(twice) == 8 and "clare" in twice
+    both = frbjax.read_catalogue(folder / "DSA.ecsv", keep_duplicates=True)
+    assert "wilhelm and 20221203A" in str(both.warnings)
+    assert np.isnan(burst(both, "clare")["redshift"])
     with pytest.raises(InputError, match="--beams"):
         frbjax.read_catalogue(folder / "FAST.ecsv", beams=folder)
 
@@ -174,7 +178,7 @@ def test_zdm_gives_a_survey_the_header_or_the_mean_of_the_rows(public):
         )
 
 
-def test_zdm_drift_scan(public):
+def test_zdm_drift_scan(public, tmp_path):
     path, beams = public / "zdm/CHIME/CHIME_decbin_3_of_6.ecsv", public / "zdm/beams"
     bursts = frbjax.read_catalogue(path, beams=beams)
     (survey,) = bursts.surveys.values()
@@ -190,8 +194,11 @@ def test_zdm_drift_scan(public):
     assert bursts["n_bursts"].min() == 1 < bursts["n_bursts"].max()
     assert not bursts.warnings
     assert survey.dm_sensitivity == frbjax.read_model("chime").surveys["CHIME"].dm_sensitivity
-    # Its TOBS is no time.
-    assert next(iter(frbjax.read_catalogue(path).surveys.values())).hours is None
+    assert frbjax.read_catalogue(path).surveys == bursts.surveys
+    # With no beam files near it, there is no time: its TOBS is a solid angle.
+    alone = frbjax.read_catalogue(shutil.copy(path, tmp_path))
+    assert next(iter(alone.surveys.values())).hours is None
+    assert "Give --beams" in str(alone.warnings)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +228,8 @@ def test_a_latitude_cut_does_not_use_wrong_positions(public):
     assert "contradict" in str(bursts.warnings)
     cut = frbjax.select(bursts, min_latitude=20)
     assert {entry.row for entry in cut.set_aside} == {6, 7, 16, 17, 18, 19, 20, 21}
-    assert cut.surveys["CRAFT_ICS_892"].hours is None
+    # The hours covered the bursts that were cut, so the count keeps them.
+    assert cut.surveys == bursts.surveys
 
 
 @pytest.mark.parametrize(
@@ -237,7 +245,7 @@ def test_a_latitude_cut_does_not_use_wrong_positions(public):
 @pytest.mark.parametrize("sampler", ["grid", pytest.param("nested", marks=pytest.mark.slow)])
 def test_fit_is_clean(command, public, patterns, sampler):
     files = [path for pattern in patterns for path in public.glob(pattern)]
-    options = ["--cells", 32] if sampler == "grid" else []
+    options = ["--model", "luo2018", *["--cells", 32] * (sampler == "grid")]
     status, out, _ = command(
         "fit", *files, "--sampler", sampler, *options, "--json", "--no-figures"
     )

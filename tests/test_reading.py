@@ -189,7 +189,9 @@ def test_odd_units_and_repeats_are_reported(read):
     assert "median width" in str(read("dm,width\n500,0.003\n").warnings)
     twice = SAMPLE + BODY.splitlines()[1]
     assert [entry.row for entry in read(twice).set_aside] == [6]
-    assert read(twice, repeats="all")["name"][-1] == "FRB110220 (2)"
+    # A copy of a row is no repeat.
+    assert len(read(twice, repeats="all")) == 5
+    assert read(twice[:-3] + "7.1", repeats="all")["name"][-1] == "FRB110220 (2)"
 
 
 def test_a_cut_on_snr_raises_the_threshold(read):
@@ -205,7 +207,8 @@ def test_a_cut_on_snr_raises_the_threshold(read):
 
 def test_fit_needs_no_pygedm(command, data_folder, monkeypatch):
     monkeypatch.setattr(galactic, "import_pygedm", lambda: None)
-    status, out, _ = command("fit", data_folder / "sample.csv", "--sampler", "grid", "--json")
+    flags = ("--model", "luo2018", "--sampler", "grid", "--json")
+    status, out, _ = command("fit", data_folder / "sample.csv", *flags)
     assert status == 0
     assert "by tables" in out
 

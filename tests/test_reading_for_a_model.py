@@ -69,7 +69,8 @@ def test_a_model_names_the_galactic_model(read):
 
 def test_the_localised_sample_is_whole_in_python_and_on_the_command_line(public, command):
     bursts = frbjax.read_catalogue(public / CONNOR, model=MACQUART)
-    status, out, error = command("catalogue", public / CONNOR, "--model", "macquart", "--json")
+    flags = ("--model", "macquart", "--min-host-probability", 0, "--json")
+    status, out, error = command("catalogue", public / CONNOR, *flags)
     assert [each["name"] for each in json.loads(out)["bursts"]] == bursts["name"].tolist()
     assert (status, len(bursts), bursts.dm_model) == (0, 69, "ne2001")
     assert "Nature 581, 391" in error
@@ -90,7 +91,7 @@ def test_a_doubtful_host_is_no_use_without_a_population(command, tmp_path):
     flags = ["--model", "macquart", "--min-host-probability", 0.9, "--json"]
     document = json.loads(command("catalogue", "b.csv", *flags)[1])
     assert [each["name"] for each in document["bursts"]] == ["sure", "unstated"]
-    assert document["set_aside"][1]["reason"] == "its host's probability is under 0.9"
+    assert document["set_aside"][1]["reason"].startswith("its host's probability is under 0.9")
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ from frbjax.simulation.sight_lines import draw_sight_lines
 
 ZDM = Path(__file__).parent / "data" / "zdm"
 REFERENCES = list(csv.DictReader((ZDM / "redshifts.csv").read_text().splitlines()))
+# Its Milky Way has no scatter.
+FIXED = ("--model", "hoffmann2025")
 ONE = ("redshift", "--dm", 500, "--dm-galactic", 40)
 MACQUART = {"igm.fraction": 0.9, "igm.feedback": 0.3, "host.log10_median": 2, "host.sigma": 0.5}
 
@@ -69,9 +71,9 @@ def test_a_file_gives_what_its_burst_gives_alone_and_a_plot(command):
         ((*ONE, "--survey", "FAST", "--z", -1), "--z must be a positive"),
         ((*ONE, "--survey", "FAST", "--z", 7), "Raise redshift.max"),
         ((*ONE, "--survey", "FAST", "--snr", 1), "under its threshold"),
-        ((*ONE, "--survey", "FAST", "--halo", 470), "leaves it no extragalactic DM"),
+        ((*ONE, *FIXED, "--survey", "FAST", "--halo", 470), "leaves it no extragalactic DM"),
         (("redshift", "--dm", 500, "--ra", 10, "--dec", 95, "--survey", "FAST"), "is no position"),
-        (("redshift", "--dm", 50, "--dm-galactic", 90, "--survey", "FAST"), "does not exceed"),
+        (("redshift", *FIXED, "--dm", 50, "--dm-galactic", 90, "--survey", "FAST"), "not exceed"),
         ((*ONE, "--survey", "mine"), "frbjax does not guess a survey"),
         ((*ONE, "--survey", "FAST", "--model", "luo2018"), "--set alpha=VALUE"),
     ],

@@ -1,6 +1,6 @@
-"""What release 0.1 stored still opens, and what it offered can still be called.
+"""What each release stored still opens, and what it offered can still be called.
 
-`interface.json` records that release's public names, their arguments, and each command's flags.
+A release's `interface.json` records its public names, their arguments, and each command's flags.
 """
 
 import inspect
@@ -11,11 +11,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 import frbjax
+from frbjax.catalogue.known_surveys import KNOWN_SURVEYS
+from frbjax.cli import app
+from frbjax.parts.parameters import with_parameters
 
 RELEASE = Path(__file__).parent / "data" / "released" / "abdc960"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+SECOND = RELEASE.with_name("8ed7c56")
+INTERFACE, SECOND_INTERFACE = (
+    json.loads((folder / "interface.json").read_text()) for folder in (RELEASE, SECOND)
+)
+NAMES = [
+    pytest.param(name, arguments, each["members"].get(name, ()), id=f"{release}-{name}")
+    for release, each in (("0.1", INTERFACE), ("0.2", SECOND_INTERFACE))
+    for name, arguments in each["arguments"].items()
+]
 
 
 @pytest.mark.parametrize("name", ["paper-nuts", "general-nuts"])
@@ -48,11 +60,48 @@ def test_a_model_file_and_a_mock_give_the_likelihood_of_their_fit():
     assert float(frbjax.Likelihood(mock, model)(best)) == pytest.approx(-217.7022, abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE["arguments"].items())
-def test_a_name_imports_and_takes_its_arguments(name, released):
+@pytest.mark.parametrize("name", ["dm-z", "hosts", "repeaters", "response"])
+def test_a_result_of_0_2_opens_whole_and_its_likelihoods_repeat(name, tmp_path):
+    result = frbjax.load(SECOND / name)
+    stored = json.loads((SECOND / name / "summary.json").read_text())
+    assert result.summary == {k: x for k, x in stored.items() if k not in ("files", "sha256")}
+    assert len(result.bursts) == stored["n_bursts"]
+    for parameter, row in stored["parameters"].items():
+        assert np.median(result.draws[parameter]) == pytest.approx(row["median"], abs=1e-12)
+
+    likelihood = frbjax.Likelihood(result.bursts, result.model)
+    best = {parameter: row["best"] for parameter, row in stored["parameters"].items()}
+    assert float(likelihood(with_parameters(result.model, best))) == pytest.approx(
+        stored["best_log_like"], abs=0.01
+    )
+    first = result.models(2)[0]
+    np.testing.assert_allclose(likelihood.pointwise(first), result.pointwise[0, 0], atol=0.002)
+
+    result.save(tmp_path / "again", figures=False)
+    assert frbjax.load(tmp_path / "again").model == result.model
+
+
+def test_a_saved_fit_keeps_its_meaning_when_a_default_changes():
+    """These had a scattering IGM and no use_errors, which would now be true; and every host."""
+    for folder in (RELEASE / "general-nuts", SECOND / "dm-z"):
+        loaded, read = frbjax.load(folder).model, frbjax.read_model(folder / "model.toml")
+        assert not loaded.uses_errors and not read.uses_errors
+        assert loaded.min_host_probability == read.min_host_probability == 0
+
+
+def test_a_saved_survey_gains_no_beam_and_no_limit(tmp_path):
+    table = {"dm": [1600.0], "dm_galactic": 40, "snr": 20, "survey": "DSA-110"}
+    keys = ("fluence_threshold", "snr_threshold", "frequency", "channel_width", "sampling_time")
+    bare = frbjax.Survey(**{x: getattr(KNOWN_SURVEYS["DSA-110"], x) for x in keys})
+    frbjax.Catalogue(table, surveys={"DSA-110": bare}).write(tmp_path / "old.ecsv")
+    assert frbjax.read_catalogue(tmp_path / "old.ecsv").surveys == {"DSA-110": bare}
+
+
+@pytest.mark.parametrize(("name", "released", "members"), NAMES)
+def test_a_name_imports_and_takes_its_arguments(name, released, members):
     """A trailing = marks an argument that went by keyword only."""
     found = pkgutil.resolve_name(name)
-    for member in INTERFACE["members"].get(name, ()):
+    for member in members:
         assert hasattr(found, member)
     if found is frbjax.InputError:
         assert issubclass(found, ValueError)
@@ -65,7 +114,13 @@ def test_a_name_imports_and_takes_its_arguments(name, released):
 
 def test_every_released_name_is_still_in_the_reference():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in INTERFACE["arguments"] if f"::: {name}\n" not in reference] == []
+    assert [x.values[0] for x in NAMES if f"::: {x.values[0]}\n" not in reference] == []
+
+
+@pytest.mark.parametrize(("name", "flags"), SECOND_INTERFACE["flags"].items())
+def test_a_command_has_every_flag_of_0_2(name, flags):
+    parameters = typer.main.get_command(app.app).commands[name].params
+    assert set(flags) <= {flag for each in parameters for flag in each.opts + each.secondary_opts}
 
 
 MODEL = "--config m.toml --host etg --dm-model ymw16 --halo 5 --no-beam --set log10_l0=39"

@@ -189,10 +189,8 @@ def test_no_draw_leaves_a_transformed_prior(bursts, sampler):
 @pytest.mark.parametrize(
     ("model", "options", "accelerated", "expected"),
     [
-        (Model(), {}, False, "nested"),
+        (Model(), {}, False, "importance"),
         (Model(), {}, True, "importance"),
-        (Model(luminosity=Schechter(log10_l0=39)), {}, False, "importance"),
-        (Model(luminosity=Schechter(alpha=distributions.Normal(0, 9))), {}, False, "importance"),
         (Model(), {"ess": 500}, False, "importance"),
         (Model(galaxy=parts.Galaxy(halo=distributions.Uniform(0, 30))), {}, False, "importance"),
         (Model(igm=parts.MacquartIGM()), {"live_points": 100}, False, "nested"),
@@ -201,7 +199,7 @@ def test_no_draw_leaves_a_transformed_prior(bursts, sampler):
 def test_what_auto_chooses(bursts, monkeypatch, model, options, accelerated, expected):
     posterior = frbjax.Posterior(bursts, model)
     monkeypatch.setattr(device, "batch_bytes", lambda: 2**30 if accelerated else None)
-    assert automatic.choose(posterior, Problem(posterior._target, 0), options)[0] == expected
+    assert automatic.choose(Problem(posterior._target, 0), options)[0] == expected
 
 
 @pytest.mark.slow

@@ -49,6 +49,16 @@ def test_another_installation_traces_again(run, monkeypatch):
     assert run(2, [3]) == ([9], True)
 
 
+def test_a_trace_is_kept_for_each_platform(run, monkeypatch, tmp_path):
+    with monkeypatch.context() as patch:
+        patch.setattr(traces, "_platform", lambda: "cuda")
+        # The GPU's trace is saved, and cannot be run here.
+        with pytest.raises(ValueError, match="exported for platforms"):
+            run(2, [3])
+    assert len(list(tmp_path.iterdir())) == 1
+    assert run(2, [3]) == ([9], True)
+
+
 def test_a_damaged_trace_is_replaced(run, tmp_path):
     run(2, [3])
     (path,) = tmp_path.iterdir()

@@ -98,7 +98,7 @@ def zdm_ecsv(rows):
 def tns(rows):
     header = ["Name", "DM", "Gal. DM Limit", "Host Redshift"]
     header += ["Gal. DM Model", "Repeater of Primary Burst", "RA", "DEC"]
-    rows = [(*row, "NE2001", "", "10:00:24", "+20:30:00") for row in rows]
+    rows = [(*row, "NE2001", "", "", "") for row in rows]
     return delimited(header, rows, quoting=csv.QUOTE_ALL)
 
 

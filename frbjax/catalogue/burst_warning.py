@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from frbjax.errors import listing
+
 # A longer list would make a saved catalogue's header slow to read, and is saved as text alone.
 _MOST_SAVED = 1000
 
@@ -66,6 +68,33 @@ def about(before: str, chosen: np.ndarray, after: str = ".") -> BurstWarning:
 def among(warnings: Sequence[AnyWarning], kept: np.ndarray, start: int = 0) -> list[AnyWarning]:
     """Some warnings, for the `kept` bursts alone."""
     return [each if isinstance(each, str) else each.among(kept, start) for each in warnings]
+
+
+def merged(by_file: Sequence[tuple[str, Sequence[AnyWarning]]]) -> list[AnyWarning]:
+    """The warnings of several files. Those that differ only in their file's name become one."""
+    groups: dict[Any, list[tuple[str, Any]]] = {}
+    for file, warnings in by_file:
+        for each in warnings:
+            start = each if isinstance(each, str) else each.before
+            if start.startswith(f"{file}: ") and (isinstance(each, str) or len(each.bursts)):
+                key = start.removeprefix(file), getattr(each, "column", None)
+                groups.setdefault(key, []).append((file, each))
+            else:
+                groups[len(groups)] = [(file, each)]
+    return [group[0][1] if len(group) == 1 else _as_one(group) for group in groups.values()]
+
+
+def _as_one(group: list[tuple[str, Any]]) -> AnyWarning:
+    file, first = group[0]
+    files = listing(list(dict.fromkeys(name for name, _ in group)))
+    if isinstance(first, str):
+        return files + first.removeprefix(file)
+    lists: dict[str, Any] = {
+        key: np.concatenate([getattr(each, key) for _, each in group])
+        for key in ("bursts", "details", "sizes")
+        if getattr(first, key) is not None
+    }
+    return dataclasses.replace(first, before=files + first.before.removeprefix(file), **lists)
 
 
 def in_words(warnings: Sequence[AnyWarning], names: np.ndarray) -> list[str]:

@@ -115,7 +115,7 @@ def _write_figure(results: Mapping[str, Any], path: Path, *, overwrite: bool) ->
 
 
 def _show(document: Mapping[str, Any], model: Any) -> None:
-    terminal.say(f"{fitted_model(model)}\n")
+    terminal.say(f"{fitted_model(document)}\n")
     runs = document["samplers"]
     names = runs[document["reference"]]["parameters"]
     rows = [

@@ -80,7 +80,7 @@ def fit(
 def _show(summary: Mapping[str, Any], model: Any) -> None:
     counted = "sources" if model.repeaters else "bursts"
     reason = f" ({summary['sampler_reason']})" if summary["sampler_reason"] else ""
-    terminal.say(fitted_model(model))
+    terminal.say(fitted_model(summary))
     terminal.say(f"{summary['n_bursts']} {counted}, {summary['sampler']} sampler{reason}\n")
     rows = [
         [

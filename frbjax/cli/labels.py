@@ -1,6 +1,7 @@
 """How the terminal's tables name a model and give their units, in plain ASCII."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from frbjax.parts import Model
@@ -35,9 +36,9 @@ _UNITS = {
 }
 
 
-def fitted_model(model: "Model") -> str:
+def fitted_model(summary: Mapping[str, Any]) -> str:
     """The line that says which model a table is of, and what that fitted."""
-    return f"Model {model.started_from or 'of your own'}, fitted to {_FITTED[model.observable]}"
+    return f"Model {summary['model'] or 'of your own'}, fitted to {_FITTED[summary['observable']]}"
 
 
 def with_unit(label: str, unit: str) -> str:
@@ -48,7 +49,7 @@ def with_unit(label: str, unit: str) -> str:
 def parameter_unit(name: str, model: "Model") -> str:
     """A parameter's unit, or "" for a pure number and for one whose part does not say."""
     if name in ("log10_l_star", "log10_l0", "log10_l_max"):
-        return "log10 erg/s" if model.observable == "flux" else "log10 erg"
+        return "log10 erg/s" if model.quantity.brightness == "flux" else "log10 erg"
     if name in _UNITS:
         return _UNITS[name]
     table, _, key = name.rpartition(".")

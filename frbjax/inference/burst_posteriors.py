@@ -120,7 +120,7 @@ class BurstPosteriors:
         if self.prior not in ("flat", "population"):
             raise InputError(f"The prior must be 'flat' or 'population', not {prior!r}.")
         self._flat, self._given = self.prior == "flat", bursts
-        is_unknown = has_unknown_selection(bursts, first) & (first.observable == "snr")
+        is_unknown = has_unknown_selection(bursts, first) & observable_of(first).is_relative
         self._unknown = bursts["name"][is_unknown]
         bursts = with_stand_in(bursts, first, is_unknown)
         self._models = _models(bursts, self._draws, self._flat)
@@ -210,7 +210,7 @@ def _each(
 ) -> Iterator[BurstPosterior | None]:
     """The posterior of each of some bursts, or None for one that the models cannot produce."""
     bursts, first = bursts.without(~rows, ""), models[0]
-    if first.observable != "snr":
+    if not observable_of(first).is_relative:
         bursts = with_corrected_at_centre(bursts)
     measured = measure(bursts, first)
     quantities = (first.quantity, other_quantity(first.quantity))

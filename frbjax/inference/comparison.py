@@ -7,6 +7,7 @@ from typing import Any
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
+from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import complete_model
 from frbjax.inference.fitting import fit
 from frbjax.inference.result import Result
@@ -73,6 +74,7 @@ def compare_samplers(
     ]
     document = {
         "model": model.started_from,
+        "observable": observable_of(model).column,
         "n_bursts": len(bursts),
         "reference": reference,
         "samplers": runs,

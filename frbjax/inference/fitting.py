@@ -11,6 +11,7 @@ import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError
+from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import complete_model
 from frbjax.inference import automatic, influence, lower_cut, summary
 from frbjax.inference.posterior import Posterior
@@ -127,7 +128,7 @@ def fit(
     contents = {
         "format": FORMAT,
         "model": model.started_from,
-        "observable": model.observable,
+        "observable": observable_of(model).column,
         "n_bursts": len(bursts),
         "sampler": outcome.sampler,
         "sampler_reason": outcome.reason,

@@ -79,11 +79,10 @@ def warn_of_miscounts(draft: Draft, in_scans: np.ndarray, repeats: np.ndarray) -
     labels = draft["repeater_name"]
     sources = np.array([label and burst_key(label) for label in labels.tolist()], str)
     is_seen = np.isin(sources, sources[in_scans & draft.kept]) & (labels != "")
-    faint, by_dm = np.zeros((2, draft.sheet.rows), bool)
+    faint = np.zeros(draft.sheet.rows, bool)
     for rows, survey in draft.drift_scans():
         faint |= rows & _is_faint(draft, survey)
-    for rows, column, _ in draft.exclusions:
-        by_dm |= rows & (column == "dm")
+    by_dm = np.concatenate([_set_aside_for_dm(each) for each in draft.others])
     doubts = {
         "These repeats are counted although under their survey's snr_threshold, so their sources "
         "seem too active. Set cut_at_threshold = true to leave them out.": repeats & faint,
@@ -97,3 +96,10 @@ def warn_of_miscounts(draft: Draft, in_scans: np.ndarray, repeats: np.ndarray) -
     for message, rows in doubts.items():
         if rows.any():
             draft.warn(f"{message} Bursts: {listing(draft['name'][rows].tolist())}.")
+
+
+def _set_aside_for_dm(draft: Draft) -> np.ndarray:
+    by_dm = np.zeros(draft.sheet.rows, bool)
+    for rows, column, _ in draft.exclusions:
+        by_dm |= rows & (column == "dm")
+    return by_dm

@@ -67,11 +67,14 @@ def _end_to_end(drafts: Sequence[Draft]) -> Draft:
     orders = [draft.order for draft in drafts if draft.order is not None]
     if len(orders) == len(drafts) and all(draft.format is whole.format for draft in drafts):
         whole.order = np.concatenate(orders)
+    whole.others, by_file = drafts, []
     for draft in drafts:
-        whole.warnings += burst_warning.among(draft.warnings, np.ones(len(draft.kept), bool), start)
+        renumbered = burst_warning.among(draft.warnings, np.ones(len(draft.kept), bool), start)
+        by_file.append((draft.sheet.file, renumbered))
         whole.surveys |= draft.surveys
         whole.headings = draft.headings | whole.headings
         start += draft.sheet.rows
+    whole.warnings += burst_warning.merged(by_file)
     if "survey" in whole.values:
         whole.values["survey"] = one_spelling(whole["survey"], list(whole.surveys))
     whole.provenance = _provenance(drafts)

@@ -224,7 +224,7 @@ def _require_dm(draft: Draft) -> None:
     headings = [repr(each.strip()[:40]) for each in draft.sheet.columns if each.strip()]
     raise InputError(
         f"{file} has no DM among its columns ({listing(headings, 20)}). If one holds the total "
-        "DM, name it with --column dm=HEADING."
+        "DM, name it with --column dm=HEADING. If none does, give the file that lists the bursts."
     )
 
 

@@ -18,6 +18,7 @@ from frbjax.factors.surveys import is_drift_scan, needs_frequency, resolve_surve
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import in_unit
 from frbjax.parts.parameters import free_parameters, parameters
+from frbjax.parts.quantity import LUMINOSITY
 from frbjax.simulation.counts import draw_counts
 from frbjax.simulation.detected import draw_detected
 from frbjax.simulation.errors import Errors
@@ -98,7 +99,7 @@ def simulate(
 
 
 def _threshold_unit(model: Model) -> str:
-    is_flux = model.observable == "flux" and not observable_of(model).has_width_law
+    is_flux = model.quantity == LUMINOSITY and not observable_of(model).has_width_law
     return "Jy" if is_flux else "Jy ms"
 
 

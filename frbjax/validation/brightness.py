@@ -3,6 +3,7 @@
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or
@@ -16,10 +17,11 @@ _BRIGHTNESS = ("flux", "fluence", "flux_error", "fluence_error")
 def is_corrected_for_beam(bursts: Catalogue, model: Model) -> np.ndarray:
     """The bursts whose flux or fluence this model would correct for the beam a second time."""
     corrected = bursts.column("beam_corrected") > 0
-    if model.observable not in ("flux", "fluence") or not corrected.any():
+    fitted = observable_of(model).column
+    if fitted not in _BRIGHTNESS or not corrected.any():
         return np.zeros(len(bursts), bool)
     has_beam = np.array([model.beam_of(x).greatest_depth > 0 for x in ordered_surveys(model)])
-    is_given = np.isfinite(bursts.column(model.observable))
+    is_given = np.isfinite(bursts.column(fitted))
     return corrected & is_given & has_beam[survey_indices(bursts, model)]
 
 

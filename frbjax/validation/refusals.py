@@ -98,10 +98,10 @@ def _check_uncertain_dm(bursts: Catalogue, model: Model, is_for_a_fit: bool) -> 
 
 def _check_beam_correction(bursts: Catalogue, model: Model) -> None:
     """Refuse a flux or a fluence whose correction for the beam could not be undone."""
-    if is_corrected_for_beam(bursts, model).any():
-        problem = "its brightness is corrected for the beam, and a fit needs it uncorrected"
-        remedy = "Give its beam_gain, or its snr and width."
-        refuse(bursts, is_corrected_for_beam(bursts, model), model.observable, problem, remedy)
+    problem = "its brightness is corrected for the beam, and a fit needs it uncorrected"
+    remedy = "Give its beam_gain, or its snr and width."
+    column = observable_of(model).column
+    refuse(bursts, is_corrected_for_beam(bursts, model), column, problem, remedy)
 
 
 def _check_thresholds(bursts: Catalogue, model: Model, measured: Measurements) -> None:

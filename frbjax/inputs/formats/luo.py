@@ -58,7 +58,8 @@ def _surveys(draft: Draft) -> None:
             draft.surveys[name] = Survey(**{key: values[i] for key, values in columns.items()})
         except InputError as error:
             raise InputError(f"{draft.sheet.file}, row {i + 1} ({name}): {error}") from None
-    draft.set_aside(draft.kept, "name", "it defines a survey, and is no burst")
+    reason = "it defines a survey, and is no burst (give frb_cat.txt, which has the bursts)"
+    draft.set_aside(draft.kept, "name", reason)
 
 
 LUO_2018 = Format(
