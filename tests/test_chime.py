@@ -192,13 +192,12 @@ def test_a_survey_with_no_measured_selection_needs_widths(read):
         prepare(read(TABLE, model=MODEL), MODEL)
 
 
-def test_cut_bursts_that_come_back_through_zdms_files_are_warned_of(public):
+def test_cut_bursts_do_not_come_back_through_zdms_files(public):
     files = (public / "chime/chimefrbcat1.csv", public / "zdm/CHIME/CHIME_decbin_0_of_6.ecsv")
-    warnings = str(frbjax.read_catalogue(*files, model=MODEL).warnings)
-    assert "come back through this one" in warnings
+    assert len(frbjax.read_catalogue(*files, model=MODEL)) == 265
 
 
-def test_a_namesake_of_a_cut_burst_is_not_warned_of(public):
+def test_a_namesake_of_a_cut_burst_is_kept(public):
     # Each has a burst named 20210214A.
     files = (public / "chime/chimefrbcat2.csv", public / "zdm/CRAFT_ICS_1300.ecsv")
-    assert "come back" not in str(frbjax.read_catalogue(*files, model=MODEL).warnings)
+    assert len(frbjax.read_catalogue(*files, model=MODEL)) == 1924 + 19

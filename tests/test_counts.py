@@ -8,6 +8,7 @@ import pytest
 
 import frbjax
 from frbjax.factors.surveys import detected_counts
+from frbjax.inputs.model_file import Amendments
 from frbjax.validation.usable_bursts import prepare
 
 ROWS = """name,survey,dm,dm_galactic,gl,gb,flux,width,snr,repeater_name
@@ -24,9 +25,7 @@ c,B,400,40,250,40,9,1,22,
 
 @pytest.fixture(scope="module")
 def model(data_folder):
-    amendments = frbjax.inputs.model_file.Amendments(
-        [data_folder / "faults/rate.toml"], {"surveys.A.snr_threshold": 10}
-    )
+    amendments = Amendments([data_folder / "faults/rate.toml"], {"surveys.A.snr_threshold": 10})
     return amendments.over("luo2020")
 
 

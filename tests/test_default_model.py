@@ -7,7 +7,8 @@ import pytest
 
 import frbjax
 from frbjax.inputs.default_model import suited_to
-from frbjax.parts.parameters import free_parameters
+from frbjax.inputs.model_file import Amendments
+from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.validation.usable_bursts import prepare
 
 DMS = {"dm": [400, 600, 900], "dm_galactic": 40}
@@ -83,7 +84,7 @@ def test_fiducial_is_the_fit_that_the_manual_gives(command, public):
     fixed = ["--set", "galaxy.halo_sigma=0", "--set", "galaxy.disc_sigma=0"]
     flags = ["--model", "population", *fixed, "--free", "log10_rate=-2:7", "--no-figures", "--json"]
     fitted = json.loads(command("fit", *paths, *flags)[1])["parameters"]
-    values = frbjax.parts.parameters.parameters(frbjax.read_model("fiducial"))
+    values = parameters(frbjax.read_model("fiducial"))
     assert len(fitted) == 6
     for name, row in fitted.items():
         assert values[name] == pytest.approx(row["median"], abs=0.1 * (row["q84"] - row["q16"]))
@@ -96,9 +97,7 @@ def test_a_late_burst_is_not_given_the_threshold_of_the_flys_eye(command):
     assert status == 2
     assert "row 2 (20190608B)" in error and "--model population --config" in error
     Path("remedy.toml").write_text(error[error.index("[surveys.ASKAP]") :])
-    model = frbjax.read_model("population").replace(
-        surveys=frbjax.read_model("remedy.toml").surveys
-    )
+    model = Amendments([Path("remedy.toml")], {}).over("population")
     fitted = prepare(frbjax.read_catalogue("b.csv", model=model), model)[1]
     assert fitted.surveys["ASKAP"].known_threshold == 4.4
 
@@ -108,7 +107,5 @@ def test_set_takes_a_kind_and_one_bin(command, data_folder):
     Path("igm.toml").write_text('[igm]\nkind = "macquart"')
     by_flag = json.loads(command("loglike", *flags, "--set", "igm.kind=macquart")[1])
     assert by_flag == json.loads(command("loglike", *flags, "--config", "igm.toml")[1])
-    binned = frbjax.inputs.model_file.Amendments(
-        [data_folder / "faults/bin.toml"], {"log10_phi_0": 2.0}
-    ).over(None)
+    binned = Amendments([data_folder / "faults/bin.toml"], {"log10_phi_0": 2.0}).over(None)
     assert list(binned.luminosity.log10_phi) == [2.0, 0.3, 0.0, -1.5]

@@ -20,8 +20,9 @@ FILES = {
 def test_a_known_survey_has_its_files_limits_and_beam(public, name, file):
     (full,) = frbjax.read_catalogue(public / "zdm" / file).surveys.values()
     known = KNOWN_SURVEYS[name]
-    for key in ("max_dm", "max_width", "wide_bursts", "field_of_view"):
-        assert getattr(known, key) == pytest.approx(getattr(full, key), rel=1e-3), key
+    for key in ("max_dm", "max_width", "field_of_view"):
+        assert (getattr(known, key) or 0) == pytest.approx(getattr(full, key) or 0, rel=1e-3), key
+    assert known.wide_bursts == full.wide_bursts
     if name == "DSA-110":
         assert known.beam == full.beam
         return

@@ -36,7 +36,7 @@ def test_a_printed_or_saved_model_reads_back(name, command):
     model = frbjax.read_model(name)
     status, text, _ = command("models", name)
     assert status == 0
-    assert re.match(r"# \w.*\.\n# Source: \w.* 20\d\d, .*\.\n", text)
+    assert re.match(r"# \w.*\.\n# Source: \w.*\.\n", text)
     Path("printed.toml").write_text(text)
     Path("saved.toml").write_text(model_to_toml(model))
     printed, saved = map(frbjax.read_model, ("printed.toml", "saved.toml"))

@@ -69,13 +69,13 @@ def test_a_result_of_0_2_opens_whole_and_its_likelihoods_repeat(name, tmp_path):
     for parameter, row in stored["parameters"].items():
         assert np.median(result.draws[parameter]) == pytest.approx(row["median"], abs=1e-12)
 
-    likelihood = frbjax.Likelihood(result.bursts, result.model)
-    best = {parameter: row["best"] for parameter, row in stored["parameters"].items()}
-    assert float(likelihood(with_parameters(result.model, best))) == pytest.approx(
-        stored["best_log_like"], abs=0.01
-    )
-    first = result.models(2)[0]
-    np.testing.assert_allclose(likelihood.pointwise(first), result.pointwise[0, 0], atol=0.002)
+    first, last = result.models(2)
+    for model, values in ((first, result.pointwise[0, 0]), (last, result.pointwise[-1, -1])):
+        found = frbjax.Likelihood(result.bursts, model).pointwise(model.luminosity)
+        np.testing.assert_allclose(found, values, atol=0.002)
+    best = with_parameters(result.model, {k: x["best"] for k, x in stored["parameters"].items()})
+    total = frbjax.Likelihood(result.bursts, best)(best.luminosity)
+    assert float(total) == pytest.approx(stored["best_log_like"], abs=0.01)
 
     result.save(tmp_path / "again", figures=False)
     assert frbjax.load(tmp_path / "again").model == result.model
@@ -92,7 +92,7 @@ def test_a_saved_fit_keeps_its_meaning_when_a_default_changes():
 def test_a_saved_survey_gains_no_beam_and_no_limit(tmp_path):
     table = {"dm": [1600.0], "dm_galactic": 40, "snr": 20, "survey": "DSA-110"}
     keys = ("fluence_threshold", "snr_threshold", "frequency", "channel_width", "sampling_time")
-    bare = frbjax.Survey(**{x: getattr(KNOWN_SURVEYS["DSA-110"], x) for x in keys})
+    bare = frbjax.parts.Survey(**{x: getattr(KNOWN_SURVEYS["DSA-110"], x) for x in keys})
     frbjax.Catalogue(table, surveys={"DSA-110": bare}).write(tmp_path / "old.ecsv")
     assert frbjax.read_catalogue(tmp_path / "old.ecsv").surveys == {"DSA-110": bare}
 
@@ -119,7 +119,7 @@ def test_every_released_name_is_still_in_the_reference():
 
 @pytest.mark.parametrize(("name", "flags"), SECOND_INTERFACE["flags"].items())
 def test_a_command_has_every_flag_of_0_2(name, flags):
-    parameters = typer.main.get_command(app.app).commands[name].params
+    parameters = typer.main.get_command(app._build_app()).commands[name].params
     assert set(flags) <= {flag for each in parameters for flag in each.opts + each.secondary_opts}
 
 

@@ -67,7 +67,7 @@ def _end_to_end(drafts: Sequence[Draft]) -> Draft:
     orders = [draft.order for draft in drafts if draft.order is not None]
     if len(orders) == len(drafts) and all(draft.format is whole.format for draft in drafts):
         whole.order = np.concatenate(orders)
-    whole.others, by_file = drafts, []
+    whole.others, by_file = list(drafts), []
     for draft in drafts:
         renumbered = burst_warning.among(draft.warnings, np.ones(len(draft.kept), bool), start)
         by_file.append((draft.sheet.file, renumbered))

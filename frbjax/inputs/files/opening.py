@@ -33,13 +33,18 @@ _NOT_READ = {
     (b"\xd0\xcf\x11\xe0",): "an old Office file, or a locked one. Save it as xlsx or CSV",
     (b"par1\x15",): "Parquet. Save it as CSV, or give its DataFrame to read_catalogue",
     (b"\x89hdf",): "HDF5. Save its table as CSV or ECSV",
-    (b"\x93numpy",): "a NumPy array. Save it as CSV, with a header",
+    (b"\x93numpy",): (
+        "a NumPy array. If it holds bursts, save it as CSV, with a header. If it is a beam or a "
+        "mask of zdm's, give the survey's file instead"
+    ),
 }
 
 
 def open_sheet(path: str, recognise: Recognise) -> Sheet:
     """The table in a file of any supported kind, which may be compressed with gzip."""
     data = _contents(path)
+    if path.lower().endswith(".toml"):
+        raise InputError(f"{path} is a model file. Give it as --config {path}, after a catalogue.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

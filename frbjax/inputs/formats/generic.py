@@ -77,9 +77,12 @@ def _holds_designations(texts: np.ndarray) -> bool:
 
 def _find_names(draft: Draft) -> None:
     """Prefer a column of designations to none, or to nicknames: other files know a burst by it."""
-    if "name" in draft.options.columns or _holds_designations(draft["name"]):
+    if "name" in draft.options.columns:
         return
-    if "name" in draft.headings:
+    if _holds_designations(draft["name"]):
+        # Nicknames may be few in one file of a catalogue, and most in another.
+        candidates = [x for x in draft.find("tns_name", "tns") if x != draft.headings.get("name")]
+    elif "name" in draft.headings:
         candidates = draft.find("tns_name", "tns", "frb", "frb_name", "source")
     else:
         candidates = [x for x in list(draft.sheet.columns)[:2] if x not in draft.headings.values()]
