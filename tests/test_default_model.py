@@ -40,6 +40,9 @@ def test_the_catalogue_chooses(table, for_a_fit, observable, for_bursts):
 
 def test_the_papers_bursts_and_a_bare_model_stay_the_papers(bursts):
     assert suited_to(bursts)[1].started_from == "luo2018"
+    truth = frbjax.Schechter(alpha=-1, log10_l_star=43, log10_l0=39)
+    mock = frbjax.simulate(frbjax.Model(luminosity=truth), 5)
+    assert suited_to(mock)[1].started_from == "luo2018"
     assert not frbjax.Model().uses_errors
     assert frbjax.Model(igm=frbjax.parts.MacquartIGM()).uses_errors
 

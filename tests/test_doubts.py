@@ -212,7 +212,8 @@ def test_the_dm_z_fit_matches_an_independent_one(public, command):
         "host.sigma": [0.405, 0.468, 0.549],
     }
     file = public / "localised" / "frbsample_connor0924.csv"
-    assert command("fit", file, "--model", "macquart", "--out", "run")[0] == 0
+    every_host = ("--min-host-probability", 0, "--no-use-errors", "--no-dm-limits")
+    assert command("fit", file, *every_host, "--out", "run")[0] == 0
     result = frbjax.load("run")
     assert (len(result.bursts), result.model.started_from) == (69, "macquart")
     assert result.summary["log_evidence"] == pytest.approx(-454.48, abs=0.5)

@@ -2,7 +2,8 @@
 
 | The catalogue | A fit | Single bursts |
 |---|---|---|
-| Luo et al.'s (2018) own; or only extragalactic DMs, and no redshift | luo2018 | luo2018 |
+| Luo et al.'s (2018) own | luo2018 | luo2018 |
+| No redshift; and only extragalactic DMs, or a mock of that paper's model | luo2018 | luo2018 |
 | Only CHIME's bursts | chime | fiducial |
 | More bursts could serve a DM–z fit than a population fit | macquart | fiducial |
 | Any other | population | fiducial |
@@ -21,6 +22,7 @@ from frbjax.inputs.bundled import SAMPLE
 from frbjax.inputs.model_file import Amendments
 from frbjax.inputs.reading import Reader
 from frbjax.parts import Galaxy, Model, Survey
+from frbjax.parts.parameters import free_parameters, parameters
 from frbjax.parts.survey import match_surveys
 
 POPULATION, FIDUCIAL, PAPER = "population", "fiducial", "luo2018"
@@ -99,7 +101,9 @@ def is_population(model: Any) -> bool:
 
 def _name_for(bursts: Catalogue, for_population: int, for_single_bursts: bool) -> str:
     localised = np.isfinite(bursts.column("redshift")).sum()
-    if bursts.provenance.get(SAMPLE) == PAPER or not (localised or _has_total_dms(bursts)):
+    if bursts.provenance.get(SAMPLE) == PAPER:
+        return PAPER
+    if not localised and (_is_mock_of_the_paper(bursts) or not _has_total_dms(bursts)):
         return PAPER
     if for_single_bursts:
         return FIDUCIAL
@@ -109,6 +113,14 @@ def _name_for(bursts: Catalogue, for_population: int, for_single_bursts: bool) -
     surveys = [bursts.surveys.get(x, Survey()) for x in np.unique(bursts.column("survey")).tolist()]
     is_chime = surveys and all(survey.dm_sensitivity == chime for survey in surveys)
     return "chime" if is_chime or set(bursts.column("survey")) == {"CHIME"} else POPULATION
+
+
+def _is_mock_of_the_paper(bursts: Catalogue) -> bool:
+    """Whether the bursts were simulated under the paper's model, with any Schechter function."""
+    truth = bursts.provenance.get("truth", {})
+    truth = {name: x for name, x in truth.items() if not name.startswith("surveys.")}
+    drawn = {name: truth.get(name) for name in free_parameters(Model())}
+    return truth == parameters(Model()) | drawn | {"galaxy.halo": 0.0}
 
 
 def _has_total_dms(bursts: Catalogue) -> bool:
