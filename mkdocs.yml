@@ -48,5 +48,4 @@ nav:
   - hardware.md
   - limits.md
   - performance.md
-  - corrections.md
   - api.md
