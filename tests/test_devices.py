@@ -234,7 +234,7 @@ frbjax.fit(frbjax.luo2018(), sampler="nuts", checkpoints={str(tmp_path)!r}, prog
     assert np.load(saved)["format"] == checkpoint.FORMAT
     other = Model(beam=parts.GaussianBeam(min_gain=0.51))
     stages = []
-    for model in (other, Model()):
+    for model in (other, None):
         assert not any("resumed" in stage for stage in stages)
         resumed = frbjax.fit(
             bursts,
