@@ -90,6 +90,7 @@ def test_commands(command, fits, tmp_path):
         fit.save(tmp_path / name, figures=name == "true")
     counts = json.loads(command("forecast", "true", "--above", 43, "--json")[1])["expected_counts"]
     assert sum(row["median"] for row in counts.values()) == pytest.approx(300, rel=0.02)
+    assert "Rate above 10^43 erg" in command("forecast", "true", "--above", 43)[1]
     assert "LOO" in command("rank", "true", "wrong")[1]
     assert command("check", "true", "--out", "c")[0] == 0
     assert (tmp_path / "c" / "z_dm.png").is_file()

@@ -8,6 +8,7 @@ import typer
 
 from frbjax.cli import flags, terminal
 from frbjax.cli.inputs import read_surveys
+from frbjax.cli.labels import luminosity_unit
 from frbjax.cli.runtime import compute
 from frbjax.errors import InputError
 from frbjax.output import to_json
@@ -23,7 +24,11 @@ def forecast(
     *,
     above: Annotated[
         list[float] | None,
-        typer.Option(metavar="LOG10_L", help="The rate above this luminosity. Repeatable."),
+        typer.Option(
+            metavar="LOG10_L",
+            help="The rate above this energy in erg, or for a model of flux this luminosity in "
+            "erg/s. Repeatable.",
+        ),
     ] = None,
     surveys: Annotated[
         Path | None,
@@ -57,7 +62,7 @@ def forecast(
 
 def _show(document: dict[str, Any]) -> None:
     labels = {
-        "rates": "Rate above 10^{} (per Gpc^3 and year)",
+        "rates": f"Rate above 10^{{}} {document['above_unit']} (per Gpc^3 and year)",
         "expected_counts": "Mean count in {}",
     }
     rows = [
@@ -113,6 +118,7 @@ def _forecast(
     if not found.repeaters:
         require_rate(result)
     document: dict[str, Any] = {
+        "above_unit": luminosity_unit(model_of(result)),
         "rates": {f"{limit:g}": interval(rate_above(result, limit)) for limit in above},
         **{
             f"expected_{key}": {name: interval(x[:, 0]) for name, x in each.items() if has_rate}

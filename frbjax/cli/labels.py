@@ -46,10 +46,15 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
+def luminosity_unit(model: "Model") -> str:
+    """The unit of what the luminosity function counts: luminosities, or energies."""
+    return "erg/s" if model.quantity.brightness == "flux" else "erg"
+
+
 def parameter_unit(name: str, model: "Model") -> str:
     """A parameter's unit, or "" for a pure number and for one whose part does not say."""
     if name in ("log10_l_star", "log10_l0", "log10_l_max"):
-        return "log10 erg/s" if model.quantity.brightness == "flux" else "log10 erg"
+        return f"log10 {luminosity_unit(model)}"
     if name in _UNITS:
         return _UNITS[name]
     table, _, key = name.rpartition(".")
