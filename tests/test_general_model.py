@@ -314,7 +314,9 @@ def test_a_redshift_is_refused_only_if_no_parameter_can_rescue_it():
 def test_a_survey_without_a_beam_or_field_of_view_says_so(public):
     model = Model(luminosity=Schechter(log10_rate=Normal(2, 1)), width=WIDTHS, beam=parts.NoBeam())
     bursts = frbjax.read_catalogue(public / "zdm/FAST.ecsv", model=model)
-    assert "'FAST' adds no count term" in str(prepare(bursts, model)[2])
+    warnings = prepare(bursts, model)[2]
+    assert "'FAST' adds no count term" in str(warnings)
+    assert "nothing bears on log10_rate" in str(warnings)
 
 
 @pytest.mark.slow

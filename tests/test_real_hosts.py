@@ -57,9 +57,32 @@ def test_a_burst_with_little_dm_to_spare_stops_no_file(command, data_folder, job
     file = data_folder / "faults/low92.csv"
     ok, low = json.loads(command(job, file, "--json")[1])["bursts"]
     assert low["z"]["median"] < 0.03 < ok["z"]["median"]
-    # That model's least energy is too great for a burst so near.
-    out = command(job, file, "--model", "hoffmann2025", "--skip-unusable", "--json")[1]
+    # With no sidelobe to dim it, that model's least energy is too great for a burst so near.
+    flags = ("--model", "hoffmann2025", "--set", "surveys.ASKAP ICS.beam.kind=gaussian")
+    out = command(job, file, *flags, "--skip-unusable", "--json")[1]
     assert [row["name"] for row in json.loads(out)["bursts"]] == ["ok"]
+
+
+def test_a_doubtful_host_is_weighed_with_or_without_a_survey():
+    """A DM of 220 cannot come from a redshift of 0.9."""
+    table = {"dm": [220] * 3, "dm_galactic": [40] * 3, "redshift": [0.9] * 3}
+    table |= {"survey": ["ASKAP ICS", "mine", "mine"], "secure_host": [0, 0, 1]}
+    table |= {"host_probability": [np.nan, np.nan, 0.5]}
+    assert all(0.05 < z.quantile(0.5) < 0.2 for z in redshifts(table))
+    trusting = frbjax.read_model("fiducial").replace(min_host_probability=0)
+    assert redshifts({k: v[:1] for k, v in table.items()}, trusting)[0].quantile(0.5) == 0.9
+
+
+def test_a_measured_fluence_gives_the_energy_whatever_the_snr(command, tmp_path):
+    """The Lorimer burst saturated its receiver, so its S/N understates it."""
+    rows = ["a,20,15", "b,200,15", "c,20,150", "d,20,>15"]
+    text = "".join(f"{row},ASKAP ICS,360,40,2,0.1\n" for row in rows)
+    (tmp_path / "b.csv").write_text(f"name,snr,fluence,survey,dm,dm_galactic,width,z\n{text}")
+    found = json.loads(command("bursts", tmp_path / "b.csv", "--json")[1])
+    a, b, c, _ = (row["log10_e"]["median"] for row in found["bursts"])
+    assert b == pytest.approx(a)
+    assert c - a == pytest.approx(1, abs=0.15)
+    assert "lower limits, as the brightness is: d." in found["warnings"][0]
 
 
 def test_several_redshifts_are_candidates(command):

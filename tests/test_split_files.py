@@ -79,3 +79,20 @@ def test_a_warning_that_several_files_earn_is_given_once(tmp_path):
     (warning,) = frbjax.read_catalogue(sorted(tmp_path.iterdir())).warnings
     assert "a.csv, " in warning
     assert warning.endswith("b.csv: In column 'flux', -1 is taken as missing. Bursts: a, b.")
+
+
+@pytest.mark.parametrize(
+    ("other", "dm", "z", "kept"),
+    [
+        ("FRB 190608", 338.7, 0.118, ["20190608B"]),
+        ("Nickname", 339.5, 0.1178, ["20190608B"]),
+        ("FRB 190608", 722.1, 0.6, ["20190608B", "FRB 190608"]),
+        ("20190608A", 339.1, 0.3, ["20190608B", "20190608A"]),
+    ],
+)
+def test_one_burst_in_two_tables_of_hosts_is_kept_once(tmp_path, other, dm, z, kept):
+    files = [tmp_path / "new.csv", tmp_path / "old.csv"]
+    for file, row in zip(files, ["20190608B,339.5,0.1178", f"{other},{dm},{z}"], strict=True):
+        file.write_text(f"name,dm,z,dm_galactic\n{row},37.2\n")
+    assert frbjax.read_catalogue(files)["name"].tolist() == kept
+    assert len(frbjax.read_catalogue(files, keep_duplicates=True)) == 2

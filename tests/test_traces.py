@@ -106,7 +106,7 @@ def test_cold_warm_and_python_fits_agree(tmp_path, bursts):
             text=True,
         )
         assert done.returncode == 0, done.stderr
-        kept = {path: path.stat().st_ino for path in tmp_path.glob("cache/trace-*")}
+        kept = {path: path.stat().st_ino for path in tmp_path.glob("cache/frbjax/trace-*")}
         return json.loads(done.stdout)["log_evidence"], kept
 
     cold, warm = fit(), fit()

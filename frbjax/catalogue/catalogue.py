@@ -93,9 +93,9 @@ class Catalogue:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a user should know of the bursts that are kept, and why rows were set aside."""
+        """Why rows were set aside, and what a user should know of the bursts that are kept."""
         of_kept = burst_warning.in_words(self._warnings, self["name"])
-        return tuple(dict.fromkeys([*of_kept, *self._account.exclusions()]))
+        return tuple(dict.fromkeys([*self._account.exclusions(), *of_kept]))
 
     def column(self, name: str) -> np.ndarray:
         """A column, with every value missing if the catalogue lacks it."""

@@ -12,6 +12,8 @@ from frbjax.parts import Model
 
 # Samples of secure hosts are commonly cut at this probability.
 _SECURE = Model.__dataclass_fields__["min_host_probability"].default
+# For a host that its catalogue calls insecure, without saying how insecure.
+_EVEN_ODDS = 0.5
 
 
 def with_trusted_hosts(bursts: Catalogue, model: Model) -> Catalogue:
@@ -21,8 +23,7 @@ def with_trusted_hosts(bursts: Catalogue, model: Model) -> Catalogue:
     A population fit weighs each host by its probability. There, only a host that is marked as
     insecure and has no probability is ignored, and its burst stays.
     """
-    least = bursts.provenance.get("cuts", {}).get("min_host_probability")
-    least = model.min_host_probability if least is None else least
+    least = _least_probability(bursts, model)
     doubtful = _is_doubtful(bursts, least)
     if model.has_population:
         unweighed = doubtful & np.isnan(bursts.column("host_probability")) & model.uses_redshifts
@@ -33,6 +34,31 @@ def with_trusted_hosts(bursts: Catalogue, model: Model) -> Catalogue:
     bursts, doubtful = bursts.without(improbable, reason, "host_probability"), doubtful[~improbable]
     bursts = bursts.without(doubtful, f"its host is marked as insecure {remedy}", "secure_host")
     return bursts.without(np.isnan(bursts.column("redshift")), NO_REDSHIFT, "redshift")
+
+
+def with_even_odds(bursts: Catalogue, model: Model) -> Catalogue:
+    """The bursts as their own posteriors take them: an insecure host is as likely wrong as right.
+
+    Each interval then holds both the host's redshift and those that the DM alone allows. A host
+    that has a probability of its own keeps it.
+    """
+    probability = bursts.column("host_probability")
+    rows = _is_doubtful(bursts, _least_probability(bursts, model)) & np.isnan(probability)
+    rows &= np.isfinite(bursts.column("redshift"))
+    if not rows.any():
+        return bursts
+    text = "These hosts are marked as insecure, so each is given a probability of one half: "
+    remedy = ". Give a host_probability, or trust them with --min-host-probability 0."
+    return bursts._amended(
+        {"host_probability": np.where(rows, _EVEN_ODDS, probability)},
+        warnings=[about(text, rows, remedy)],
+    )
+
+
+def _least_probability(bursts: Catalogue, model: Model) -> float:
+    """The limit at which the catalogue was cut, or else the model's."""
+    least = bursts.provenance.get("cuts", {}).get("min_host_probability")
+    return model.min_host_probability if least is None else least
 
 
 def without_doubtful_redshifts(bursts: Catalogue, least: float) -> Catalogue:

@@ -72,6 +72,8 @@ def _show(document: dict[str, Any]) -> None:
     ]
     if rows:
         terminal.table(["", "Median", "2.5%", "97.5%"], rows)
+    if rows and not document["rates"]:
+        terminal.note(f"--above X gives the rate of bursts above 10^X {document['above_unit']}.")
     if not (scans := document.get("repeaters")):
         return
     headings = {"sources": "Sources", "repeaters": "Repeaters", "share": "Share that repeat"}

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.hosts import with_even_odds
 from frbjax.catalogue.refusal import refuse
 from frbjax.errors import InputError, listing
 from frbjax.factors.measurement import Measurements, known_margins, known_thresholds, measure
@@ -98,8 +99,8 @@ class _Ways(NamedTuple):
 class BurstPosteriors:
     """The posteriors of a catalogue's bursts, one at a time, so that all need not be held.
 
-    A burst is weighed by the brightness that the model fits. Under an S/N, one that has no S/N or
-    no known survey is weighed by its fluence. One with no brightness gets only a redshift.
+    A burst is weighed by the brightness that the model fits. Under an S/N, one that has a fluence
+    is weighed by that instead. One with no brightness gets only a redshift.
 
     Attributes:
         prior: The prior on log L that is used.
@@ -119,6 +120,7 @@ class BurstPosteriors:
         self.prior = prior or ("population" if has_values else "flat")
         if self.prior not in ("flat", "population"):
             raise InputError(f"The prior must be 'flat' or 'population', not {prior!r}.")
+        bursts = with_even_odds(bursts, first)
         self._flat, self._given = self.prior == "flat", bursts
         is_unknown = has_unknown_selection(bursts, first) & observable_of(first).is_relative
         self._unknown = bursts["name"][is_unknown]
@@ -131,7 +133,7 @@ class BurstPosteriors:
 
     def __iter__(self) -> Iterator[BurstPosterior]:
         bursts, models, flat = self.bursts, self._models, self._flat
-        ways = _ways(bursts, models[0], flat)
+        ways = self._ways()
         streams = [_each(bursts, ways.by_observable, models, flat)]
         streams.append(_each_by_fluence(bursts, ways.by_fluence, models, flat))
         streams.append(self._each_by_dm(ways.by_dm))
@@ -143,6 +145,20 @@ class BurstPosteriors:
                 impossible[i] = True
         if impossible.any():
             self.bursts = without_impossible(bursts, impossible, self._skip)
+
+    def _ways(self) -> _Ways:
+        bursts, model = self.bursts, self._models[0]
+        is_known = _brightness(bursts, model, measure(bursts, model))[2][:, 0]
+        by_fluence = np.zeros(len(bursts), bool)
+        if observable_of(model).is_relative:
+            is_bright = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
+            by_fluence = is_bright & (~is_known | (bursts.column("beam_corrected") > 0))
+            # A measured fluence gives the energy better than an S/N, which may have saturated.
+            # But only a model of the S/N weighs a source by how often it was seen.
+            measured = self._given["name"][self._given.column("fluence") > 0]
+            by_fluence |= np.isin(bursts["name"], measured) & (model.repeaters is None)
+        by_observable = (is_known | self._flat) & ~by_fluence
+        return _Ways(by_observable, by_fluence, ~(by_observable | by_fluence))
 
     def _each_by_dm(self, rows: np.ndarray) -> Iterator[BurstPosterior | None]:
         names = self.bursts["name"][rows]
@@ -157,16 +173,17 @@ class BurstPosteriors:
 
     def warnings(self, summaries: list[dict[str, Any]]) -> list[str]:
         """What to know before quoting these bursts' values."""
-        bursts, model = self.bursts, self._models[0]
-        by_dm = bursts["name"][_ways(bursts, model, self._flat).by_dm]
+        bursts, model, ways = self.bursts, self._models[0], self._ways()
+        by_dm = bursts["name"][ways.by_dm]
         is_flat = np.isin(self._given["name"], np.intersect1d(by_dm, self._unknown))
         # A measured redshift leaves the prior nothing to do.
         is_flat &= np.isnan(self._given.column("redshift"))
         source = self._source if isinstance(self._source, Model) else model
         return [
             *no_scatter(model),
-            *no_selection(self._given, is_flat),
+            *no_selection(self._given, is_flat, model),
             *missed_surveys(self._given, source),
+            *_lower_limits(bursts, model, ways),
             *_caveats(bursts, model, summaries),
             *bursts.warnings,
         ]
@@ -182,17 +199,6 @@ def _check(bursts: Catalogue, model: Model) -> list[str]:
         missing = ~(bursts.column("width") > 0)
         refuse(bursts, missing, "width", "the model needs its width", "Give it.")
     return []
-
-
-def _ways(bursts: Catalogue, model: Model, flat: bool) -> _Ways:
-    is_known = _brightness(bursts, model, measure(bursts, model))[2][:, 0]
-    by_fluence = np.zeros(len(bursts), bool)
-    if observable_of(model).is_relative:
-        is_measured = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
-        # A fluence that is corrected for the beam gives the energy better than any S/N.
-        by_fluence = is_measured & (~is_known | (bursts.column("beam_corrected") > 0))
-    by_observable = (is_known | flat) & ~by_fluence
-    return _Ways(by_observable, by_fluence, ~(by_observable | by_fluence))
 
 
 def _each_by_fluence(
@@ -256,6 +262,15 @@ def _densities(views: Views, burst: Burst, flat: bool, rule: Rule) -> list[Densi
     ]
 
 
+def _lower_limits(bursts: Catalogue, model: Model, ways: _Ways) -> list[str]:
+    is_limit = measure(bursts, model).all_doubts.is_limit & ways.by_observable
+    is_limit |= ways.by_fluence & (bursts.column("lower_limit") > 0) & model.uses_errors
+    if not is_limit.any():
+        return []
+    names = listing(bursts["name"][is_limit].tolist())
+    return [f"The luminosity and energy are lower limits, as the brightness is: {names}."]
+
+
 def _caveats(bursts: Catalogue, model: Model, summaries: list[dict[str, Any]]) -> list[str]:
     measured = measure(bursts, model)
     # A flux or a fluence always has an error here.
@@ -266,11 +281,6 @@ def _caveats(bursts: Catalogue, model: Model, summaries: list[dict[str, Any]]) -
         *unlike_mock(bursts, model),
         *check_own_parts(model),
     ]
-    if measured.all_doubts.is_limit.any():
-        names = listing(bursts["name"][measured.doubts.is_limit].tolist())
-        warnings.append(
-            f"The luminosity and energy are lower limits, as the brightness is: {names}."
-        )
     if far := [row["name"] for row in summaries if row["z_max"] > 0.999 * model.redshift.max]:
         warnings.append(
             f"The DM allows a redshift beyond the population's end at {model.redshift.max:g} for "

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
+from frbjax.catalogue.hosts import with_even_odds
 from frbjax.catalogue.refusal import UnusableBursts
 from frbjax.factors.doubts import BRIGHTER, FAINTER
 from frbjax.factors.measurement import Measurements, measure
@@ -115,6 +116,7 @@ def find_redshifts(
     bursts: Catalogue, draws: list[Model], skip_unusable: bool, progress: Progress = silent
 ) -> Redshifts:
     """The same, averaged over some models, and with the warnings as data."""
+    bursts = with_even_odds(bursts, draws[0])
     given, is_unknown = bursts, has_unknown_selection(bursts, draws[0])
     bursts = with_stand_in(bursts, draws[0], is_unknown)
     unused = [x for x in ("flux", "fluence", "width") if x in bursts]
@@ -149,7 +151,7 @@ def find_redshifts(
         kept = without_impossible(bursts, impossible, skip_unusable)
         cautions = [x for x in cautions if x not in bursts.warnings] + list(kept.warnings)
         bursts = kept
-    first = [*no_scatter(models[0]), *no_selection(given, is_unknown)]
+    first = [*no_scatter(models[0]), *no_selection(given, is_unknown, models[0])]
     warnings = [*first, *missed_surveys(given, draws[0]), *cautions]
     return Redshifts(bursts, [by_row[row] for row in sorted(by_row)], warnings)
 
@@ -173,8 +175,13 @@ def _start_redshifts(
     """Start compiling for some rows. What is returned gives those that the models can produce."""
     measured = measure(bursts, models[0])
     doubts = measured.all_doubts
-    measured = measured._replace(doubts=doubts._replace(is_limit=doubts.is_limit | unmeasured))
-    measured = measured.take(rows)
+    doubts = doubts._replace(is_limit=doubts.is_limit | unmeasured)
+    if models[0].uses_errors:
+        # A DM–z fit cannot weigh a host. One burst can, since its redshift has a flat prior.
+        right = np.where(np.isnan(measured.redshift), np.nan, bursts.column("host_probability"))
+        right = np.nan_to_num(right, nan=1.0)
+        doubts = doubts._replace(right_host=right, wrong_host=1 - right)
+    measured = measured._replace(doubts=doubts).take(rows)
     hosted = np.flatnonzero(~np.isnan(measured.redshift))
     localised = measured.take(hosted)
     is_small = (len(rows) + len(hosted)) * len(models) <= _FEW

@@ -45,7 +45,10 @@ def models_of(bursts: Catalogue, draws: list[Model], *, keep_luminosity: bool) -
     if not keep_luminosity:
         models = [of_stage_1(model) for model in models]
     if free := free_parameters(models[0]):
-        raise InputError(f"This needs a value, not a prior, for {listing(list(free))}; or a fit.")
+        raise InputError(
+            f"This needs a value, not a prior, for {listing(list(free))}. Take a model that has "
+            "them all, with --model fiducial, or a fit, with --result."
+        )
     return models[:1] if all(model == models[0] for model in models) else models
 
 

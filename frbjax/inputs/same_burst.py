@@ -28,13 +28,19 @@ _DUPLICATE = (
     "a burst that is kept under another name has its DM, brightness and position "
     "(--keep-duplicates keeps it)"
 )
+_OLD_NAME = (
+    "a burst that is kept under another name has its date and DM (--keep-duplicates keeps it)"
+)
 _MJD_ZERO = datetime.datetime(1858, 11, 17)
 # Redshifts that differ by less than this share are two measurements of one galaxy.
 _SAME_HOST = 0.02
 # Duplicates have nearly one DM, so each row is compared with only this many next in DM.
 _NEIGHBOURS = 4
+# Two measurements of one burst agree within this share of its DM, and within so many degrees.
+_SAME_DM, _SAME_PLACE = 0.005, 2.0
 # Two values that are rounded to one decimal place agree within this.
 _ROUNDING = 0.051
+_COMPARED = ("snr", "flux", "redshift", "gl", "gb")
 
 
 class _Rows:
@@ -76,6 +82,7 @@ def keep_one_row_each(drafts: Sequence[Draft]) -> None:
     _by_name(rows)
     if not drafts[0].options.keep_duplicates:
         _under_other_names(rows)
+        _under_old_names(rows)
 
 
 def _by_name(rows: _Rows) -> None:
@@ -178,7 +185,7 @@ def _under_other_names(rows: _Rows) -> None:
     names must allow it as well.
     """
     live = np.flatnonzero(rows.is_live & rows.has_real_name)
-    columns = [rows[x][live] for x in ("snr", "flux", "gl", "gb")]
+    columns = [rows[x][live] for x in _COMPARED]
     pairs, same_brightness = _alike(rows.dm[live], *columns)
     names, surveys, z, labels = (
         rows["name"],
@@ -200,24 +207,58 @@ def _under_other_names(rows: _Rows) -> None:
     rows.set_aside(duplicates, _DUPLICATE)
 
 
+def _under_old_names(rows: _Rows) -> None:
+    """A burst that is listed by its date alone, and again with the letter that the TNS gave it.
+
+    FRB 180924 is FRB 20180924B. Two papers seldom give one brightness or one survey's name, so it
+    is enough that the DMs agree, and that the positions do if both are known.
+    """
+    live = np.flatnonzero(rows.is_live & rows.has_real_name).tolist()
+    names, z, gl, gb = rows["name"].tolist(), rows["redshift"], rows["gl"], rows["gb"]
+    dated = [(i, _without_century(names[i])) for i in live if _date(names[i])]
+    lettered: dict[str, list[int]] = {}
+    for i, name in dated:
+        if name[6:].isalpha():
+            lettered.setdefault(name[:6], []).append(i)
+    duplicates = []
+    for old, name in dated:
+        alike = [
+            new
+            for new in lettered.get(name, ())
+            if abs(rows.dm[old] - rows.dm[new]) <= _SAME_DM * rows.dm[new]
+            and not separation((gl[old], gb[old]), (gl[new], gb[new])) >= _SAME_PLACE
+            and not (rows.is_settled[old] and rows.file[old] == rows.file[new])
+        ]
+        if alike:
+            # The new name is kept, unless only the old one's row has a redshift.
+            duplicates.append(max(alike[0], old, key=lambda i: (np.isnan(z[i]), i == old)))
+    rows.set_aside(duplicates, _OLD_NAME)
+
+
 def _date(name: str) -> str:
     """The date in a burst's designation, as yymmdd, or "" for a nickname."""
     return _without_century(name)[:6] if markup.DESIGNATION.fullmatch(name) else ""
 
 
 def _alike(
-    dm: np.ndarray, snr: np.ndarray, flux: np.ndarray, gl: np.ndarray, gb: np.ndarray
+    dm: np.ndarray, snr: np.ndarray, flux: np.ndarray, z: np.ndarray, gl: np.ndarray, gb: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of rows with nearly one DM and one position, and which have one brightness too."""
+    """Pairs of rows with nearly one DM and one position, and which have one brightness too.
+
+    Where no brightness can be compared, as in a table of hosts, one redshift serves in its place.
+    """
     order = np.argsort(dm, kind="stable")
     pairs, same_brightness = [np.zeros((0, 2), int)], [np.zeros(0, bool)]
     for step in range(1, min(_NEIGHBOURS + 1, len(order))):
         a, b = order[:-step], order[step:]
         as_bright = (abs(snr[a] - snr[b]) < _ROUNDING) | (flux[a] == flux[b])
-        close = (dm[b] - dm[a] <= 0.005 * dm[a]) & (as_bright | (dm[a] == dm[b]))
+        as_bright |= np.isnan(snr[a] + snr[b]) & np.isnan(flux[a] + flux[b]) & (z[a] == z[b])
+        close = (dm[b] - dm[a] <= _SAME_DM * dm[a]) & (as_bright | (dm[a] == dm[b]))
         a, b, as_bright = a[close], b[close], as_bright[close]
         apart = separation((gl[a], gb[a]), (gl[b], gb[b]))
-        alike = np.where(np.isnan(apart), (dm[b] - dm[a] < _ROUNDING) & as_bright, apart < 2)
+        alike = np.where(
+            np.isnan(apart), (dm[b] - dm[a] < _ROUNDING) & as_bright, apart < _SAME_PLACE
+        )
         pairs.append(np.column_stack([a[alike], b[alike]]))
         same_brightness.append(as_bright[alike])
     return np.concatenate(pairs), np.concatenate(same_brightness)
@@ -226,7 +267,7 @@ def _alike(
 def possible_duplicates(bursts: Catalogue) -> BurstWarning:
     """A warning that names the kept pairs which look alike, but may well be two bursts."""
     dm = np.fmax(bursts.column("dm"), bursts.column("dm_extragalactic"))
-    pairs, _ = _alike(dm, *map(bursts.column, ("snr", "flux", "gl", "gb")))
+    pairs, _ = _alike(dm, *map(bursts.column, _COMPARED))
     before = "These pairs look alike, but their names or brightness differ, so both are kept: "
     after = ". If a pair is one burst, leave one out with --exclude NAME."
     return BurstWarning(before, pairs, after, most=12)

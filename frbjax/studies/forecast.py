@@ -131,8 +131,8 @@ def require_rate(source: Result | Model) -> Result | Model:
     """The same, if it has a rate."""
     if (model_of(source) if isinstance(source, Result) else source).luminosity.log10_rate is None:
         raise InputError(
-            "This needs a rate. Give the model a log10_rate, and a survey its hours and sky, and "
-            "fit it."
+            "This needs a rate. Fit one too, as with --free log10_rate=-2:7. At least one survey "
+            "must have its hours and sky."
         )
     return source
 

@@ -23,7 +23,8 @@ _NEAR = 0.2
 
 def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """Warnings for a completed model and its bursts."""
-    warnings = [*ignored_redshifts(bursts, model, measured), *unlike_mock(bursts, model)]
+    warnings = [*_unmeasured_rate(model), *ignored_redshifts(bursts, model, measured)]
+    warnings += unlike_mock(bursts, model)
     warnings += [*beyond_reach(bursts, model), *unused_doubts(bursts, model, measured)]
     if model.galaxy.scatters and (
         lost := [x.name for x in bursts.set_aside if x.reason == UNDER_GALACTIC_DM]
@@ -37,6 +38,14 @@ def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str
     is_cut = any(bursts.provenance.get("cuts", {}).get(key) for key in ("min_dm", "max_dm"))
     bias = "A cut on DM biases a fit of the DM–z relation, which has no survey to allow for it."
     return warnings + [bias] * is_cut
+
+
+def _unmeasured_rate(model: Model) -> list[str]:
+    is_counted = any(has_exposure(model, survey) for survey in model.surveys.values())
+    return [
+        "No survey has an exposure, so nothing bears on log10_rate, and its interval is only its "
+        "prior. Give a survey its hours and field_of_view."
+    ] * (is_prior(model.luminosity.log10_rate) and not is_counted)
 
 
 def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
@@ -93,15 +102,13 @@ def _is_spare(model: Model, name: str) -> bool:
 
 def of_selection(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:
     """What bears on the bursts that the surveys find, whether or not they are fitted."""
-    warnings = []
+    warnings, unsmeared = [], []
     for index, name in enumerate(survey_order(model)):
         survey, own = model.surveys[name], measured.survey == index
         if not own.any():
             continue
         if observable_of(model).by_widths(survey) and survey.channel_width is None:
-            warnings.append(
-                f"Survey '{name}' has no channel_width, so DM does not smear its bursts."
-            )
+            unsmeared.append(f"'{name}'")
         warnings += _idle_keys(bursts, model, name, own)
         if survey.response:
             low, high = survey.response.dms[0], survey.response.dms[-1]
@@ -117,6 +124,10 @@ def of_selection(bursts: Catalogue, model: Model, measured: Measurements) -> lis
             warnings.append(
                 f"The bursts of '{name}' have their own thresholds, which override its."
             )
+    if unsmeared:
+        warnings.append(
+            f"DM does not smear the bursts of a survey with no channel_width: {listing(unsmeared)}."
+        )
     surveys = ordered_surveys(model)
     if model.sets_the_beam and all(surveys[index].own_beam for index in np.unique(measured.survey)):
         warnings.append(

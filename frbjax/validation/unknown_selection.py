@@ -56,14 +56,16 @@ def with_stand_in(bursts: Catalogue, model: Model, rows: np.ndarray) -> Catalogu
     return bursts._amended(columns, surveys={UNKNOWN: survey})
 
 
-def no_selection(bursts: Catalogue, rows: np.ndarray) -> list[str]:
+def no_selection(bursts: Catalogue, rows: np.ndarray, model: Model) -> list[str]:
     """The warning for the `rows` whose redshifts have a flat prior."""
     if not rows.any():
         return []
     surveys = [f"'{x}'" if x else "unnamed" for x in np.unique(bursts.column("survey")[rows])]
     surveys = ["'ASKAP' after 2018" if x == "'ASKAP'" else x for x in surveys]
+    # A model file alone would start `bursts` from the defaults of Luo et al. (2018).
+    flags = "--model fiducial --config" if model.started_from == "fiducial" else "--config"
     return [
         f"No selection is applied to {listing(bursts['name'][rows].tolist())}, so the prior on "
         f"each redshift is flat. Their surveys are not known: {listing(surveys)}. Name a known "
-        "one, such as 'ASKAP ICS' or 'DSA-110', or describe your own in a --config file."
+        f"one, such as 'ASKAP ICS' or 'DSA-110', or describe your own with {flags} FILE."
     ]
