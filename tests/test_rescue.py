@@ -26,7 +26,8 @@ def folder(data_folder):
 @pytest.fixture(scope="module")
 def result(folder):
     loaded = frbjax.load(folder)
-    return dataclasses.replace(loaded, summary=loaded.summary | {"sampler_reason": None})
+    of_a_new_fit = {"sampler_reason": None, "model": "luo2018", "observable": "flux"}
+    return dataclasses.replace(loaded, summary=loaded.summary | of_a_new_fit)
 
 
 @pytest.fixture
