@@ -230,8 +230,9 @@ def _under_old_names(rows: _Rows) -> None:
             and not (rows.is_settled[old] and rows.file[old] == rows.file[new])
         ]
         if alike:
-            # The new name is kept, unless only the old one's row has a redshift.
-            duplicates.append(max(alike[0], old, key=lambda i: (np.isnan(z[i]), i == old)))
+            # The earlier table's row is kept; or else one with a redshift, or else the new name.
+            ranks = {i: (rows.table[i], np.isnan(z[i]), i == old) for i in (alike[0], old)}
+            duplicates.append(max(ranks, key=ranks.__getitem__))
     rows.set_aside(duplicates, _OLD_NAME)
 
 
