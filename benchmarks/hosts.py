@@ -12,7 +12,7 @@ MODELS = ("fiducial", "hoffmann2026", "hoffmann2025")
 
 
 def survey_files(zdm: Path | None) -> list[Path]:
-    """Those of zdm's survey files that have localised bursts."""
+    """Those of zdm's survey files that may have localised bursts."""
     patterns = ("CRAFT_ICS_*.ecsv", "DSA.ecsv", "FAST.ecsv", "**/CRAFT_CRACO_900.ecsv")
     return [path for pattern in patterns for path in sorted(zdm.glob(pattern))] if zdm else []
 

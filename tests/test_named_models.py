@@ -37,6 +37,9 @@ def test_a_printed_or_saved_model_reads_back(name, command):
     status, text, _ = command("models", name)
     assert status == 0
     assert re.match(r"# \w.*\.\n# Source: \w.*\.\n", text)
+    # The first is our own fit, and the second is cited with no journal.
+    if name not in ("fiducial", "hoffmann2026"):
+        assert re.match(r"# \w.*\.\n# Source: \w.* 20\d\d, .*\.\n", text)
     Path("printed.toml").write_text(text)
     Path("saved.toml").write_text(model_to_toml(model))
     printed, saved = map(frbjax.read_model, ("printed.toml", "saved.toml"))

@@ -80,11 +80,13 @@ def merged(by_file: Sequence[tuple[str, Sequence[AnyWarning]]]) -> list[AnyWarni
                 key = start.removeprefix(file), getattr(each, "column", None)
                 groups.setdefault(key, []).append((file, each))
             else:
+                # It has nothing to merge, so it gets a key that no other warning can have.
                 groups[len(groups)] = [(file, each)]
     return [group[0][1] if len(group) == 1 else _as_one(group) for group in groups.values()]
 
 
 def _as_one(group: list[tuple[str, Any]]) -> AnyWarning:
+    """One warning that names all the files and bursts of these pairs of a file and its warning."""
     file, first = group[0]
     files = listing(list(dict.fromkeys(name for name, _ in group)))
     if isinstance(first, str):

@@ -110,7 +110,7 @@ def doubts_of(bursts: Catalogue, model: Model, localised: np.ndarray) -> Doubts 
     is_limit = used("lower_limit", 0.0, weighs and marks_fitted) > 0
     is_limit |= saturation(bursts, model) >= 1
     error = used(f"{fitted}_error", 0.0, ~is_limit)
-    right_host = used("host_probability", 1.0, localised & weighs)
+    right_host = host_probabilities(bursts, model, localised & weighs)
     with np.errstate(all="ignore"):
         doubts = Doubts(
             disc=disc_dms(bursts) if model.galaxy.scatters else None,
@@ -122,6 +122,16 @@ def doubts_of(bursts: Catalogue, model: Model, localised: np.ndarray) -> Doubts 
             loss=np.where(_uses_gain(bursts, model), -np.log10(bursts.column("beam_gain")), np.nan),
         )
     return doubts if doubts.has_any.any() else None
+
+
+def host_probabilities(bursts: Catalogue, model: Model, weighed: np.ndarray) -> np.ndarray:
+    """The probability that each burst's redshift is its own.
+
+    It is 1 for a burst that is not among the `weighed`, or whose catalogue gives no probability,
+    and for all if the model does not use errors.
+    """
+    given = bursts.column("host_probability")
+    return np.where(model.uses_errors & weighed & ~np.isnan(given), given, 1.0)
 
 
 def saturation(bursts: Catalogue, model: Model) -> np.ndarray:

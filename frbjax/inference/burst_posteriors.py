@@ -147,16 +147,18 @@ class BurstPosteriors:
             self.bursts = without_impossible(bursts, impossible, self._skip)
 
     def _ways(self) -> _Ways:
+        """Choose what weighs each burst: the model's observable, its fluence, or its DM alone."""
         bursts, model = self.bursts, self._models[0]
         is_known = _brightness(bursts, model, measure(bursts, model))[2][:, 0]
         by_fluence = np.zeros(len(bursts), bool)
         if observable_of(model).is_relative:
-            is_bright = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
-            by_fluence = is_bright & (~is_known | (bursts.column("beam_corrected") > 0))
+            has_flux_or_fluence = np.fmax(bursts.column("fluence"), bursts.column("flux")) > 0
+            by_fluence = has_flux_or_fluence & (~is_known | (bursts.column("beam_corrected") > 0))
             # A measured fluence gives the energy better than an S/N, which may have saturated.
-            # But only a model of the S/N weighs a source by how often it was seen.
-            measured = self._given["name"][self._given.column("fluence") > 0]
-            by_fluence |= np.isin(bursts["name"], measured) & (model.repeaters is None)
+            # One that was only derived from the S/N does not, so it must be in the given catalogue.
+            # Under a model with repeaters the S/N stays, since it also weighs a source's repeats.
+            with_own_fluence = self._given["name"][self._given.column("fluence") > 0]
+            by_fluence |= np.isin(bursts["name"], with_own_fluence) & (model.repeaters is None)
         by_observable = (is_known | self._flat) & ~by_fluence
         return _Ways(by_observable, by_fluence, ~(by_observable | by_fluence))
 
@@ -183,8 +185,7 @@ class BurstPosteriors:
             *no_scatter(model),
             *no_selection(self._given, is_flat, model),
             *missed_surveys(self._given, source),
-            *_lower_limits(bursts, model, ways),
-            *_caveats(bursts, model, summaries),
+            *_caveats(bursts, model, ways, summaries),
             *bursts.warnings,
         ]
 
@@ -262,8 +263,11 @@ def _densities(views: Views, burst: Burst, flat: bool, rule: Rule) -> list[Densi
     ]
 
 
-def _lower_limits(bursts: Catalogue, model: Model, ways: _Ways) -> list[str]:
-    is_limit = measure(bursts, model).all_doubts.is_limit & ways.by_observable
+def _lower_limits(
+    bursts: Catalogue, model: Model, measured: Measurements, ways: _Ways
+) -> list[str]:
+    """The warning for the bursts that are weighed by a brightness which is only a lower limit."""
+    is_limit = measured.all_doubts.is_limit & ways.by_observable
     is_limit |= ways.by_fluence & (bursts.column("lower_limit") > 0) & model.uses_errors
     if not is_limit.any():
         return []
@@ -271,11 +275,14 @@ def _lower_limits(bursts: Catalogue, model: Model, ways: _Ways) -> list[str]:
     return [f"The luminosity and energy are lower limits, as the brightness is: {names}."]
 
 
-def _caveats(bursts: Catalogue, model: Model, summaries: list[dict[str, Any]]) -> list[str]:
+def _caveats(
+    bursts: Catalogue, model: Model, ways: _Ways, summaries: list[dict[str, Any]]
+) -> list[str]:
     measured = measure(bursts, model)
     # A flux or a fluence always has an error here.
     plain = bursts._amended({f"{observable_of(model).column}_error": np.zeros(len(bursts))})
     warnings = [
+        *_lower_limits(bursts, model, measured, ways),
         *ignored_redshifts(bursts, model, measured),
         *unused_doubts(plain, model, measured),
         *unlike_mock(bursts, model),

@@ -14,7 +14,7 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.hosts import with_even_odds
 from frbjax.catalogue.refusal import UnusableBursts
-from frbjax.factors.doubts import BRIGHTER, FAINTER
+from frbjax.factors.doubts import BRIGHTER, FAINTER, host_probabilities
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
@@ -174,13 +174,13 @@ def _start_redshifts(
 ) -> Callable[[], dict[int, BurstRedshift]]:
     """Start compiling for some rows. What is returned gives those that the models can produce."""
     measured = measure(bursts, models[0])
+    # With no population, `measure` takes every host as right, as a DM–z fit must. One burst's host
+    # can still be weighed, since its redshift then has a flat prior.
+    right_host = host_probabilities(bursts, models[0], ~np.isnan(measured.redshift))
     doubts = measured.all_doubts
-    doubts = doubts._replace(is_limit=doubts.is_limit | unmeasured)
-    if models[0].uses_errors:
-        # A DM–z fit cannot weigh a host. One burst can, since its redshift has a flat prior.
-        right = np.where(np.isnan(measured.redshift), np.nan, bursts.column("host_probability"))
-        right = np.nan_to_num(right, nan=1.0)
-        doubts = doubts._replace(right_host=right, wrong_host=1 - right)
+    doubts = doubts._replace(
+        is_limit=doubts.is_limit | unmeasured, right_host=right_host, wrong_host=1 - right_host
+    )
     measured = measured._replace(doubts=doubts).take(rows)
     hosted = np.flatnonzero(~np.isnan(measured.redshift))
     localised = measured.take(hosted)

@@ -99,6 +99,7 @@ def warn_of_miscounts(draft: Draft, in_scans: np.ndarray, repeats: np.ndarray) -
 
 
 def _set_aside_for_dm(draft: Draft) -> np.ndarray:
+    """Which rows of one file were set aside because of their DM."""
     by_dm = np.zeros(draft.sheet.rows, bool)
     for rows, column, _ in draft.exclusions:
         by_dm |= rows & (column == "dm")

@@ -1,11 +1,13 @@
 """Which named model a job starts from, when the user has named none.
 
+The first row that applies decides.
+
 | The catalogue | A fit | Single bursts |
 |---|---|---|
 | Luo et al.'s (2018) own | luo2018 | luo2018 |
 | No redshift; and only extragalactic DMs, or a mock of that paper's model | luo2018 | luo2018 |
-| Only CHIME's bursts | chime | fiducial |
 | More bursts could serve a DM–z fit than a population fit | macquart | fiducial |
+| Only CHIME's bursts | chime | fiducial |
 | Any other | population | fiducial |
 """
 
@@ -119,8 +121,9 @@ def _is_mock_of_the_paper(bursts: Catalogue) -> bool:
     """Whether the bursts were simulated under the paper's model, with any Schechter function."""
     truth = bursts.provenance.get("truth", {})
     truth = {name: x for name, x in truth.items() if not name.startswith("surveys.")}
-    drawn = {name: truth.get(name) for name in free_parameters(Model())}
-    return truth == parameters(Model()) | drawn | {"galaxy.halo": 0.0}
+    # The paper's free parameters may have any values. A mock records "no halo" as a halo of 0.
+    any_schechter = {name: truth.get(name) for name in free_parameters(Model())}
+    return truth == parameters(Model()) | any_schechter | {"galaxy.halo": 0.0}
 
 
 def _has_total_dms(bursts: Catalogue) -> bool:

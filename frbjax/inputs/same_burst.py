@@ -40,6 +40,7 @@ _NEIGHBOURS = 4
 _SAME_DM, _SAME_PLACE = 0.005, 2.0
 # Two values that are rounded to one decimal place agree within this.
 _ROUNDING = 0.051
+# The columns that `_alike` compares besides the DM, in the order of its arguments.
 _COMPARED = ("snr", "flux", "redshift", "gl", "gb")
 
 
@@ -208,31 +209,36 @@ def _under_other_names(rows: _Rows) -> None:
 
 
 def _under_old_names(rows: _Rows) -> None:
-    """A burst that is listed by its date alone, and again with the letter that the TNS gave it.
+    """Set aside one row of a burst that is listed under both its old name and its new one.
 
-    FRB 180924 is FRB 20180924B. Two papers seldom give one brightness or one survey's name, so it
+    An old name is a date alone, and the Transient Name Server adds a letter: FRB 180924 is
+    FRB 20180924B. Two papers often differ on a burst's brightness and on its survey's name, so it
     is enough that the DMs agree, and that the positions do if both are known.
     """
-    live = np.flatnonzero(rows.is_live & rows.has_real_name).tolist()
     names, z, gl, gb = rows["name"].tolist(), rows["redshift"], rows["gl"], rows["gb"]
-    dated = [(i, _without_century(names[i])) for i in live if _date(names[i])]
-    lettered: dict[str, list[int]] = {}
-    for i, name in dated:
-        if name[6:].isalpha():
-            lettered.setdefault(name[:6], []).append(i)
+    old_by_date: dict[str, list[int]] = {}
+    new_by_date: dict[str, list[int]] = {}
+    for i in np.flatnonzero(rows.is_live & rows.has_real_name).tolist():
+        if date := _date(names[i]):
+            suffix = _without_century(names[i]).removeprefix(date)
+            if not suffix:
+                old_by_date.setdefault(date, []).append(i)
+            elif suffix.isalpha():
+                new_by_date.setdefault(date, []).append(i)
+
+    def is_one_burst(old: int, new: int) -> bool:
+        has_same_dm = abs(rows.dm[old] - rows.dm[new]) <= _SAME_DM * rows.dm[new]
+        is_elsewhere = separation((gl[old], gb[old]), (gl[new], gb[new])) >= _SAME_PLACE
+        is_decided = rows.is_settled[old] and rows.file[old] == rows.file[new]
+        return bool(has_same_dm and not is_elsewhere and not is_decided)
+
     duplicates = []
-    for old, name in dated:
-        alike = [
-            new
-            for new in lettered.get(name, ())
-            if abs(rows.dm[old] - rows.dm[new]) <= _SAME_DM * rows.dm[new]
-            and not separation((gl[old], gb[old]), (gl[new], gb[new])) >= _SAME_PLACE
-            and not (rows.is_settled[old] and rows.file[old] == rows.file[new])
-        ]
-        if alike:
-            # The earlier table's row is kept; or else one with a redshift, or else the new name.
-            ranks = {i: (rows.table[i], np.isnan(z[i]), i == old) for i in (alike[0], old)}
-            duplicates.append(max(ranks, key=ranks.__getitem__))
+    for date, old_rows in old_by_date.items():
+        for old in old_rows:
+            if matches := [new for new in new_by_date.get(date, ()) if is_one_burst(old, new)]:
+                # Keep the earlier table's row, or else one with a redshift, or else the new name.
+                ranks = {i: (rows.table[i], np.isnan(z[i]), i == old) for i in (matches[0], old)}
+                duplicates.append(max(ranks, key=ranks.__getitem__))
     rows.set_aside(duplicates, _OLD_NAME)
 
 

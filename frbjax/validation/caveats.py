@@ -41,11 +41,14 @@ def caveats(bursts: Catalogue, model: Model, measured: Measurements) -> list[str
 
 
 def _unmeasured_rate(model: Model) -> list[str]:
+    """The warning for a rate that is free, although no survey's count of bursts can measure it."""
     is_counted = any(has_exposure(model, survey) for survey in model.surveys.values())
+    if is_counted or not is_prior(model.luminosity.log10_rate):
+        return []
     return [
         "No survey has an exposure, so nothing bears on log10_rate, and its interval is only its "
         "prior. Give a survey its hours and field_of_view."
-    ] * (is_prior(model.luminosity.log10_rate) and not is_counted)
+    ]
 
 
 def _of_population(bursts: Catalogue, model: Model, measured: Measurements) -> list[str]:

@@ -160,12 +160,12 @@ def _divides(
     if delimiter != "\t" or not _is_whole_between_spaces(lines[at], sample):
         return True
     # Tabs may merely help to line up a table whose fields are set apart by any white space.
-    several = {x for x in header if not recognise(x) and score(x.split(), recognise) > 1}
-    if several and not sample:
+    run_together = {x for x in header if not recognise(x) and score(x.split(), recognise) > 1}
+    if run_together and not sample:
         return False
     for row in (_fields(line, "\t") for line in sample):
         for heading, cell in itertools.zip_longest(header, row, fillvalue=""):
-            if heading in several and (len(row) != len(header) or len(cell.split()) > 1):
+            if heading in run_together and (len(row) != len(header) or len(cell.split()) > 1):
                 return False
             numbers = sum(word.lstrip("+-").replace(".", "").isdigit() for word in cell.split())
             is_several = len(row) != len(header) or len(cell.split()) == len(heading.split())
