@@ -22,7 +22,7 @@ import numpy as np
 from numpyro.distributions import Uniform
 
 import frbjax
-from frbjax import parts
+from frbjax import Posterior, parts
 from frbjax.inputs.model_file import model_to_toml
 
 SURVEYS = (
@@ -88,10 +88,14 @@ def read(folder: Path, name: str) -> frbjax.Posterior:
 
 def measure(folder: Path, name: str) -> dict[str, Any]:
     """The seconds to trace and compile ln L and its gradient, and the seconds of one call."""
-    posterior = read(folder, name)
-    target = jax.device_put(posterior._target)
+    model = frbjax.read_model(folder / f"{name}.toml")
+    bursts = frbjax.read_catalogue(folder / f"{name}.ecsv", model=model)
+    began = time.perf_counter()
+    posterior = Posterior(bursts, model)
+    target = jax.block_until_ready(jax.device_put(posterior._target))
+    built = time.perf_counter() - began
     point = np.array([POINT[key] for key in posterior.names])
-    found: dict[str, Any] = {"bursts": len(posterior.bursts)}
+    found: dict[str, Any] = {"bursts": len(posterior.bursts), "build_seconds": built}
 
     def value(point: jax.Array, target: Any) -> jax.Array:
         return target.log_like(point)

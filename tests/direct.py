@@ -17,4 +17,4 @@ def volume_and_dimming(model, z):
 
 def dm_density(model, dm, z, nodes=128):
     dm, z = jnp.broadcast_arrays(jnp.asarray(dm, float), jnp.asarray(z, float))
-    return jax.jit(lambda: dispersion_of(model).density(dm, z, nodes))()
+    return jax.jit(lambda: jnp.exp(dispersion_of(model).log_density(dm, z, nodes)))()

@@ -12,8 +12,8 @@ from frbjax.parts.parameters import with_parameters
 MODELS = Path(__file__).parent / "data" / "models"
 
 
-def evaluate(stage_1, devices):
-    """With stage 1 "fixed" or "free", for unlocalised and localised bursts with a rate."""
+def evaluate(h0_is, devices):
+    """With H0 "fixed" or "free", for unlocalised and localised bursts with a rate."""
     bursts, model = (
         frbjax.read_catalogue(MODELS / "bursts.csv"),
         frbjax.read_model(MODELS / "rate.toml"),
@@ -24,12 +24,12 @@ def evaluate(stage_1, devices):
         at = with_parameters(model, {"cosmology.h0": h0})
         return frbjax.Likelihood(bursts, at, devices=devices)(at.luminosity)
 
-    if stage_1 == "free":
+    if h0_is == "free":
         found = jax.jit(jax.value_and_grad(of_h0))(67.8)
     else:
         total = jax.jit(jax.value_and_grad(lambda lf, call: call(lf)))(model.luminosity, likelihood)
         found = total, likelihood.pointwise(model.luminosity)
-    rows = likelihood._kernels.blocks.rows if devices else None
+    rows = likelihood._prepared.shares.blocks[0].rows if devices else None
     share = rows.addressable_shards[0].data.size / rows.size if devices else 1
     return share, [float(x) for leaf in jax.tree.leaves(found) for x in jax.device_get(leaf).flat]
 

@@ -14,8 +14,7 @@ from numpyro.distributions import Uniform
 
 import frbjax
 from benchmarks import restated_parts
-from frbjax import InputError, Likelihood, Model, Schechter, parts
-from frbjax.likelihood import kernels
+from frbjax import InputError, Model, parts
 from frbjax.numerics import device
 from frbjax.samplers import checkpoint, hamiltonian
 from tests import sharded
@@ -24,36 +23,6 @@ ROOT = Path(__file__).parents[1]
 EXPECTED = json.loads((sharded.MODELS / "expected.json").read_text())
 OWN_HOST = restated_parts.OwnHost(log10_median=Uniform(1.5, 2.5), sigma=0.4, growth=0.6)
 OWN_IGM = restated_parts.OwnScatter(strength=Uniform(0.2, 0.4))
-
-
-@pytest.mark.slow
-def test_blocks_give_the_values_of_plain_rows(monkeypatch):
-    model = Model(luminosity=Schechter(alpha=-1.9, log10_l_star=44, log10_l0=38))
-    mock = frbjax.simulate(model, 1301, threshold=0.3)
-    whole, part = Likelihood(mock), Likelihood(mock.without(np.arange(1301) >= 400, "later"))
-    monkeypatch.setattr(kernels, "_MOST_IN_FULL_PRECISION", 1000)
-    kernels._build.clear_cache()
-    compact = Likelihood(mock)
-    assert (whole._kernels.blocks.rows.dtype, compact._kernels.blocks.rows.dtype) == ("f8", "f4")
-    for lf in (model.luminosity, Schechter(alpha=-3, log10_l_star=45, log10_l0=33)):
-        found = whole.pointwise(lf)
-        np.testing.assert_allclose(found[:400], part.pointwise(lf), atol=1e-3)
-        np.testing.assert_allclose(compact.pointwise(lf), found, atol=1e-5)
-        assert float(whole(lf)) == pytest.approx(float(found.sum()), abs=1e-7)
-
-
-@pytest.mark.slow
-def test_blocks_with_no_beam_keep_the_nearest_bursts():
-    """The first block's window would start before the lattice, which has no room for a beam."""
-    model = Model(
-        luminosity=Schechter(alpha=-1.2, log10_l_star=44, log10_l0=40), beam=parts.NoBeam()
-    )
-    columns = {"dm_extragalactic": np.linspace(20, 2400, 1000), "flux": 3.0, "threshold": 1.0}
-    many, few = (
-        frbjax.Catalogue(columns).without(np.arange(1000) % k > 0, "thinned") for k in (1, 25)
-    )
-    found, expected = (Likelihood(x, model).pointwise(model.luminosity) for x in (many, few))
-    np.testing.assert_allclose(found[::25], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -116,10 +85,10 @@ def test_an_absent_gpu_is_an_error(command):
         frbjax.fit(frbjax.luo2018(), sampler="nested", precision="float32")
 
 
-@pytest.mark.parametrize("stage_1", ["fixed", "free"])
-def test_lowers_for_cuda_with_no_call_to_the_host(bursts, stage_1):
+@pytest.mark.parametrize("h0_is", ["fixed", "free"])
+def test_lowers_for_cuda_with_no_call_to_the_host(bursts, h0_is):
     model = Model()
-    if stage_1 == "free":
+    if h0_is == "free":
         bursts = frbjax.read_catalogue(sharded.MODELS / "bursts.csv")
         model = frbjax.read_model(ROOT / "examples" / "models" / "eight_parameters.toml")
     problem = frbjax.Posterior(bursts, model)._target
@@ -165,8 +134,8 @@ def loopback_address():
 
 
 def test_four_devices_give_the_values_of_one(on_one_device):
-    stage_1, expected = on_one_device
-    (out,) = finish([start(sharded.__file__, stage_1, JAX_NUM_CPU_DEVICES="4")])
+    h0_is, expected = on_one_device
+    (out,) = finish([start(sharded.__file__, h0_is, JAX_NUM_CPU_DEVICES="4")])
     share, values = json.loads(out)
     assert share == 1 / 4
     np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
@@ -174,8 +143,8 @@ def test_four_devices_give_the_values_of_one(on_one_device):
 
 @pytest.mark.slow
 def test_two_processes_give_the_values_of_one(on_one_device):
-    (stage_1, expected), address = on_one_device, loopback_address()
-    for out in finish([start(sharded.__file__, stage_1, address, number) for number in (0, 1)]):
+    (h0_is, expected), address = on_one_device, loopback_address()
+    for out in finish([start(sharded.__file__, h0_is, address, number) for number in (0, 1)]):
         share, values = json.loads(out.splitlines()[-1])
         assert share == 1 / 2
         np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)

@@ -1,7 +1,6 @@
 """The general model: against references, an independent grid, and its own simulator."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -336,18 +335,12 @@ def test_eight_parameter_intervals_cover_over_many_mocks(snr_model):
 
     Sampling 400 posteriors would take hours, and the few that fit in minutes say little.
     """
-    model, sizes = frbjax.read_model(EXAMPLES / "eight_parameters.toml"), None
+    model = frbjax.read_model(EXAMPLES / "eight_parameters.toml")
     slopes, curvatures = [], []
     for seed in range(1, 401):
         mock = frbjax.simulate(snr_model, 200, localised=0.5, seed=seed)
         problem = frbjax.Posterior(mock, model)._target
-        # One set of sizes, with room to spare, lets every mock share the compiled code.
-        plan = problem.likelihood.stage_1
-        sizes = sizes or replace(
-            plan.resolution, lattice=plan.resolution.lattice._replace(cells=416)
-        )
-        likelihood = problem.likelihood.replace(stage_1=plan.replace(resolution=sizes))
-        evaluator = Evaluator(likelihood, 8)
+        evaluator = Evaluator(problem.likelihood, 8)
         truth = np.array([mock.provenance["truth"][name] for name in problem.names])
 
         def slope(shift, evaluator=evaluator, truth=truth):

@@ -10,7 +10,7 @@ from numpyro.distributions import Uniform
 
 import frbjax
 from frbjax import InputError, Model, Schechter, limits, parts
-from frbjax.likelihood import kernels
+from frbjax.likelihood.free import SumOfModel
 from frbjax.samplers.choice import complete_options
 from frbjax.studies.calibration import calibrate
 from frbjax.validation import usable_bursts
@@ -20,7 +20,7 @@ POINT = Schechter(alpha=-1.5, log10_l_star=44.5, log10_l0=38)
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr("frbjax.likelihood.free.make_plan", lambda *_, **__: pytest.fail("began"))
+    monkeypatch.setattr("frbjax.likelihood.prepared.lay_out", lambda *_, **__: pytest.fail("began"))
 
 
 @pytest.mark.parametrize(
@@ -138,15 +138,16 @@ def test_more_surveys_add_no_arguments_to_compiled_code_and_no_passes(monkeypatc
         beam = parts.GaussianBeam(min_gain=0.3)
         bursts, surveys = one_burst_each(count, beam=beam, max_dm=3000, cut_at_threshold=True)
         surveys["s1"] = parts.Survey(fluence_threshold=Uniform(0.4, 0.6))
-        likelihood = frbjax.Posterior(bursts, Model(surveys=surveys))._target.likelihood
-        return len(jax.tree.leaves(likelihood)), len(likelihood.stage_1.beams), len(passes)
+        bursts, model, _ = usable_bursts.prepare(bursts, Model(surveys=surveys))
+        whole = SumOfModel.of(bursts, model, 1.0, is_generous=False)
+        return len(jax.tree.leaves(whole)), len(whole.prepared.shares.surveys.taps), len(passes)
 
     assert cost(50) == cost(100)
 
 
 @pytest.mark.slow
 def test_each_of_many_surveys_counts_as_it_does_alone():
-    bursts, surveys = one_burst_each(2 * kernels._GROUPS_AT_ONCE + 5)
+    bursts, surveys = one_burst_each(69)
     for i, name in enumerate(surveys):
         beam = parts.GaussianBeam(min_gain=(0.2, 0.4)[i % 2]) if i % 3 else None
         surveys[name] = surveys[name].replace(max_dm=600 + 30 * i, beam=beam)

@@ -1,6 +1,5 @@
 """Imports that are made while XLA compiles."""
 
-import functools
 import sys
 from concurrent.futures import Future
 
@@ -22,12 +21,12 @@ def test_a_wait_imports_only_until_its_work_is_done(tmp_path, monkeypatch):
 
 
 def test_a_call_that_compiles_in_another_thread_compiles_once(caplog):
-    @functools.partial(jax.jit, static_argnames="exponent")
-    def raised(x, *, exponent):
+    @jax.jit
+    def raised(x, exponent):
         return x**exponent
 
     # Only this thread's work is logged.
     with jax.log_compiles(), meanwhile.importing("json"):
-        assert meanwhile.call(raised, np.array(3.0), exponent=2) == 9
+        assert meanwhile.call(raised, np.array(3.0), np.array(2.0)) == 9
     assert caplog.text.count("Finished tracing raised") == 1
     assert "XLA compilation of jit(raised)" not in caplog.text

@@ -12,6 +12,7 @@ from scipy import stats
 import frbjax
 from frbjax import InputError, Likelihood, Model, parts
 from frbjax.inputs.model_file import model_to_toml
+from frbjax.likelihood.prepared import PreparedSum
 from frbjax.parts.parameters import with_parameters
 from frbjax.studies.forecast import expected_counts
 from frbjax.validation.usable_bursts import prepare
@@ -39,8 +40,7 @@ JOINT = MODEL.replace(
 
 
 @pytest.mark.slow
-def test_tables_blocks_and_single_rows_agree_in_a_joint_fit():
-    """A fit reads most bursts from tables, a `Likelihood` from blocks, and a few from rows."""
+def test_the_grid_and_own_sight_lines_agree_in_a_joint_fit():
     bursts = frbjax.simulate(JOINT, 4000, localised=0.02)
     exact = np.asarray(Likelihood(bursts, JOINT).pointwise(JOINT.luminosity))
     few = np.arange(4000) % 30 == 0
@@ -48,9 +48,9 @@ def test_tables_blocks_and_single_rows_agree_in_a_joint_fit():
     assert alone == approx(exact[few], abs=0.002)
     free = with_parameters(JOINT, {"host.sigma": Uniform(0.3, 1)})
     posterior = frbjax.Posterior(bursts, free)
-    assert len(posterior._target.likelihood.stage_1.tables.bursts.dm) > 3000
+    laid_out = PreparedSum.of(posterior.bursts, posterior.model, is_generous=False)
+    assert laid_out.count * laid_out.shares.grid[1].plane.shape[-1] > 3000
     point = {"host.sigma": JOINT.host.sigma}
-    # With a prior on the host the redshifts are planned otherwise, so the rows must have it too.
     rows = np.array(frbjax.Posterior(bursts.without(~few, ""), free).pointwise(point))
     assert posterior.pointwise(point)[few] == approx(rows, abs=0.005)
     total = Likelihood(bursts, JOINT)(JOINT.luminosity)

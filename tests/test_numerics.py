@@ -7,8 +7,9 @@ import pytest
 from jax.test_util import check_grads
 
 from frbjax.numerics.lattice import deposit, interpolate_2d
-from frbjax.numerics.quadrature import end_corrections
-from frbjax.numerics.special import quick_log, quick_sum, smooth_step
+from frbjax.numerics.quadrature import crowded_nodes, even_rule, gauss_legendre
+from frbjax.numerics.ragged import RaggedSums
+from frbjax.numerics.special import computed_once, quick_log, softplus
 
 
 def test_the_quick_logarithm_is_the_logarithm():
@@ -18,17 +19,16 @@ def test_the_quick_logarithm_is_the_logarithm():
 
 @pytest.mark.parametrize(
     "function",
-    [quick_log, quick_sum, lambda x: smooth_step(x - 1), lambda x: deposit(x, jnp.sin(x), 6)],
-    ids=["quick_log", "quick_sum", "smooth_step", "deposit"],
+    [quick_log, computed_once, lambda x: softplus(x - 1), lambda x: deposit(x, jnp.sin(x), 6)],
+    ids=["quick_log", "computed_once", "softplus", "deposit"],
 )
 def test_written_out_derivatives_match_differences(function):
     check_grads(jax.jit(function), (jnp.array([0.3, 1.2, 1.9, 4.6]),), order=2, modes=["rev"])
 
 
-@pytest.mark.parametrize("count", [1, 20, 96])
-def test_the_quick_sum_is_the_sum(count):
-    x = np.random.default_rng(0).uniform(size=(count, 3))
-    np.testing.assert_allclose(jax.jit(quick_sum)(x), x.sum(axis=0), rtol=1e-14)
+def test_the_softplus_is_the_softplus():
+    x = np.linspace(-40, 40, 10_001)
+    np.testing.assert_allclose(jax.jit(softplus)(x), np.logaddexp(0, x), rtol=2e-11)
 
 
 def test_a_deposit_keeps_the_sum_of_any_quadratic():
@@ -53,9 +53,18 @@ def test_a_tables_derivatives_in_its_cells_and_both_positions_match_differences(
     check_grads(jax.jit(interpolate_2d), (table, row, column), order=2, eps=1e-5)
 
 
-@pytest.mark.parametrize("turn", [1, 6])
-def test_each_series_integrates_a_function_that_is_cut_off(turn):
-    count = 100 * turn
-    x = 20 * (np.arange(count) + 0.5) / count - 20
-    sums = (end_corrections(count, turn) * np.exp(x)).reshape(-1, turn).sum(axis=0) * 0.2
-    np.testing.assert_allclose(sums, 1, atol=1e-3)
+@pytest.mark.parametrize("rule", [even_rule, gauss_legendre])
+def test_crowded_nodes_integrate_a_narrow_peak_beside_a_broad_slope(rule):
+    t, dt = rule(128)
+    x, slope = crowded_nodes(*jnp.array([-18.0, 1.0, 0.3]), 0.02, 2.0, t)
+    integrand = np.exp(x) + np.exp(-(((x - 0.3) / 0.02) ** 2) / 2) / (0.02 * np.sqrt(2 * np.pi))
+    assert np.sum(integrand * slope * dt) == pytest.approx(np.e + 1, rel=1e-4)
+
+
+def test_ragged_sums_add_up_each_group():
+    rng = np.random.default_rng(0)
+    owner = rng.permutation(np.repeat([-1, 0, 1, 2, 3], [5, 1, 70, 8, 1]))
+    values = rng.uniform(size=len(owner))
+    sums, place = RaggedSums.of(owner, 4)
+    found = np.exp(jax.jit(sums.with_sums)(np.log(values)))[place]
+    np.testing.assert_allclose(found, np.bincount(owner + 1, values)[1:])

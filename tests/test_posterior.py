@@ -130,8 +130,12 @@ def test_which_bursts_are_localised_depends_on_no_halo():
     assert "1 redshifts are ignored, since they are over max_localised_dm: over." in seen[0]
 
 
-def test_a_compiled_function_reports_each_catalogues_own_names(bursts, likelihood):
+def test_catalogues_of_other_names_share_a_compiled_function_and_keep_their_own(bursts, likelihood):
     other = Likelihood(bursts._amended({"name": np.char.add("new ", bursts["name"])}))
-    by_name = jax.jit(lambda each: dict(zip(each.names, each.pointwise(POINT), strict=True)))
-    assert sorted(by_name(likelihood)) == sorted(likelihood.names)
-    assert sorted(by_name(other)) == sorted(other.names) != sorted(likelihood.names)
+    traces = []
+    passed_through = jax.jit(lambda each: traces.append(each) or each)
+    assert passed_through(likelihood).names == likelihood.names
+    assert passed_through(other).names == other.names != likelihood.names
+    assert len(traces) == 1
+    with pytest.raises(frbjax.InputError, match="Read them outside"):
+        jax.jit(lambda each: len(each.names))(likelihood)

@@ -51,9 +51,11 @@ def direct_log_h(law, n, log_mu):
 @jax.jit
 def tabulated(law, log_mu):
     repetition = Repetition.of(law)
-    at = repetition.seen_exactly(jax.numpy.array(COUNTS), 1024)
-    each = at(np.arange(len(COUNTS))[:, None], log_mu[None])
-    return each, repetition.seen_at_all(log_mu), repetition.seen_again(log_mu)
+    counts = jax.numpy.array([0, *COUNTS])
+    rows = np.arange(len(counts))[:, None]
+    at_all, *each = repetition.table(counts, 1024).log_h(rows, log_mu[None])
+    again = repetition.table(counts[:2], 1024, seen_again=True).log_h(rows[0], log_mu)
+    return jax.numpy.stack(each), at_all, again
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,6 @@ class Toy(Tree):
     def with_terms(self, point):
         return self(point), self(point)[None]
 
-    def prepared_at(self, point):
-        return self
-
 
 def correlated(x):
     return norm.logpdf(x[0], 1, 0.5) + norm.logpdf(x[1:], 0.95 * x[:-1], 0.1).sum()

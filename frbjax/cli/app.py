@@ -90,8 +90,10 @@ def run(arguments: Sequence[str]) -> int:
     except (InputError, OSError) as error:
         terminal.error(str(error))
         status = Status.BAD_INPUT
-    except MemoryError:
-        terminal.error("Out of memory. Ask for fewer draws, chains, live points or cells.")
+    except MemoryError as error:
+        usual = "Out of memory. Ask for fewer draws, chains, live points or cells."
+        # Only an error that was raised from another has a remedy of its own.
+        terminal.error(str(error) if error.__cause__ else usual)
         status = Status.BAD_INPUT
     if status == Status.INTERRUPTED:
         terminal.note("Interrupted.")

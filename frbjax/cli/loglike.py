@@ -49,13 +49,23 @@ def _on(chosen: flags.HardwareFlags, bursts: Any, model: Any) -> dict[str, Any]:
 
 
 def _evaluate(bursts: Any, model: Any, devices: Any) -> dict[str, Any]:
+    import numpy as np
+
+    from frbjax.inference.refinement import Change, FinerSum, refined
     from frbjax.likelihood.likelihood import Likelihood
+    from frbjax.validation.usable_bursts import prepare
+
+    def attempt(resolution: float) -> tuple[tuple[Likelihood, list[float]], Change]:
+        finer = FinerSum(used, completed, resolution, is_generous=True)
+        likelihood = Likelihood(bursts, model, resolution=resolution, devices=devices)
+        values = np.asarray(likelihood.pointwise(model.luminosity))
+        return (likelihood, values.tolist()), finer.change(np.zeros(0), values)
 
     require_values(model, "loglike")
-    likelihood = Likelihood(bursts, model, devices=devices)
-    values = likelihood.pointwise(model.luminosity).tolist()
+    used, completed, _ = prepare(bursts, model)
+    (likelihood, values), _, unresolved = refined(attempt, 1.0)
     pointwise = dict(zip(likelihood.names, values, strict=True))
-    warnings = list(likelihood.warnings)
+    warnings = [*unresolved, *likelihood.warnings]
     if impossible := [name for name, value in pointwise.items() if value == -math.inf]:
         warnings.append(f"These parameters cannot produce {listing(impossible)}.")
     counts = {}

@@ -39,8 +39,11 @@ def compute(work: Callable[[], T]) -> T:
         try:
             import jax
 
+            from frbjax.numerics.device import explaining_out_of_memory
+
             jax.config.update("jax_enable_x64", True)
-            outcome.set_result(work())
+            with explaining_out_of_memory():
+                outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
 

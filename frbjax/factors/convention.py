@@ -54,7 +54,7 @@ class AsPublished(Convention):
         return [x._replace(log_density=self._apparent(x.log_density)) for x in luminosity.pieces()]
 
     def _apparent(self, log_density: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        losses, weights = self.beam.losses(_BEAM_NODES)
+        losses, weights = self.beam.losses_at(jnp.zeros(()), _BEAM_NODES)
 
         def averaged(log10_l: Array) -> Array:
             terms = log_density(log10_l[None, :] + losses[:, None])

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.special import quick_log
+from frbjax.numerics.special import computed_once, quick_log, softplus
+from frbjax.parts.fields import Value
 
 LEAST_LOCAL_SHARE = 1e-5
 """Hosts thinner than this change the cosmic DM too little to need nodes, and are taken as one."""
@@ -40,8 +41,12 @@ class Splits(NamedTuple):
     step: Array
 
 
-def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
-    """`count` nodes, given the least, middling and greatest ln of each term's share of the DM."""
+def splits(cosmic: LogRange, local: LogRange, count: int, phase: Value) -> Splits:
+    """`count` nodes, given the least, middling and greatest ln of each term's share of the DM.
+
+    `phase` is where each node lies in its step, from 0 to 1. The mean of several sums with evenly
+    spread phases is the sum with that many times the nodes.
+    """
     misfit = _least_misfit(*jax.lax.stop_gradient((cosmic, local)))
     widening = jnp.sqrt(jnp.maximum(1, 1 - _USUAL_MISFIT + misfit))
     # One array for the four limits, since the time to compile grows with the number of operations.
@@ -58,10 +63,10 @@ def splits(cosmic: LogRange, local: LogRange, count: int) -> Splits:
     # v rises as a cubic in t, with this slope at its start.
     edge = _CROWDING * (cosmic[1] - cosmic[0]) / rests[0]
     slope = (span * edge * jax.lax.rsqrt(edge**2 + span**2))[None]
-    t = ((np.arange(count) + 0.5) / count).reshape(-1, *(1,) * span.ndim)
+    t = (np.arange(count).reshape(-1, *(1,) * span.ndim) + phase) / count
     bend = span[None] - slope
     v = first[None] + slope * t + bend * t**3
-    log_local = -quick_log(1 + jnp.exp(v))
+    log_local = -computed_once(softplus(v))
     return Splits(v + log_local, log_local, slope / count + bend * (3 * t**2 / count))
 
 

@@ -1,30 +1,17 @@
 """What is known of a burst beyond its best values: errors, limits, a doubtful host, its gain."""
 
-import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import ordered_surveys, survey_indices
-from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.numerics.special import LN10
 from frbjax.parts import Model
 
 # In pc cm⁻³: about the Milky Way's disc at high latitudes, where most surveys look.
 DEFAULT_GALACTIC_DM = 35.0
-
-REDSHIFT_REACH = 7.0
-"""In standard deviations: how far from a measured redshift the true one is looked for."""
-
-FAINTER, BRIGHTER = 6.0, 4.5
-"""The same for a brightness. Faint bursts are so much commoner that it reaches further down."""
-
-# Gauss's rule follows a normal across its range with these, and two more go to each cell.
-_NODES = 24
 
 
 class Doubts(NamedTuple):
@@ -58,44 +45,6 @@ class Doubts(NamedTuple):
         """Which bursts need more than their best values."""
         sizes = self.redshift_error + self.wrong_host + self.brightness_error
         return (sizes > 0) | self.is_limit | np.isfinite(self.loss) | (self.disc is not None)
-
-    def redshift_weight(self, measured: Array, z: Array, max_redshift: Array) -> Array:
-        """Z(z), but for the δ of an exact redshift. A wrong host's redshift is uniform."""
-        known, has_error = ~jnp.isnan(measured), self.redshift_error > 0
-        error = jnp.where(has_error, self.redshift_error, 1.0)
-        deviate = (jnp.where(known, measured, 0.0) - z) / error
-        peak = jnp.where(has_error, self.right_host, 0.0) / (error * math.sqrt(2 * math.pi))
-        weight = peak * jnp.exp(-(deviate**2) / 2) + self.wrong_host / max_redshift
-        return jnp.where(known, weight, 1.0)
-
-    def redshift_window(self, measured: Array) -> tuple[Array, Array]:
-        """The least and greatest redshift that one with an error allows."""
-        reach = REDSHIFT_REACH * self.redshift_error
-        highest = measured + jnp.hypot(jnp.minimum(measured, 0.0), reach)
-        return jnp.maximum(measured - reach, 0.0), highest
-
-    def brightness_range(self, margin: Array) -> tuple[Array, Array]:
-        """The least and greatest log10 of the true brightness over the measured one.
-
-        `margin` is log10 of the measured one over the threshold, which the true one passed. For a
-        limit, both are where the range begins.
-        """
-        error = self.brightness_error
-        low = jnp.where((error > 0) | self.is_limit, jnp.maximum(-FAINTER * error, -margin), 0.0)
-        under = jnp.maximum(low, 0.0)
-        high = jnp.sqrt(under**2 + jnp.where(error > 0, BRIGHTER * error, 1.0) ** 2)
-        return low, jnp.where(error > 0, high, low)
-
-    def brightness_nodes(self, margin: Array, cells: int) -> tuple[Array, Array]:
-        """Nodes across that range, above its start, and their weights in the measurement's law.
-
-        They are for a lattice on which the range spans so many `cells`.
-        """
-        (low, high), (t, dt) = self.brightness_range(margin), gauss_legendre(_NODES + 2 * cells)
-        has_error = self.brightness_error > 0
-        error, above = jnp.where(has_error, self.brightness_error, 1.0), (high - low) * t
-        density = jnp.exp(-(((low + above) / error) ** 2) / 2) / (error * math.sqrt(2 * math.pi))
-        return above, jnp.where(has_error, (high - low) * density, 1.0) * dt
 
 
 def doubts_of(bursts: Catalogue, model: Model, localised: np.ndarray) -> Doubts | None:

@@ -25,18 +25,23 @@ _LEAST_SIGMA = 0.01
 _FINEST = 0.02
 
 
-class ForegroundRule(NamedTuple):
-    """How many nodes, and whether they must follow p(DM_E | z) itself and its end at zero.
+_ROOT_2_PI = math.sqrt(2 * math.pi)
 
-    Otherwise DM_E is far above the Milky Way's scatter, and only its smooth sum over z matters.
+
+class ForegroundRule(NamedTuple):
+    """A quadrature rule over G.
+
+    Attributes:
+        is_near: Whether the nodes must follow p(DM_E | z) itself, and its end at DM_E = 0.
+            Otherwise DM_E is far above the Milky Way's scatter, and what is summed is smooth.
     """
 
     nodes: int
-    follows: bool
+    is_near: bool
 
-
-SMOOTH = ForegroundRule(3, follows=False)
-"""Exact for a quintic. Eight standard deviations above zero, that leaves ln f right to 0.001."""
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes and weights to give to `Foreground.node`."""
+        return (gauss_legendre if self.is_near else gauss_hermite)(self.nodes)
 
 
 class Foreground(NamedTuple):
@@ -65,28 +70,32 @@ class Foreground(NamedTuple):
         """The most that is left of a DM, if `excess` is left with G at its mean."""
         return excess + self.sigma(disc) * self._limits(excess, disc)[1]
 
-    def nodes(self, excess: Array, disc: Array, rule: ForegroundRule) -> tuple[Array, Array]:
-        """What may be left of a DM, and ln of the weights, along a new first axis.
+    def node(
+        self, excess: Array, disc: Array, t: Value, dt: Value, is_near: Value
+    ) -> tuple[Array, Array]:
+        """What is left of a DM at one node of a `ForegroundRule`, and ln of the node's weight.
 
-        What is left is positive. Where no G leaves anything, the weights are zero.
+        `excess` is what is left with G at its mean. The result is positive. Where no G leaves
+        anything, the weight is zero.
         """
-        sigma, along = self.sigma(disc), (-1, *(1,) * excess.ndim)
-        if not rule.follows:
-            deviates, weights = (x.reshape(along) for x in gauss_hermite(rule.nodes))
-            left = excess[None] + sigma * self._cut(deviates, disc)
-            return left, jnp.broadcast_to(np.log(weights), left.shape)
+        sigma, kept = self.sigma(disc), self._share_kept(disc)
         low, high = self._limits(excess, disc)
         least = jnp.maximum(excess / sigma - _REACH, 0.0)
-        span = jnp.log1p(jnp.maximum(high - low, 1e-6) / (least + _FINEST))[None]
-        t, dt = (x.reshape(along) for x in gauss_legendre(rule.nodes))
-        above = (least + _FINEST)[None] * jnp.expm1(span * t)
-        steps = (above + (least + _FINEST)[None]) * span * dt / self._share_kept(disc)
-        logs = jnp.log(steps / math.sqrt(2 * math.pi)) - (low[None] + above) ** 2 / 2
-        return sigma * (least[None] + above), jnp.where((high > low)[None], logs, -jnp.inf)
+        span = jnp.log1p(jnp.maximum(high - low, 1e-6) / (least + _FINEST))
+        above = (least + _FINEST) * jnp.expm1(span * jnp.where(is_near, t, 0.0))
+        density = jnp.log((above + least + _FINEST) * span / kept / _ROOT_2_PI)
+        density = jnp.where(high > low, density - (low + above) ** 2 / 2, -jnp.inf)
+
+        # Far from zero, Hermite's nodes serve, for a normal with the moments of the one that is cut.
+        cut = (disc + self.halo) / sigma
+        shift = jnp.exp(-(cut**2) / 2) / (_ROOT_2_PI * kept)
+        far = excess / sigma - shift + t * jnp.sqrt(1 - shift * (cut + shift))
+        left = sigma * jnp.where(is_near, least + above, jnp.maximum(far, _FINEST))
+        return left, jnp.log(dt) + jnp.where(is_near, density, 0.0)
 
     def draw(self, key: Array, disc: Value, shape: tuple[int, ...]) -> Array:
         """G, with the halo."""
-        deviates = self._cut(jax.random.normal(key, shape), disc)
+        deviates = ndtri(ndtr(jax.random.normal(key, shape)) * self._share_kept(disc))
         return jnp.maximum(disc + self.halo - self.sigma(disc) * deviates, 0.0)
 
     def _limits(self, excess: Array, disc: Array) -> tuple[Array, Array]:
@@ -97,8 +106,4 @@ class Foreground(NamedTuple):
         return low, jnp.minimum(high, (disc + self.halo) / sigma)
 
     def _share_kept(self, disc: Value) -> Array:
-        return ndtr((disc + self.halo) / self.sigma(disc))
-
-    def _cut(self, deviate: Value, disc: Value) -> Array:
-        """The deviate at the same quantile of the normal that is cut."""
-        return ndtri(ndtr(deviate) * self._share_kept(disc))
+        return jax.lax.erfc(-(disc + self.halo) / self.sigma(disc) / math.sqrt(2)) / 2

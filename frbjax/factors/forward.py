@@ -10,7 +10,6 @@ from jax import Array
 from frbjax.factors.convention import Convention, convention_of
 from frbjax.factors.dispersion import Dispersion, dispersion_of
 from frbjax.factors.doubts import DEFAULT_GALACTIC_DM
-from frbjax.factors.measurement import Measurements
 from frbjax.factors.population import Population
 from frbjax.factors.selection import Selection
 from frbjax.factors.surveys import is_drift_scan
@@ -18,9 +17,6 @@ from frbjax.numerics.special import floored_log
 from frbjax.parts import Galaxy, GaussianBeam, Model, Survey
 from frbjax.parts.base import without_idle_effects
 from frbjax.parts.fields import Value
-
-# An impossible burst is given this much DM beyond the least, so that its unused terms stay finite.
-_STAND_IN_DM = 100.0
 
 
 class ForwardModel(NamedTuple):
@@ -42,30 +38,6 @@ class ForwardModel(NamedTuple):
     def through(self, survey: Any) -> "ForwardModel":
         """The same through one of its surveys."""
         return self._replace(selection=self.selection.take(survey))
-
-    def has_dm_to_spare(self, burst: Measurements) -> Array:
-        """Whether the Milky Way leaves a burst any DM for the cosmos and its host."""
-        if burst.disc is not None:
-            return jnp.asarray(True)
-        return burst.dm_extragalactic - self.dispersion.halo > self.convention.least_local_dm()
-
-    def extragalactic_dm(self, burst: Measurements) -> Array:
-        """DM_E with the Milky Way's share at its mean. If that is uncertain, it may be negative."""
-        stand_in = self.convention.least_local_dm() + _STAND_IN_DM
-        dm = burst.dm_extragalactic - self.dispersion.halo
-        return jnp.where(self.has_dm_to_spare(burst), dm, stand_in)
-
-    def total_dm(self, burst: Measurements) -> Array:
-        """A burst's total DM, with its survey's usual foreground if that is not known."""
-        usual = burst.dm_extragalactic - self.dispersion.halo + self.selection.telescope.foreground
-        return jnp.where(jnp.isnan(burst.dm), usual, burst.dm)
-
-    def greatest_redshift(self, burst: Measurements) -> Array:
-        """The greatest redshift that a burst's DM allows."""
-        dm = self.extragalactic_dm(burst)
-        if burst.disc is not None:
-            dm = self.dispersion.foreground.greatest_excess(dm, burst.disc)
-        return self.dispersion.greatest_redshift(dm, self.convention.least_local_dm())
 
     def log10_least_luminosity(self, deviate: Value, z: Array, smeared: Value) -> Array:
         """The log10 X that is just found at the beam's centre, for a deviate of the width."""

@@ -36,7 +36,6 @@ class Measurements(NamedTuple):
         redshift: NaN unless it is known and used.
         doubts: Their `Doubts`, or None if every value is exact.
         n_bursts: How many its source gave, if the model has repeaters; or None.
-        dm_density: p(DM | z) at the knots of its rule, if that was found beforehand; or None.
     """
 
     log10_measure: Any
@@ -48,7 +47,6 @@ class Measurements(NamedTuple):
     threshold: Thresholds
     doubts: Any = None
     n_bursts: Any = None
-    dm_density: Any = None
 
     @property
     def survey(self) -> Any:

@@ -12,7 +12,7 @@ Below, a deviate is a standard normal variable that stands for a width, and `sme
 sampling and dispersion add to the square of that width, in ms². Frequencies are in MHz.
 """
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -21,23 +21,15 @@ from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.refusal import refuse, require_positive
-from frbjax.numerics.quadrature import NormalRule, gauss_hermite
 from frbjax.numerics.root_sum_square import RootSumSquare
 from frbjax.numerics.special import LN10, exp10
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import LogNormalScattering, Model, Survey
-from frbjax.parts.fields import Value, is_off, possible_range
+from frbjax.parts.fields import Value, is_off
 from frbjax.parts.quantity import Quantity
 
 # A survey's keys that need an S/N, and those that need one which follows from widths.
 _OF_SNR, _OF_WIDTHS = ("dm_sensitivity",), ("max_width", "wide_bursts")
-
-
-class Widths(NamedTuple):
-    """A quadrature rule over widths."""
-
-    deviates: np.ndarray
-    shares: np.ndarray
 
 
 class Observable(Tree):
@@ -57,6 +49,11 @@ class Observable(Tree):
 
     is_relative: ClassVar[bool] = False
     """Whether the measure is relative to the threshold, so that width and DM blur it."""
+
+    @property
+    def varies_in_width(self) -> bool:
+        """Whether the bursts have a law of widths to sum over."""
+        return self.has_width_law and self.width.modelled
 
     def check(self, bursts: Catalogue) -> None:
         """Refuse the bursts whose widths and thresholds do not suit this observable."""
@@ -108,6 +105,11 @@ class Observable(Tree):
         """log10 of the threshold over F₁: F₁/√w for a flux, and F₁√w for a fluence."""
         return log10_width * (self.quantity.time_power - 0.5)
 
+    def log10_threshold_shift(self, deviate: Value) -> Value:
+        """log10 of the threshold of a flux or a fluence at one width, over that at the median."""
+        own, median = (self.log10_width(each, 0.0, None) for each in (deviate, 0.0))
+        return self.log10_threshold_at(own - median)
+
     def log10_fixed_by_width(self, log10_width: Value) -> Value:
         """What a measured width adds to the threshold at which its burst is normalised."""
         return 0.0
@@ -122,18 +124,6 @@ class Observable(Tree):
         widened = self.log10_threshold_at(width) - self.log10_fixed_by_width(width)
         return burst.log10_measure - log10_threshold - widened
 
-    def widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
-        """The rule for the integral over the population's widths."""
-        return Widths(*rule(count))
-
-    def unmeasured_widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
-        """The same for the widths that one burst may have had, beyond what is measured."""
-        return Widths(np.zeros(1), np.ones(1))
-
-    def widest_sigma(self) -> float:
-        """The greatest standard deviation of log10 w that the parameters allow."""
-        return possible_range(self.width, "sigma")[1]
-
     def log10_width(self, deviate: Value, z: Value, frequency: Value) -> Value:
         """log10 of the width in ms at which a burst reaches the telescope."""
         return self.width.at(deviate, z)
@@ -145,17 +135,6 @@ class Observable(Tree):
     def widens_with_z(self) -> bool:
         """Whether the law of widths may depend on redshift."""
         return self.width.modelled and not is_off(self.width.redshift_index)
-
-    def narrow_width(self) -> Value:
-        """In ms: that of a burst which is narrower than most."""
-        return exp10(self.width.at(-1.0, 0.0))
-
-    def log10_blurring(self, widening: Value) -> Value:
-        """log10 of a burst's true brightness over `log10_brightness`, for an unmeasured width.
-
-        `widening` is what that width adds to log10 of the threshold.
-        """
-        return 0.0
 
     def log_width_density(self, log10_width: Array, z: Array) -> Value:
         """ln p(log10 w | z), where the width is data."""
@@ -169,12 +148,6 @@ class AtObservedWidth(Observable):
 
     def log10_fixed_by_width(self, log10_width: Value) -> Value:
         return self.log10_threshold_at(log10_width)
-
-    def widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
-        return self.unmeasured_widths(count)
-
-    def widest_sigma(self) -> float:
-        return 0.0
 
     def log10_width(self, deviate: Value, z: Value, frequency: Value) -> Value:
         return jnp.zeros_like(deviate + z)
@@ -201,12 +174,6 @@ class SignalToNoise(Observable):
     def log10_margin(self, burst: Any, log10_threshold: Value, log10_snr: Value) -> Value:
         return burst.log10_measure - log10_snr
 
-    def unmeasured_widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
-        return self.widths(count, rule)
-
-    def log10_blurring(self, widening: Value) -> Value:
-        return widening
-
 
 class WithoutWidths(SignalToNoise):
     """The model has no widths, so every survey must have a measured selection."""
@@ -214,21 +181,12 @@ class WithoutWidths(SignalToNoise):
     def serves(self, survey: Survey) -> bool:
         return survey.is_measured
 
-    def widths(self, count: int, rule: NormalRule = gauss_hermite) -> Widths:
-        return Widths(np.zeros(1), np.ones(1))
-
-    def widest_sigma(self) -> float:
-        return 0.0
-
     def log10_width(self, deviate: Value, z: Value, frequency: Value) -> Value:
         return jnp.zeros_like(deviate + z)
 
     def deviate_of(self, log10_width: Value, z: Value, frequency: Value) -> Value:
         # Only a survey that is not used can have a greatest width here.
         return log10_width + jnp.zeros_like(z)
-
-    def narrow_width(self) -> Value:
-        return 1.0
 
 
 class Scattered(SignalToNoise):
@@ -249,9 +207,6 @@ class Scattered(SignalToNoise):
 
     def draw_scattering(self, key: Array, z: Array, frequency: Value) -> Array:
         return exp10(self.scattering.at(jax.random.normal(key, z.shape), z, frequency))
-
-    def widest_sigma(self) -> float:
-        return max(super().widest_sigma(), possible_range(self.scattering, "sigma")[1])
 
     def log10_width(self, deviate: Value, z: Value, frequency: Value) -> Value:
         assert self.sums is not None

@@ -16,8 +16,6 @@ from frbjax.parts.priors import is_prior
 _NO_DM_LIMIT = 1e7
 # The same of the width, in ms.
 _NO_WIDTH_LIMIT = 1e9
-# A selection is steep where it changes by more than so many times its best, per unit of ln DM.
-_STEEP = 1.0
 
 
 class SurveyNumbers(NamedTuple):
@@ -25,6 +23,7 @@ class SurveyNumbers(NamedTuple):
 
     Attributes:
         own_area: The sky in deg² that its own beam covers, where `has_beam` is set.
+        own_spread: That beam's `spread`.
     """
 
     threshold: Any
@@ -37,6 +36,7 @@ class SurveyNumbers(NamedTuple):
     sky_area: Any
     field_of_view: Any
     own_area: Any
+    own_spread: Any
     has_beam: Any
     dm_galactic: Any
     has_dm_galactic: Any
@@ -56,6 +56,7 @@ class SurveyNumbers(NamedTuple):
             sky_area=_column((x.sky_area for x in surveys), 1.0),
             field_of_view=_column((x.field_of_view for x in surveys), 1.0),
             own_area=_column(areas, 1.0),
+            own_spread=_column((x.own_beam and x.own_beam.spread for x in surveys), 0.0),
             has_beam=np.array([x.own_beam is not None for x in surveys]),
             dm_galactic=_column((x.dm_galactic for x in surveys), 0.0),
             has_dm_galactic=np.array([x.dm_galactic is not None for x in surveys]),
@@ -83,8 +84,7 @@ class Searches(NamedTuple):
             of a DM and the factor on the S/N.
         is_measured: 1 where widths do not bear on the S/N.
         missed_beyond: The width in ms above which bursts are missed; or `diluted_beyond`.
-        steps: The total DMs that bound each steep stretch of its selection, padded with zeros.
-            Even nodes would misplace such a stretch, so integrals over DM break at them.
+        layers: Pairs of ln of a total DM and the row of a response that holds there, from 1.
     """
 
     completeness: Any
@@ -93,7 +93,7 @@ class Searches(NamedTuple):
     min_dm: Any
     missed_beyond: Any
     diluted_beyond: Any
-    steps: Any
+    layers: Any
 
     @classmethod
     def of(cls, surveys: Sequence[Survey]) -> "Searches":
@@ -105,7 +105,7 @@ class Searches(NamedTuple):
             min_dm=_if_any([x.min_dm for x in surveys], 0.0),
             missed_beyond=_if_any([not dilutes and x for x, dilutes in widest], _NO_WIDTH_LIMIT),
             diluted_beyond=_if_any([dilutes and x for x, dilutes in widest], _NO_WIDTH_LIMIT),
-            steps=_padded([_steps(x) for x in surveys]),
+            layers=_curves([_layers(x) for x in surveys]),
         )
 
 
@@ -126,22 +126,9 @@ def _curves(given: Sequence[Any]) -> np.ndarray | None:
     return np.array(tables, float)
 
 
-def _steps(survey: Survey) -> list[float]:
-    curves = [np.array(x, float) for x in (survey.dm_completeness, survey.dm_sensitivity) if x]
-    if survey.response is not None:
-        curves.append(np.column_stack([survey.response.dms, survey.response.found]))
-    ends: set[float] = set()
-    for curve in curves:
-        dms, values = curve[:, 0], curve[:, 1:]
-        change = abs(np.diff(values, axis=0)).max(axis=1)
-        is_steep = change > _STEEP * values.max() * np.diff(np.log1p(dms))
-        ends |= {*dms[:-1][is_steep], *dms[1:][is_steep]}
-    return sorted(ends)
-
-
-def _padded(rows: Sequence[list[float]]) -> np.ndarray | None:
-    length = max(map(len, rows))
-    return np.array([row + [0.0] * (length - len(row)) for row in rows]) if length else None
+def _layers(survey: Survey) -> list[tuple[float, float]]:
+    dms = survey.own_beam.layer_dms if survey.own_beam else ()
+    return [(np.log(dm), row) for row, dm in enumerate(dms, 1)]
 
 
 def _if_any(values: Sequence[Value], default: float) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from frbjax.factors.convention import convention_of
 from frbjax.factors.survey_numbers import Searches, SurveyNumbers
 from frbjax.parts import Model
 from frbjax.parts.fields import Value
@@ -23,7 +24,8 @@ class Telescope(NamedTuple):
         band_shift: What K(z) gains because the survey is not at the reference frequency.
         smearing: In ms per pc cm⁻³.
         search: Its `Searches`.
-        beam: Where its beam is, in `Selection.beams`.
+        beam: Where the first layer of its beam is, among those of all surveys.
+        beam_spread: In dex: the range of a Gaussian beam's loss, or 0 for any other beam.
         foreground: The total DM less DM_E, for a typical burst.
         log_exposure: ln of steradians · years, with the rate's dependence on frequency.
         log_days: The same of T, the days for which a drift scan has each source in its beam.
@@ -38,6 +40,7 @@ class Telescope(NamedTuple):
     max_dm: Any
     search: Searches
     beam: Any
+    beam_spread: Any
     foreground: Any
     log_exposure: Any
     log_days: Any
@@ -60,6 +63,7 @@ class Telescope(NamedTuple):
         log_ratio = xp.zeros_like(surveys.frequency)
         if model.reference_frequency:
             log_ratio = xp.log(surveys.frequency / model.reference_frequency)
+        shared_beam = convention_of(model).beam_in_selection(model.beam)
         shared_area = model.beam.solid_angle(surveys.field_of_view)
         area = xp.where(surveys.has_beam, surveys.own_area, shared_area)
         years = surveys.hours / _HOURS_IN_A_YEAR
@@ -75,6 +79,7 @@ class Telescope(NamedTuple):
             max_dm=surveys.max_dm,
             search=search,
             beam=beam,
+            beam_spread=xp.where(surveys.has_beam, surveys.own_spread, shared_beam.spread),
             foreground=galactic + (0.0 if model.galaxy.halo is None else model.galaxy.halo),
             log_exposure=xp.log(area * math.radians(1) ** 2 * years) + log_rate,
             log_days=xp.log(area / surveys.sky_area * surveys.hours / 24) + log_rate,

@@ -28,8 +28,9 @@ from frbjax.inference.views import (
 )
 from frbjax.inputs.default_model import suited_to
 from frbjax.likelihood import burst_luminosity, one_burst
-from frbjax.likelihood.burst_luminosity import Burst, other_quantity
-from frbjax.likelihood.one_burst import CELL, CELLS, Rule
+from frbjax.likelihood.burst_luminosity import CELLS, MeasuredBurst, other_quantity
+from frbjax.likelihood.burst_terms import burst_lines
+from frbjax.likelihood.one_burst import CELL, Rule
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.parts.quantity import ENERGY, LUMINOSITY
@@ -169,7 +170,7 @@ class BurstPosteriors:
             some = some._amended({"redshift": np.full(len(some), np.nan)})
         z = {x.name: x.z for x in find_redshifts(some, self._draws, self._skip).found}
         measured = measure(self.bursts, self._models[0]).take(rows)
-        z_max, _ = _greatest_redshifts(views_of(self._models, measured), measured)
+        z_max = _z_max(views_of(self._models, measured), measured)
         for name, greatest in zip(names.tolist(), z_max.tolist(), strict=True):
             yield BurstPosterior(name, greatest, z[name], None, None) if name in z else None
 
@@ -227,11 +228,13 @@ def _each(
         log10_measure=np.where(has_brightness[:, 0], measured.log10_measure, 0.0),
         threshold=jax.tree.map(np.nan_to_num, measured.threshold),
     )
-    measured, rules = one_burst.rules(measured, first, for_luminosity=True)
-    rule_of = {i: rule for rule, indices in rules.items() for i in indices.tolist()}
     views = views_of(models, measured)
-    z_max, farthest = _greatest_redshifts(views, measured)
-    data = Burst(measured, log10_other, errors, farthest)
+    with jax.enable_x64(True):
+        laid_out, rules = one_burst.lay_out_bursts(
+            measured, first, views[min(views)].draws, for_luminosity=True
+        )
+    rule_of = {i: rule for rule, indices in rules.items() for i in indices.tolist()}
+    z_max, data = _z_max(views, measured), MeasuredBurst(laid_out, log10_other, errors)
     for i, name in enumerate(bursts["name"].tolist()):
         burst = jax.tree.map(operator.itemgetter(i), data)
         z, *sources = _densities(views[measured.survey[i]], burst, flat, rule_of[i])
@@ -240,14 +243,16 @@ def _each(
         yield found if np.isfinite(z.pdf).all() else None
 
 
-def _greatest_redshifts(views: dict[int, Views], measured: Measurements) -> tuple[np.ndarray, ...]:
-    """Each burst's `z_max`, and the greatest redshift that any draw allows it."""
+def _z_max(views: dict[int, Views], measured: Measurements) -> np.ndarray:
+    """The redshift at which the mean cosmic DM alone would be each burst's."""
     with jax.enable_x64(True):
-        z_max, farthest = one_burst.greatest_redshifts(views[min(views)].draws, measured)
-    return np.median(z_max, axis=0), np.max(np.asarray(farthest), axis=0)
+        z_max, _ = one_burst.greatest_redshifts(
+            views[min(views)].draws, burst_lines(measured), False
+        )
+    return np.median(z_max, axis=0)
 
 
-def _densities(views: Views, burst: Burst, flat: bool, rule: Rule) -> list[Density]:
+def _densities(views: Views, burst: MeasuredBurst, flat: bool, rule: Rule) -> list[Density]:
     """The densities of z, of the fitted quantity's log10, and of the other's."""
     sizes: dict[str, Any] = {"rule": rule, "beam_cells": views.beam_cells}
     with jax.enable_x64(True):

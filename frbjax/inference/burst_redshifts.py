@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.hosts import with_even_odds
 from frbjax.catalogue.refusal import UnusableBursts
-from frbjax.factors.doubts import BRIGHTER, FAINTER, host_probabilities
+from frbjax.factors.doubts import host_probabilities
 from frbjax.factors.measurement import Measurements, measure
 from frbjax.inference.density import Density, described
 from frbjax.inference.result import Result
@@ -29,8 +28,10 @@ from frbjax.inference.views import (
 )
 from frbjax.inputs.default_model import FIDUCIAL, suited_to
 from frbjax.likelihood import burst_redshift, one_burst
+from frbjax.likelihood.brightness import Lattice
 from frbjax.likelihood.dm_at_redshift import share_below
-from frbjax.numerics import device
+from frbjax.likelihood.one_burst import CELL
+from frbjax.numerics import arrays, device
 from frbjax.parts import Model
 from frbjax.progress import Progress, silent
 from frbjax.samplers import traces
@@ -253,31 +254,31 @@ def _started(
 ) -> list[_Group]:
     if not len(measured.dm):
         return []
-    measured, rules = one_burst.rules(measured, models[0], for_luminosity=False)
     views = views_of(models, measured)
-    farthest = _farthest(measured, models, views[min(views)])
+    bursts, rules = one_burst.lay_out_bursts(
+        measured, models[0], views[min(views)].draws, for_luminosity=False
+    )
     at_once = 1 if is_small or len(measured.dm) <= 2 else _AT_ONCE
 
-    def group(own: np.ndarray, sizes: burst_redshift.Sizes, view: Views) -> _Group:
+    def group(own: np.ndarray, rule: one_burst.Rule, view: Views) -> _Group:
         def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
-            filled = np.pad(chosen, (0, at_once - len(chosen)), mode="edge")
-            return view.draws, measured.take(filled), farthest[filled]
+            return view.draws, arrays.rows(bursts, arrays.padded(chosen, at_once))
 
         def masses(chosen: np.ndarray) -> burst_redshift.Masses:
             with jax.enable_x64(True):
                 return jax.device_get(run(*arguments(chosen)))
 
+        brightnesses = bursts.terms.log10_brightness[own]
+        lattice = Lattice.of(models[0].quantity, brightnesses, CELL * view.beam_cells, CELL)
+        sizes = burst_redshift.Sizes(rule, lattice, with_hosts)
         run = traces.started(burst_redshift.masses, sizes, *arguments(own[:1]), is_small=is_small)
         return _Group(np.split(own, range(at_once, len(own), at_once)), masses)
 
-    groups = []
-    for rule, members in rules.items():
-        error = (FAINTER + BRIGHTER) * measured.doubts.brightness_error[members].max()
-        for survey in np.unique(measured.survey[members]).tolist():
-            cells = views[survey].beam_cells, math.ceil(error / one_burst.CELL)
-            sizes = burst_redshift.Sizes(rule, *cells, with_hosts)
-            groups.append(group(members[measured.survey[members] == survey], sizes, views[survey]))
-    return groups
+    return [
+        group(members[measured.survey[members] == survey], rule, views[survey])
+        for rule, members in rules.items()
+        for survey in np.unique(measured.survey[members]).tolist()
+    ]
 
 
 def _densities(groups: list[_Group]) -> Iterator[tuple[int, tuple[Density, ...]]]:
@@ -289,10 +290,3 @@ def _densities(groups: list[_Group]) -> Iterator[tuple[int, tuple[Density, ...]]
                 z = Density(found.z[i], found.at_z[i] / found.dz[i])
                 at_dm = found.at_host_dm
                 yield index, (z,) if at_dm is None else (z, Density(dms, at_dm[i] / steps))
-
-
-def _farthest(measured: Measurements, models: list[Model], views: Views) -> np.ndarray:
-    """The greatest redshift that any draw allows each burst. With scatter that takes no search."""
-    if models[0].igm.scatters:
-        return np.full(len(measured.dm), max(model.redshift.max for model in models), float)
-    return np.max(jax.device_get(one_burst.greatest_redshifts(views.draws, measured)[1]), 0)

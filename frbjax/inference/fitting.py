@@ -1,11 +1,12 @@
 """One call from a catalogue and a model to a result."""
 
 import dataclasses
+import functools
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import complete_model
 from frbjax.inference import automatic, influence, lower_cut, summary
 from frbjax.inference.posterior import Posterior
-from frbjax.inference.resolution_check import ResolutionCheck
+from frbjax.inference.refinement import Change, FinerSum, refined
 from frbjax.inference.result import Result
 from frbjax.inputs.default_model import POPULATION, is_population, suited_to
+from frbjax.likelihood.free import SumOfModel, is_linear
 from frbjax.output import strict
 from frbjax.parts.model import Model
 from frbjax.parts.parameters import free_parameters
@@ -61,7 +63,8 @@ def fit(
             or "hmc". "auto" takes the fastest that suits, and a sturdier one if that fails.
         seed: One seed gives one result, on one machine with one set of packages.
         skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
-        resolution: A factor on the number of every kind of node in the likelihood.
+        resolution: A factor on the number of every kind of node in the likelihood. The fit raises
+            it if finer nodes would change any ln f at the peak, and records what it used.
         device: "cpu" or "gpu". By default JAX's own choice.
         precision: "float64" or "float32", whatever JAX's setting.
         devices: JAX devices among which to split the bursts, for any sampler but nested.
@@ -89,34 +92,27 @@ def fit(
         raise InputError(f"The nested sampler cannot {cause}. Use --sampler auto, nss or nuts.")
     folder = None if checkpoints is None else Path(checkpoints)
     with hardware(device, precision), chosen_progress(progress) as progress:
-        progress("Building the likelihood", 0, None)
-        posterior = Posterior(
-            bursts, model, resolution=resolution, devices=devices, skip_unusable=skip_unusable
-        )
-        bursts, model, target = posterior.bursts, posterior.model, posterior._target
-        warnings = list(posterior.warnings)
+
+        def attempt(resolution: float) -> tuple[_Start, Change]:
+            progress("Building the likelihood" if resolution == asked else "Refining it", 0, None)
+            posterior = Posterior(
+                given, chosen, resolution=resolution, devices=devices, skip_unusable=skip_unusable
+            )
+            return _start(posterior, (seed, resolution, precision), folder, progress)
+
+        given, chosen, asked = bursts, model, resolution
+        (posterior, problem, began), resolution, unresolved = refined(attempt, resolution)
+        bursts, model, saved = posterior.bursts, posterior.model, problem.checkpoints
+        target, warnings = problem.target, [*unresolved, *posterior.warnings, *saved.warnings()]
         if devices is not None and len(devices) == 1:
             warnings.append("There is only one device, so the bursts are not split.")
-        columns = [bursts[name] for name in bursts.columns]
-        saved = Checkpoints(
-            folder, (columns, model, seed, resolution, precision, summary.versions())
-        )
-        warnings += saved.warnings()
-        problem = Problem(target, seed, saved)
-        began = time.perf_counter()
-        progress("Compiling", 0, None)
-        # The priors' small functions come first, or they would wait behind the likelihood's.
-        problem.unbounded.points(np.zeros((1, len(target.names))))
-        problem.evaluator.compile(gradient=True)
-        finer = ResolutionCheck(posterior, resolution)
-        problem.check_possible()
-        lower_cut.stop_at_wall(problem)
         outcome = automatic.sample(problem, sampler, sampler_options, progress)
         run, seconds = outcome.run, time.perf_counter() - began
         progress("Summarising", 0, None)
-        estimates = _estimates(problem, run, [*outcome.warnings, *saved.failures])
-        best = np.array([row["best"] for row in estimates["parameters"].values()])
-        estimates["warnings"] += finer.warnings(best, problem.evaluator.pointwise(best[None])[0])
+        lay_out = functools.partial(
+            SumOfModel.of, bursts, model, resolution, devices, is_generous=False
+        )
+        estimates = _estimates(problem, run, lay_out, [*outcome.warnings, *saved.failures])
         stride, pointwise = _thinned_pointwise(problem, run.points)
         thinned = run.points[:, ::stride]
         estimates["warnings"] += influence.warnings(
@@ -157,11 +153,42 @@ def fit(
     return dataclasses.replace(result, _own_parts=own_parts_now(result))
 
 
-def _estimates(problem: Problem, run: Run, warnings: list[str]) -> dict[str, Any]:
+class _Start(NamedTuple):
+    """A posterior that is ready to be sampled, and the time at which its compiling began."""
+
+    posterior: Posterior
+    problem: Problem
+    began: float
+
+
+def _start(
+    posterior: Posterior, settings: tuple[int, float, str], folder: Path | None, progress: Progress
+) -> tuple[_Start, Change]:
+    """Compile, find the peak, and measure the sum's error there, for a seed, resolution and precision."""
+    (seed, resolution, _), bursts, model = settings, posterior.bursts, posterior.model
+    columns = [bursts[name] for name in bursts.columns]
+    saved = Checkpoints(folder, (columns, model, *settings, summary.versions()))
+    problem, began = Problem(posterior._target, seed, saved), time.perf_counter()
+    progress("Compiling", 0, None)
+    # The priors' small functions come first, or they would wait behind the likelihood's.
+    problem.unbounded.points(np.zeros((1, len(posterior.names))))
+    problem.evaluator.compile(gradient=True)
+    finer = FinerSum(bursts, model, resolution, is_generous=is_linear(model))
+    problem.check_possible()
+    lower_cut.stop_at_wall(problem)
+    progress("Finding the peaks", 0, None)
+    peak = problem.unbounded.points(problem.landscape.peaks[0].position[None])
+    change = finer.change(peak[0], problem.evaluator.pointwise(peak)[0])
+    return _Start(posterior, problem, began), change
+
+
+def _estimates(
+    problem: Problem, run: Run, lay_out: Callable[[], SumOfModel], warnings: list[str]
+) -> dict[str, Any]:
     target = problem.target
     points = run.points.reshape(-1, len(target.names))
     best, best_log_like = best_fit(problem, points, flat_in=lower_cut.NAME)
-    limit = lower_cut.upper_limit(problem, points)
+    limit = lower_cut.upper_limit(problem, points, lay_out)
     return {
         "parameters": summary.parameter_table(target.names, run, best),
         "log_evidence": run.log_evidence,

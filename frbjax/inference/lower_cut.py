@@ -1,14 +1,14 @@
 """The lower cut L0: the wall that the faintest burst sets, and the 95% upper limit."""
 
-import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from frbjax.likelihood.free import SumOfModel
 from frbjax.parts.priors import support
-from frbjax.samplers.evaluation import batch_size
 from frbjax.samplers.problem import Problem
 
 NAME = "log10_l0"
@@ -36,7 +36,7 @@ def stop_at_wall(problem: Problem) -> None:
     """Lower `high` to the L0 above which the likelihood is zero, if good points agree on it.
 
     The posterior is unchanged, but the map to unbounded space then sends the wall to infinity,
-    where no Hamiltonian trajectory can hit it. With stage 1 free the wall moves, and is left.
+    where no Hamiltonian trajectory can hit it. If more than φ is free the wall moves, and is left.
     """
     target = problem.target
     if NAME not in target.names or target.likelihood.costly:
@@ -49,13 +49,14 @@ def stop_at_wall(problem: Problem) -> None:
         problem.end_at(index, max(walls))
 
 
-def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
+def upper_limit(problem: Problem, points: np.ndarray, lay_out: Callable[[], SumOfModel]) -> Limit:
     """The limit under a prior uniform in L0 over the same range (Luo et al. 2018, Table 3).
 
         p'(x) ∝ 10^x / π(x) · mean over draws θ of p(x | θ, data),     x = log10 L0
 
     π is the prior that was sampled, and θ the other parameters. Reweighting the draws of x
     themselves would rest on the few highest; each conditional density informs the whole range.
+    `lay_out` gives the sum behind the problem, which is wanted only if its calls are costly.
     """
     target = problem.target
     if NAME not in target.names:
@@ -71,11 +72,12 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     # Conditional densities are smooth and much alike, so a few seconds' worth is enough.
     count = 128 if target.likelihood.costly else 512
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
-    if problem.evaluator.prepared_at(points[0]).costly:
+    whole = lay_out() if target.likelihood.costly else None
+    if whole is not None and whole.prepared.plan.most_bursts:
         count = _FEWEST
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
     prior = np.exp(np.asarray(_log_density(target.priors[index], nodes)))
-    likes = _along(problem, chosen, index, nodes)
+    likes = _along(problem, whole, chosen, index, nodes)
     likes = np.exp(likes - likes.max(axis=1, keepdims=True))
     density = np.sum(likes / np.trapezoid(likes * prior, nodes)[:, None], axis=0)
     density *= 10 ** (nodes - nodes[-1])
@@ -90,22 +92,21 @@ def upper_limit(problem: Problem, points: np.ndarray) -> Limit:
     return Limit(value, True, (warning,))
 
 
-def _along(problem: Problem, points: np.ndarray, index: int, nodes: np.ndarray) -> np.ndarray:
-    """ln L as [point, node of L0]. Stage 1 does not depend on L0, so it runs once for a point."""
+def _along(
+    problem: Problem, whole: SumOfModel | None, points: np.ndarray, index: int, nodes: np.ndarray
+) -> np.ndarray:
+    """ln L as [point, node of L0]. L0 belongs to φ, so all else is summed once for a point."""
     lines = np.repeat(points[:, None], len(nodes), axis=1)
     lines[..., index] = nodes
-    if not problem.target.likelihood.costly:
+    if whole is None:
         return problem.evaluator.log_likes(np.concatenate(lines)).reshape(lines.shape[:2])
-    likes = []
-    for point, line in zip(points, lines, strict=True):
-        prepared = problem.evaluator.prepared_at(point)
-        likes.append(np.asarray(_log_likes(prepared, line, min(_NODES, batch_size(prepared)))))
-    return np.array(likes, float)
+    return np.array([_log_likes(whole, line) for line in lines], float)
 
 
-@functools.partial(jax.jit, static_argnames="batch")
-def _log_likes(likelihood: Any, points: jax.Array, batch: int) -> jax.Array:
-    return jax.lax.map(likelihood.__call__, points, batch_size=batch)
+@jax.jit
+def _log_likes(whole: SumOfModel, line: jax.Array) -> jax.Array:
+    prepared = whole.with_only_phi_free(line[0])
+    return jax.lax.map(lambda point: prepared(point)[0], line)
 
 
 @jax.jit
@@ -118,7 +119,7 @@ def _wall(problem: Problem, point: np.ndarray, index: int) -> float:
     # Each pass narrows the gap by the number of nodes, so four leave 1e-8 of the prior.
     for _ in range(4):
         nodes = np.linspace(below, above, _NODES)
-        possible = np.flatnonzero(np.isfinite(_along(problem, point[None], index, nodes)[0]))
+        possible = np.flatnonzero(np.isfinite(_along(problem, None, point[None], index, nodes)[0]))
         last = possible[-1] if len(possible) else 0
         if last == _NODES - 1:
             break

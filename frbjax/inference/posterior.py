@@ -14,6 +14,7 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError, listing, suggest
 from frbjax.likelihood.free import FreeLikelihood
 from frbjax.limits import MOST_FREE_PARAMETERS
+from frbjax.numerics.arrays import first_of
 from frbjax.parts import Model
 from frbjax.parts.parameters import free_parameters
 from frbjax.samplers.target import Target
@@ -30,8 +31,7 @@ class Posterior:
 
     Args:
         bursts: The catalogue.
-        model: A model with priors, as `fit` takes it. The paper's by default. Arrays are sized for
-            all values that the priors allow, so a value outside them may be less accurate.
+        model: A model with priors, as `fit` takes it. The paper's by default.
         resolution: A factor on the number of every kind of node, for checking convergence.
         devices: JAX devices among which to split the bursts.
         skip_unusable: Set aside the bursts that the model cannot use, in place of an error.
@@ -67,7 +67,7 @@ class Posterior:
             )
         self.names = tuple(priors)
         likelihood = FreeLikelihood.of(self.bursts, self.model, resolution, devices)
-        self._target, self._has_tables = Target.of(likelihood, priors), likelihood.has_tables
+        self._target = Target.of(likelihood, priors)
         self._float64 = bool(jax.config.values["jax_enable_x64"])
 
     def log_like(self, values: Mapping[str, Any]) -> Array:
@@ -76,7 +76,7 @@ class Posterior:
 
     def pointwise(self, values: Mapping[str, Any]) -> Array:
         """ln f for each burst. It holds no count terms."""
-        return self._call(Target.pointwise, values)
+        return first_of(self._call(Target.pointwise, values), len(self.bursts))
 
     def log_prob(self, values: Mapping[str, Any]) -> Array:
         """ln L plus ln of the priors' density; −inf outside them."""
@@ -113,14 +113,7 @@ class Posterior:
         with jax.ensure_compile_time_eval(), jax.enable_x64(self._float64):
             leaves, structure = jax.tree.flatten(self._target.placed())
 
-        @functools.cache
-        def compiled(method: Callable[[Target, Array], Array]) -> Callable[[Any], Array]:
-            function = jax.jit(
-                lambda leaves, point: method(jax.tree.unflatten(structure, leaves), point)
-            )
-            return functools.partial(function, leaves)
-
-        return compiled
+        return lambda method: functools.partial(_method_at, method, structure, leaves)
 
     def _point(self, values: Mapping[str, Any]) -> list[Any]:
         if not isinstance(values, Mapping):
@@ -138,3 +131,9 @@ class Posterior:
             if not isinstance(value, int | float) and getattr(value, "shape", None) != ():
                 raise InputError(f"{name} must be one number. For many points, use jax.vmap.")
         return point
+
+
+@jax.jit(static_argnums=(0, 1))
+def _method_at(method: Callable, structure: Any, leaves: list, point: Array) -> Array:
+    """One function serves every posterior, so that those of like catalogues are compiled once."""
+    return method(jax.tree.unflatten(structure, leaves), point)

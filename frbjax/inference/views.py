@@ -12,8 +12,8 @@ from frbjax.factors.forward import OneSurvey
 from frbjax.factors.measurement import Measurements
 from frbjax.factors.surveys import complete_model, ordered_surveys
 from frbjax.inference.result import Result
-from frbjax.likelihood.kernels import of_stage_1
 from frbjax.likelihood.one_burst import CELL
+from frbjax.likelihood.prepared import without_phi
 from frbjax.numerics.batching import stack_trees
 from frbjax.parts import Model, ObservedWidth
 from frbjax.parts.parameters import free_parameters
@@ -43,7 +43,7 @@ def models_of(bursts: Catalogue, draws: list[Model], *, keep_luminosity: bool) -
     """Those, completed for these bursts. Each must have a value for every parameter."""
     models = [complete_model(bursts, model).replace(as_published=False) for model in draws]
     if not keep_luminosity:
-        models = [of_stage_1(model) for model in models]
+        models = [without_phi(model) for model in models]
     if free := free_parameters(models[0]):
         raise InputError(
             f"This needs a value, not a prior, for {listing(list(free))}. Take a model that has "

@@ -1,6 +1,18 @@
-"""The likelihood. `integral` states it, and the other files make it fast.
+"""The likelihood, as one sum over terms.
 
-It is linear in φ, so it runs in two stages. Stage 1 (`kernels`) folds everything else into rows on
-a lattice in log10 L. Stage 2 (`totals`) multiplies the rows by φ. `plan` and `resolution` choose
-every array's size beforehand.
+    integral = Σ weight · V(z) · p(DM | z) · B(log X) · h
+
+What is known of a burst is data, and not code. NumPy lays the terms out once, and one traced
+function adds them up without asking what kind of burst each belongs to.
+
+| Step | Files |
+|---|---|
+| Choose the numbers of nodes | `sizes` |
+| Lay out the terms | `terms`, `burst_terms`, `survey_terms`, `layout` |
+| Place each sight line's nodes in DM and z | `sight_lines` |
+| Tabulate φ through each beam | `brightness`, `beams` |
+| Add up | `integral` |
+| Go faster, or take less memory | `matrix`, `grid`, `prepared` |
+| Serve users and samplers | `likelihood`, `free`, `counts` |
+| Keep the terms apart, for one burst or a plane | `one_burst`, `burst_redshift`, `burst_luminosity` |
 """

@@ -15,12 +15,17 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from frbjax.factors.forward import ForwardModel, OneSurvey
-from frbjax.factors.measurement import Measurements
-from frbjax.likelihood import integral, one_burst
-from frbjax.likelihood.one_burst import CELL, CELLS, Rule
-from frbjax.likelihood.redshift_nodes import RedshiftNodes
+from frbjax.likelihood import one_burst
+from frbjax.likelihood.beams import one_beams_taps
+from frbjax.likelihood.brightness import SPARE_TAPS, Brightness, Lattice
+from frbjax.likelihood.integral import TermBlock
+from frbjax.likelihood.one_burst import CELL, Burst, RedshiftNodes, Rule
+from frbjax.likelihood.sight_lines import total_dm
 from frbjax.numerics.lattice import deposit, interpolate
 from frbjax.parts.quantity import ENERGY, LUMINOSITY, Quantity
+
+CELLS = 896
+"""18 dex hold five decades of redshift, with a beam and an error at either end."""
 
 # Under a flat prior in log X, a Gaussian error in s leaves a tail towards s = 0 with no finite
 # integral. The true brightness is therefore kept within this many cells of the measured one.
@@ -29,19 +34,17 @@ _ERROR_CELLS = 50
 _SPARE_DEX = 0.5
 
 
-class Burst(NamedTuple):
-    """A burst's measurements, with what only its own posterior uses.
+class MeasuredBurst(NamedTuple):
+    """A burst, with what only the density of its luminosity uses.
 
     Attributes:
         log10_other: Of its flux if the model fits an energy, and else of its fluence.
         relative_errors: Of the fitted brightness, and of the other.
-        farthest: The greatest redshift that any draw allows it.
     """
 
-    measured: Measurements
+    burst: Burst
     log10_other: Any
     relative_errors: Any
-    farthest: Any
 
 
 class Grids(NamedTuple):
@@ -64,51 +67,82 @@ def other_quantity(fitted: Quantity) -> Quantity:
 
 
 @functools.partial(jax.jit, static_argnames=("rule", "beam_cells"))
-def grids(survey: OneSurvey, burst: Burst, *, rule: Rule, beam_cells: int) -> Grids:
+def grids(survey: OneSurvey, measured: MeasuredBurst, *, rule: Rule, beam_cells: int) -> Grids:
     """Where to find a burst's densities, if its losses span so many cells."""
-    forward = survey.forward()
-    nodes = one_burst.redshift_nodes(burst.measured, burst.farthest, rule)
-    deviates = one_burst.widths(forward).deviates
-    fitted = integral.implied_luminosity(forward, burst.measured, nodes.z, deviates)
-    top = jnp.stack([jnp.max(fitted), jnp.max(_other_luminosity(forward, burst, nodes.z))])
+    forward, nodes = survey.forward(), one_burst.redshift_nodes(measured.burst, rule)
+    block = one_burst.burst_block(forward, survey.model, measured.burst, nodes, rule)
+    other = _other_luminosity(forward, measured, nodes.z)
+    top = jnp.stack([jnp.max(_luminosity(block)), jnp.max(other)])
     top += CELL * (beam_cells + _ERROR_CELLS) + _SPARE_DEX
     return Grids(nodes, top - CELL * CELLS)
 
 
 @functools.partial(jax.jit, static_argnames=("flat", "rule", "beam_cells"))
 def densities(
-    draws: OneSurvey, places: Grids, burst: Burst, *, flat: bool, rule: Rule, beam_cells: int
+    draws: OneSurvey,
+    places: Grids,
+    measured: MeasuredBurst,
+    *,
+    flat: bool,
+    rule: Rule,
+    beam_cells: int,
 ) -> Densities:
     """The mean over a stack of draws. NaN if one of them makes the burst impossible."""
-    each = jax.lax.map(lambda draw: _one(draw, burst, places, flat, rule, beam_cells), draws)
+    each = jax.lax.map(lambda draw: _one(draw, measured, places, flat, rule, beam_cells), draws)
     return jax.tree.map(lambda values: values.mean(axis=0), each)
 
 
-def _other_luminosity(forward: ForwardModel, burst: Burst, z: Array) -> Array:
+def _luminosity(block: TermBlock) -> Array:
+    """log10 of the fitted quantity at the beam's centre, or at a known gain, as [redshift, width]."""
+    return block.lines.log10_l[0] + block.brightnesses.log10_s[0]
+
+
+def _other_luminosity(forward: ForwardModel, measured: MeasuredBurst, z: Array) -> Array:
     population = forward.population._replace(quantity=other_quantity(forward.population.quantity))
-    return burst.log10_other + forward.selection.telescope.band_shift + population.log10_dimming(z)
+    log10_s = measured.log10_other + measured.burst.terms.loss[0]
+    return log10_s + forward.selection.telescope.band_shift + population.log10_dimming(z)
 
 
 def _one(
-    survey: OneSurvey, burst: Burst, places: Grids, flat: bool, rule: Rule, beam_cells: int
+    survey: OneSurvey,
+    measured: MeasuredBurst,
+    places: Grids,
+    flat: bool,
+    rule: Rule,
+    beam_cells: int,
 ) -> Densities:
-    forward, (nodes, starts), doubts = survey.forward(), places, burst.measured.doubts
-    terms = one_burst.numerator(forward, survey.model, burst.measured, nodes, rule)
+    forward, model, burst, (nodes, starts) = survey.forward(), survey.model, measured.burst, places
+    beam, lattice = (
+        forward.selection.beam,
+        Lattice(starts[0], CELL, CELLS, beam_cells + SPARE_TAPS, CELL),
+    )
+    block, phi = (
+        one_burst.burst_block(forward, model, burst, nodes, rule),
+        one_burst.phi_of(forward, model, lattice),
+    )
+    log_h = one_burst.log_sources_per_burst(block, model, phi, burst.n_bursts)
+    errors = [_error_taps(measured.relative_errors[i]) for i in range(2)]
+
+    # The last cell of φ holds all that is brighter, which only a limit needs.
+    cells = jnp.ones(CELLS) if flat else phi.cells
+    prior = jnp.maximum(cells, 0.0) * (np.arange(CELLS) < CELLS - 1)
+    support = jnp.correlate(prior, errors[0], mode="same")
+    is_limit = block.terms.is_limit & (not flat)
+    table = Brightness.of(
+        lattice, jnp.where(is_limit, cells, support), one_beams_taps(beam, lattice)
+    )
+    block = block.replace(terms=block.terms._replace(is_limit=is_limit))
+    z = one_burst.redshift_masses(block, phi._replace(table=table), log_h)
+
     # A node for each cell that the beam spans, or half as many where widths blur it.
     count = 8 + beam_cells // (2 if forward.selection.observable.has_width_law else 1)
-    losses, gains = beam = one_burst.beam_losses(forward, burst.measured, count)
-    weights = terms.weight[..., None] * gains[None, None, :]
-    fitted = (terms.log10_l[..., None] + losses[None, None, :] - starts[0]) / CELL
+    losses, gains = beam.losses_at(total_dm(forward, burst.line), count)
+    losses = jnp.where(burst.terms.has_gain, 0.0, losses)[None, None, :]
+    at_z = block.lines.weight * jnp.exp(log_h - jnp.max(log_h))
+    weights = at_z[0, :, None, None] * block.shares[..., None] * gains[None, None, :]
+    fitted = (_luminosity(block)[..., None] + losses - starts[0]) / CELL
     # A response's losses are of the S/N, and say nothing of a measured flux.
-    dimmed = losses * forward.selection.beams[0].has_gains
-    other = _other_luminosity(forward, burst, nodes.z[None])[..., None] + dimmed[None, None, :]
-    other = (other - starts[1]) / CELL
-    errors = [_error_taps(burst.relative_errors[i]) for i in range(2)]
-
-    prior = above = jnp.ones(CELLS)
-    if not flat:
-        prior, above = one_burst.luminosity_profiles(survey.model.luminosity, starts[0])
-    support = jnp.correlate(prior, errors[0], mode="same")
+    other = _other_luminosity(forward, measured, nodes.z)[:, None, None] + losses * beam.has_gains
     joint = weights * jnp.maximum(interpolate(support, fitted), 0.0)
 
     def blurred(positions: Array, masses: Array, taps: Array) -> Array:
@@ -116,10 +150,11 @@ def _one(
         return jnp.maximum(jnp.convolve(masses, taps, mode="same"), 0.0)
 
     sources = jnp.stack(
-        [blurred(fitted, weights, errors[0]) * prior, blurred(other, joint.sum(axis=0), errors[1])]
+        [
+            blurred(fitted, weights, errors[0]) * prior,
+            blurred((other - starts[1]) / CELL, joint.sum(axis=1), errors[1]),
+        ]
     )
-    profile = support if doubts is None else jnp.where(doubts.is_limit, above, support)
-    z = one_burst.redshift_masses(terms, starts[0], profile, beam, beam_cells)
     return Densities(z, sources / sources.sum(1, keepdims=True))
 
 

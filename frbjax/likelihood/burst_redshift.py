@@ -10,11 +10,10 @@ import numpy as np
 from jax import Array
 
 from frbjax.factors.forward import ForwardModel, OneSurvey
-from frbjax.factors.measurement import Measurements
 from frbjax.likelihood import one_burst
-from frbjax.likelihood.one_burst import CELL, CELLS, Rule
-from frbjax.likelihood.redshift_nodes import RedshiftNodes
-from frbjax.numerics.lattice import correlate, deposit, deposit_linearly
+from frbjax.likelihood.brightness import Lattice
+from frbjax.likelihood.one_burst import Burst, RedshiftNodes, Rule
+from frbjax.numerics.lattice import deposit_linearly
 
 # ln DM_host, in steps of 1%. Less than the first, 0.01 pc cm⁻³, counts as that.
 _FIRST_LOG_DM, _LOG_DM_STEP, _DM_CELLS = math.log(0.01), 0.01, 1700
@@ -27,11 +26,10 @@ _ROUNDING = 1e-12
 
 
 class Sizes(NamedTuple):
-    """What some bursts share: their rule, and how many cells their losses and their errors span."""
+    """What some bursts share: their rule, φ's lattice, and whether their hosts' DMs are wanted."""
 
     rule: Rule
-    beam_cells: int
-    error_cells: int
+    lattice: Lattice
     with_hosts: bool
 
 
@@ -51,35 +49,38 @@ def host_dms() -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def masses(sizes: Sizes, draws: OneSurvey, bursts: Measurements, farthest: Array) -> Masses:
+def masses(sizes: Sizes, draws: OneSurvey, bursts: Burst) -> Masses:
     """The mean over a stack of draws. NaN where one of them makes a burst impossible."""
-    nodes = jax.vmap(functools.partial(one_burst.redshift_nodes, rule=sizes.rule))(bursts, farthest)
+    rule = sizes.rule
+    nodes = jax.vmap(functools.partial(one_burst.redshift_nodes, rule=rule))(bursts)
 
     def of_draw(draw: OneSurvey) -> tuple[Array, Array | None]:
-        forward = draw.forward()
-        return jax.lax.map(lambda each: _one(sizes, forward, draw, *each), (bursts, nodes))
+        forward, model = draw.forward(), draw.model
+        is_weighed = model.has_population and rule.redshift != "exact"
+        phi = one_burst.phi_of(forward, model, sizes.lattice) if is_weighed else None
+
+        def of_burst(burst: Burst, nodes: RedshiftNodes) -> tuple[Array, Array | None]:
+            if phi is None:
+                at_z = one_burst.dispersion_weights(forward, burst, nodes, rule)
+                at_z /= jnp.sum(at_z)
+            else:
+                block = one_burst.burst_block(forward, model, burst, nodes, rule)
+                log_h = one_burst.log_sources_per_burst(block, model, phi, burst.n_bursts)
+                at_z = one_burst.redshift_masses(block, phi, log_h)
+            return at_z, _host(forward, burst, nodes.z, at_z, rule) if sizes.with_hosts else None
+
+        return jax.lax.map(lambda each: of_burst(*each), (bursts, nodes))
 
     means = jax.tree.map(lambda x: x.mean(axis=0), jax.lax.map(of_draw, draws))
     return Masses(nodes.z, nodes.dz, *means)
 
 
-def _one(
-    sizes: Sizes, forward: ForwardModel, draw: OneSurvey, burst: Measurements, nodes: RedshiftNodes
-) -> tuple[Array, Array | None]:
-    rule, dispersion, z = sizes.rule, forward.dispersion, nodes.z
-    dm = forward.extragalactic_dm(burst)[None]
-    if rule.redshift == "exact":
-        at_z = jnp.ones(1)
-    elif draw.model.has_population:
-        at_z = _of_population(forward, draw, burst, nodes, sizes)
-    else:
-        at_z = nodes.dz * dispersion.observed(dm, z, rule.dm_nodes, burst.disc, rule.foreground)
-        at_z *= burst.doubts.redshift_weight(burst.redshift, z, dispersion.max_redshift)
-        at_z /= jnp.sum(at_z)
-    if not sizes.with_hosts:
-        return at_z, None
-    log_dms, gaps, shares = dispersion.host_given(dm, z, rule.dm_nodes, burst.disc, rule.foreground)
-    return at_z, _histogram(log_dms.ravel(), gaps.ravel(), (shares * at_z[None]).ravel())
+def _host(forward: ForwardModel, burst: Burst, z: Array, at_z: Array, rule: Rule) -> Array:
+    """The probability of each of `host_dms`, given that of each redshift."""
+    dispersion, line = forward.dispersion, burst.line
+    dm = (line.excess - dispersion.halo)[None]
+    log_dms, gaps, shares = dispersion.host_given(dm, z, rule.dm_nodes, line.disc, rule.foreground)
+    return _histogram(log_dms.ravel(), gaps.ravel(), (shares * at_z[None]).ravel())
 
 
 def _histogram(log_dms: Array, gaps: Array, masses: Array) -> Array:
@@ -90,19 +91,3 @@ def _histogram(log_dms: Array, gaps: Array, masses: Array) -> Array:
     rises = jnp.concatenate([masses, -masses]) / jnp.tile(2 * half, 2)
     cells = jnp.cumsum(deposit_linearly(ends, rises, _DM_CELLS))
     return jnp.where(cells > _ROUNDING * jnp.max(cells), cells, 0.0)
-
-
-def _of_population(
-    forward: ForwardModel, draw: OneSurvey, burst: Measurements, nodes: RedshiftNodes, sizes: Sizes
-) -> Array:
-    terms = one_burst.numerator(forward, draw.model, burst, nodes, sizes.rule)
-    doubts, margin = burst.doubts, forward.selection.log10_margin(burst)
-    terms = terms._replace(log10_l=terms.log10_l + doubts.brightness_range(margin)[0])
-    start = jnp.max(terms.log10_l) + CELL * (sizes.beam_cells + sizes.error_cells + 8 - CELLS)
-    profile, above = one_burst.luminosity_profiles(draw.model.luminosity, start)
-    if sizes.error_cells:
-        offsets, weights = doubts.brightness_nodes(margin, sizes.error_cells)
-        profile = correlate(profile, deposit(1 + offsets / CELL, weights, sizes.error_cells + 4))
-    beam = one_burst.beam_losses(forward, burst, 8 + 2 * sizes.beam_cells)
-    profile = jnp.where(doubts.is_limit, above, profile)
-    return one_burst.redshift_masses(terms, start, profile, beam, sizes.beam_cells)

@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.factors.measurement import measure
 from frbjax.factors.surveys import complete_model, survey_order
-from frbjax.likelihood import totals
-from frbjax.likelihood.kernels import build_kernels
-from frbjax.likelihood.plan import make_plan
+from frbjax.likelihood.layout import counted_surveys
+from frbjax.likelihood.prepared import PreparedSum
 from frbjax.numerics.batching import map_points
 from frbjax.parts import Model
-from frbjax.parts.parameters import with_parameters
+from frbjax.parts.base import without_idle_effects
+from frbjax.parts.parameters import parameters, with_parameters
 from frbjax.validation.refusals import check_selections, check_surveys
 
 _BySurvey = dict[str, np.ndarray]
@@ -36,15 +35,23 @@ def expected_counts(
     measured = measure(empty, model)
     check_selections(empty, model, measured)
     check_surveys(empty, model, measured)
-    plan = make_plan(empty, model)
-    plan = plan if dm_galactic is None else plan.replace(dm_galactic=dm_galactic)
+    prepared = PreparedSum.of(empty, model, is_generous=True, dm_galactic=dm_galactic)
+    trimmed = prepared.trimmed(model)
+    known = parameters(trimmed)
 
     def at(point: dict[str, float]) -> jax.Array:
-        fixed = with_parameters(model, point)
-        stage_2 = build_kernels(fixed, plan), fixed.luminosity, fixed.repeaters
-        return totals.expected_counts(*stage_2, jnp.array(longer, float))
+        values = {name: value for name, value in point.items() if name in known}
+        fixed = without_idle_effects(with_parameters(trimmed, values))
+        return _counts(prepared, fixed, np.array(longer, float))
 
     order = survey_order(model)
-    names = [order[i] for i in plan.counted]
+    names = [order[i] for i in counted_surveys(model)]
     counts, repeaters = np.asarray(map_points(at, points)).transpose(2, 3, 0, 1)
     return dict(zip(names, counts, strict=True)), dict(zip(names, repeaters, strict=True))
+
+
+@jax.jit
+def _counts(prepared: PreparedSum, model: Model, longer: jax.Array) -> jax.Array:
+    return jax.vmap(lambda factor: prepared.expected_counts(model, model.luminosity, factor))(
+        longer
+    )

@@ -19,7 +19,7 @@ from frbjax.parts.base import without_idle_effects
 from frbjax.parts.model import only_dispersion
 
 # A cumulative is smoother than its density, for which a likelihood has as many.
-_FOREGROUND = ForegroundRule(32, follows=True)
+_FOREGROUND = ForegroundRule(32, is_near=True)
 # The cumulative is found at so many DMs, from under a tenth of the mean to far beyond any burst.
 _DMS, _LEAST_PER_REDSHIFT, _GREATEST_DM = 96, 60.0, 3e4
 # Across a redshift's error, a fifth of it apart.

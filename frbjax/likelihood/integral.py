@@ -1,213 +1,457 @@
-"""The likelihood's two integrals. Each burst has
+"""The one sum. Each burst has
 
-    f = ∫ dz V(z) · Z(z) · p(DM | z) · B(z)  /  N
-    N = ∫ dz V(z) ∫ dDM p(DM | z) · B_found(z, DM)
+    f = ∫ dz V(z) · Z(z) · p(DM | z) · B(z) · h  /  N
 
-V is the population, and p the dispersion. Z is what is measured of the redshift: 1, δ(z − z_i),
-or a normal, with a floor if the host is doubtful. B is the bursts per source volume that would look
-as bright as this one, and B_found all that the survey would find:
+and N, a survey's normalisation, is the same integral for made-up bursts at the threshold. V is the
+population, Z what is measured of the redshift, p the dispersion, B the bursts per source volume
+that would look as bright as this one, and h the sources for each burst, if some repeat.
 
-    B       = ∫ dlog ε p(log ε) φ(log s + K(z) − log ε)
-    B_found = the same, with φ integrated above the threshold
+Every integral is a sum of terms, and every term a sum over one sight line's redshifts and widths:
 
-An error or a limit on s adds an integral over log s, and a known ε takes that over ε away.
+    term = weight · Σ_z Σ_w  dz V Z p · share_w · B(log10 X) · h
+    log10 X = log10 s + K(z) + what the width and the smearing add
 
-Each function here gives an integral's terms, short of φ, the beam's gain ε and any doubt about s,
-which act alike on all of them. The forward model is seen through one survey.
+`Integrand.of` finds all of that but B and h, which need φ. `Integrand.evaluate` then adds up.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.factors.dispersion import Kept
-from frbjax.factors.foreground import ForegroundRule
+from frbjax.factors.convention import Convention
 from frbjax.factors.forward import ForwardModel
-from frbjax.factors.measurement import Measurements
-from frbjax.factors.observable import Widths
-from frbjax.likelihood.redshift_nodes import RedshiftNodes
-from frbjax.likelihood.smearing import Smearings
-from frbjax.numerics.quadrature import gauss_legendre
-from frbjax.numerics.special import safe_log, smallest
-from frbjax.parts.fields import Value
+from frbjax.factors.repetition import RepeatTable, Repetition
+from frbjax.factors.selection import Selection
+from frbjax.factors.survival import log_integral_above
+from frbjax.likelihood.beams import beam_taps
+from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
+from frbjax.likelihood.grid import Stencils
+from frbjax.likelihood.layout import Block, Layout, Plan, Ratios
+from frbjax.likelihood.sight_lines import Nodes, Redshifts
+from frbjax.likelihood.terms import BRIGHTER, FAINTER, SightLines, Terms
+from frbjax.numerics.arrays import pick, rows
+from frbjax.numerics.lattice import HIGHEST
+from frbjax.numerics.quadrature import even_normal
+from frbjax.numerics.special import LOWEST_LOG, log_weighted_sum, safe_log, smallest
+from frbjax.numerics.tree import Tree, static
+from frbjax.parts import LuminosityFunction, Piece, Repeaters
+
+# ln of the least share that one node of a point's sum has in it, over its widths and its beam.
+_LEAST_LOG_SHARE = -20.0
+
+# In dex. It keeps the density of a Gaussian beam that has no depth finite.
+_THINNEST_BEAM = 1e-6
 
 
-class Terms(NamedTuple):
-    """The sum of `weight` · φ(`log10_l`), with `log10_l` at the beam's centre.
+class Phi(NamedTuple):
+    """A luminosity function in the forms that terms read. `cells` and `table` are over a unit."""
 
-    Both are arrays of [width or smearing, redshift]. `log_scale` is ln of a factor on every weight.
+    pieces: list[Piece]
+    log10_l0: Array
+    cells: Array
+    table: Brightness
+    log_unit: Array
+
+    @classmethod
+    def of(cls, pieces: list[Piece], log10_l0: Array, lattice: Lattice, taps: Array) -> "Phi":
+        cells, log_unit = lattice.cells(pieces)
+        return cls(pieces, log10_l0, cells, Brightness.of(lattice, cells, taps), log_unit)
+
+
+class Lines(NamedTuple):
+    """The factors along some sight lines, short of B and h. The first axis is the sight line's.
+
+    Attributes:
+        weight: dz V Z p at each redshift, over `log_scale`.
+        log10_l: log10 X of a burst of unit brightness at the beam's centre, as [redshift, width].
+        layers: Those of the survey's beam through which it is seen, with their weights in `blend`.
+        log_days: ln(T g) at each redshift, for a drift scan.
     """
 
-    log10_l: Array
+    log_scale: Array
     weight: Array
-    log_scale: Value = None
+    log10_l: Array
+    layers: Array
+    blend: Array
+    log_days: Any
 
+    @classmethod
+    def of(
+        cls,
+        seen: ForwardModel,
+        line: SightLines,
+        total_dm: Array,
+        redshifts: Redshifts,
+        deviates: np.ndarray,
+        counts_sources: bool,
+    ) -> "Lines":
+        """One sight line, through its survey. Its redshifts take the rows of `deviates` in turn."""
+        selection, observable, z = seen.selection, seen.selection.observable, redshifts.z
+        smeared = selection.smeared(total_dm)
+        in_turns = z.reshape(-1, len(deviates), 1)
+        widening = selection.log10_searched_widening(deviates[None], in_turns, smeared)
+        # The median width moves the threshold of a flux or a fluence, but not what was measured.
+        widening = jnp.where(line.is_of_survey | observable.is_relative, widening, 0.0)
+        log10_l = seen.population.log10_dimming(in_turns) + widening
 
-def unlocalised_numerator(
-    forward: ForwardModel,
-    burst: Measurements,
-    nodes: RedshiftNodes,
-    widths: Widths,
-    dm_nodes: int,
-    foreground: ForegroundRule | None = None,
-) -> Terms:
-    """∫ dz V Z p B over all redshifts. `widths` broadcasts against [width, redshift]."""
-    dm, z = forward.extragalactic_dm(burst), nodes.z
-    at_knots = burst.dm_density
-    if at_knots is None:
-        observed = forward.dispersion.observed
-        at_knots = observed(dm[None], nodes.knots, dm_nodes, burst.disc, foreground)
-    dispersion = nodes.from_knots(at_knots)
-    # A width far out in a narrow law would underflow at every redshift.
-    log_width_density = forward.selection.observable.log_width_density(burst.log10_width, z)
-    peak = jax.lax.stop_gradient(jnp.max(log_width_density))
-    weight = (
-        nodes.dz * forward.population.density(z) * dispersion * jnp.exp(log_width_density - peak)
-    )
-    if burst.doubts is not None:
-        weight *= burst.doubts.redshift_weight(burst.redshift, z, forward.dispersion.max_redshift)
-    # So could the product of a small share of the widths and an unlikely DM.
-    share = _share_searched(forward, burst, z)
-    most = jax.lax.stop_gradient(jnp.maximum(jnp.max(share), smallest(weight)))
-    log10_l = implied_luminosity(forward, burst, z, widths.deviates)
-    return Terms(log10_l, (weight * (share / most))[None] * widths.shares, peak + jnp.log(most))
-
-
-def localised_numerator(
-    forward: ForwardModel,
-    burst: Measurements,
-    widths: Widths,
-    dm_nodes: int,
-    foreground: ForegroundRule | None = None,
-) -> Terms:
-    """V p B at the burst's redshift, where Z is δ. All but B is in the scale.
-
-    One redshift cannot pick a likelier DM, as an integral does, so p is kept in logs.
-    """
-    dm, z = forward.extragalactic_dm(burst), burst.redshift
-    log_factor = safe_log(forward.population.density(z) * _share_searched(forward, burst, z))
-    log_factor += forward.dispersion.log_observed(dm, z, dm_nodes, burst.disc, foreground)
-    log_factor += forward.selection.observable.log_width_density(burst.log10_width, z)
-    log10_l = implied_luminosity(forward, burst, z, widths.deviates)
-    return Terms(log10_l, jnp.asarray(widths.shares), log_factor)
-
-
-def hosted_numerator(
-    forward: ForwardModel,
-    burst: Measurements,
-    count: int,
-    widths: Widths,
-    dm_nodes: int,
-    foreground: ForegroundRule | None,
-) -> Terms:
-    """∫ dz V Z p B about a host's redshift, at `count` nodes."""
-    z, weights = host_redshifts(burst, count, forward.greatest_redshift(burst))
-    terms = jax.vmap(
-        lambda at: localised_numerator(
-            forward, burst._replace(redshift=at), widths, dm_nodes, foreground
+        log_width = observable.log_width_density(line.log10_width, z)
+        log_width = jnp.where(line.is_of_survey, 0.0, log_width)
+        log_peak = jax.lax.stop_gradient(jnp.max(log_width))
+        weight = redshifts.weight * seen.population.density(z) * jnp.exp(log_width - log_peak)
+        weight *= selection.share_searched(z, smeared)
+        peak = jax.lax.stop_gradient(jnp.maximum(jnp.max(weight), smallest(weight) ** 0.5))
+        return cls(
+            redshifts.log_scale + log_peak + jnp.log(peak),
+            weight / peak,
+            log10_l.reshape(len(z), -1),
+            *selection.layers_at(total_dm),
+            seen.log_days_searched(z, total_dm) if counts_sources else None,
         )
-    )(z)
-    logs = terms.log_scale + safe_log(weights)
-    log_scale = jax.lax.stop_gradient(jnp.max(logs))
-    scaled = jnp.exp(logs - jnp.where(jnp.isfinite(log_scale), log_scale, 0.0))
-    return Terms(terms.log10_l.T, terms.weight.T * scaled[None], log_scale)
 
 
-def host_redshifts(burst: Measurements, count: int, farthest: Value) -> tuple[Array, Array]:
-    """Nodes for the share of Z that is its host's, and their weights. An exact redshift has one."""
-    if count == 1:
-        return burst.redshift[None], burst.doubts.right_host[None]
-    low, high = burst.doubts.redshift_window(burst.redshift)
-    t, dt = gauss_legendre(count)
-    length = jnp.maximum(jnp.minimum(high, farthest) - low, 0.0)
-    z = low + length * t
-    return z, length * dt * burst.doubts.redshift_weight(burst.redshift, z, farthest)
+class Brightnesses(NamedTuple):
+    """For each term, in the reference band: log10 of its brightness and of its threshold.
 
-
-def brightness_offsets(forward: ForwardModel, burst: Measurements) -> tuple[Array, Array]:
-    """The least and the most that an error, a limit and a known gain add to log s."""
-    low, high = burst.doubts.brightness_range(forward.selection.log10_margin(burst))
-    loss = jnp.nan_to_num(burst.doubts.loss)
-    return low + loss, high + loss
-
-
-def implied_luminosity(
-    forward: ForwardModel, burst: Measurements, z: Array, deviate: np.ndarray
-) -> Array:
-    """log s + K(z): the log10 X that would look as this burst does, at the beam's centre.
-
-    The deviates of the width lie along a new first axis.
+    Attributes:
+        log10_s: With a known gain undone.
+        spread: The depth of its Gaussian beam, or 0 if its gain is known or its beam is another.
     """
-    selection = forward.selection
-    smeared = selection.smeared(forward.total_dm(burst))
-    blurring = selection.observable.log10_blurring(
-        selection.log10_searched_widening(deviate, z[None], smeared)
-    )
-    unblurred = selection.log10_brightness(burst) + forward.population.log10_dimming(z)
-    return unblurred[None] + blurring
 
+    log10_s: Array
+    log10_threshold: Array
+    spread: Array
+    log_weight: Array
 
-def _share_searched(forward: ForwardModel, burst: Measurements, z: Array) -> Value:
-    selection = forward.selection
-    return selection.share_searched(z, selection.smeared(forward.total_dm(burst)))
+    @classmethod
+    def of(cls, selection: Selection, terms: Terms) -> "Brightnesses":
+        """`selection` has each term's own survey."""
+        telescope = selection.telescope
+        by_survey = jnp.where(terms.by_survey, telescope.log10_threshold, 0.0)
+        threshold = terms.log10_threshold + by_survey
+        measured = terms.log10_brightness - jnp.where(terms.snr_by_survey, telescope.log10_snr, 0.0)
+        if selection.observable.is_relative:
+            measured += by_survey
+        else:
+            threshold += selection.observable.log10_threshold_shift(terms.deviate)
 
+        # With an error or a limit, the true brightness passed the threshold.
+        has_error = terms.error > 0
+        error = jnp.where(has_error, terms.error, 1.0)
+        low = jnp.maximum((threshold - measured) / error, -FAINTER)
+        span = jnp.sqrt(jnp.maximum(low, 0.0) ** 2 + BRIGHTER**2) - low
+        deviate = low + span * terms.node
+        log_weight = jnp.where(has_error, jnp.log(span / np.sqrt(2 * np.pi)) - deviate**2 / 2, 0.0)
+        true = jnp.where(terms.is_limit, jnp.maximum(measured, threshold), measured)
+        true += terms.error * deviate + jnp.where(terms.has_gain, terms.loss, 0.0)
 
-def log_share_found(forward: ForwardModel, burst: Measurements) -> Array:
-    """ln of the chance that a burst's DM lets it be found, which multiplies either numerator."""
-    share = forward.selection.share_found(forward.total_dm(burst))
-    return safe_log(jnp.where(forward.has_dm_to_spare(burst), share, 0.0))
-
-
-def normalisation(
-    forward: ForwardModel,
-    nodes: RedshiftNodes,
-    widths: Widths,
-    smearings: Smearings,
-    dm_nodes: int | None,
-) -> Terms:
-    """N at a threshold of 1, with ∫ φ above each `log10_l` in the place of φ.
-
-    `dm_nodes` is None if DM bears on no survey's selection, so that its integral is 1.
-    """
-    selection, z = forward.selection, nodes.z
-    weight = (nodes.dz * forward.population.density(z))[None] * widths.shares
-    if dm_nodes is not None:
-
-        def share_found(dm: Array) -> Array:
-            total = dm + selection.telescope.foreground
-            return selection.completeness(total)[..., None] * smearings.weights(total)
-
-        shares = forward.dispersion.average(
-            share_found, searched_dms(forward), nodes.knots, dm_nodes
+        # A known gain makes f a density in log ε too.
+        depth = telescope.beam_spread
+        in_gaussian = terms.has_gain & (depth > 0)
+        log_weight -= jnp.where(in_gaussian, jnp.log(jnp.maximum(depth, _THINNEST_BEAM)), 0.0)
+        return cls(
+            log10_s=true + telescope.band_shift,
+            log10_threshold=threshold + telescope.band_shift,
+            spread=jnp.where(terms.has_gain, 0.0, depth),
+            log_weight=terms.log_weight + log_weight,
         )
-        weight *= nodes.from_knots(shares).T
-    smeared = smearings.smeared[:, None]
-    widening = selection.log10_searched_widening(widths.deviates, z[None], smeared)
-    return Terms(
-        *jnp.broadcast_arrays(forward.population.log10_dimming(z)[None] + widening, weight)
+
+
+class Sources(NamedTuple):
+    """What turns a drift scan's bursts into sources.
+
+    Attributes:
+        log_factor: ln(λ/R) less ln(T g) and ln of the table's B_found.
+        is_possible: False if no burst lies above the reference energy, or no rate within the range.
+    """
+
+    table: RepeatTable
+    log_factor: Array
+    is_possible: Array
+
+    @classmethod
+    def of(
+        cls,
+        luminosity: LuminosityFunction,
+        law: Repeaters,
+        phi: Phi,
+        counts: Array,
+        most: int,
+        resolution: float,
+        seen_again: bool = False,
+    ) -> "Sources":
+        """For the numbers of bursts that `Repetition.table` takes."""
+        log_reference = log_integral_above(luminosity, law.log10_reference)
+        is_possible = jnp.isfinite(log_reference) & (law.log10_rate_min <= law.log10_rate_max)
+        table = Repetition.of(law, resolution).table(counts, most, seen_again=seen_again)
+        return cls(table, phi.log_unit - jnp.where(is_possible, log_reference, 0.0), is_possible)
+
+
+class TermBlock(Tree):
+    """Some sight lines and the terms on them, ready for any φ.
+
+    Attributes:
+        shares: The weights of the widths, as [turn, width]. The redshifts take its rows in turn.
+    """
+
+    lines: Lines
+    terms: Terms
+    brightnesses: Brightnesses
+    shares: Any
+
+    def log_terms(self, phi: Phi, sources: Sources | None) -> Array:
+        """ln of each term, without its own weight."""
+        lines = self.own_lines()
+        masses, log_scale = self._masses_and_scale(lines, phi)
+        logs = safe_log(jnp.sum(masses, axis=1))
+        if sources is not None:
+            row = self.terms.repeats
+            repeaters = log_weighted_sum(self.log_repeaters(lines, phi, sources), masses)
+            counted = sources.table.with_one_offs(jnp.maximum(row, 0), repeaters, logs)
+            logs = jnp.where(row < 0, logs, counted)
+        return logs + log_scale + lines.log_scale
+
+    def own_lines(self) -> Lines:
+        """Each term's sight line."""
+        return jax.tree.map(lambda column: pick(column, self.terms.line), self.lines)
+
+    def masses(self, lines: Lines, table: Brightness) -> Array:
+        """What each redshift adds to each term, short of h. It is linear in φ."""
+        terms, log10_s = self.terms, self.brightnesses.log10_s
+        layers = jnp.where(terms.has_gain[:, None], 0, lines.layers)
+        return lines.weight * self._seen(lines, table, log10_s, layers, terms.is_limit)
+
+    def log_repeaters(self, lines: Lines, phi: Phi, sources: Sources) -> Array:
+        """ln of the repeaters' share of h, before their `fraction`, at each term and redshift."""
+        is_limit, threshold = jnp.ones_like(self.terms.is_limit), self.brightnesses.log10_threshold
+        found = self._seen(lines, phi.table, threshold, lines.layers, is_limit)
+        # The floor leaves room for the gradient of ln h, which can be large, to divide by it.
+        log_found = jnp.log(jnp.maximum(found, 1e4 * smallest(found)))
+        log_mu = log_found + lines.log_days + sources.log_factor
+        return sources.table.log_h(jnp.maximum(self.terms.repeats, 0)[:, None], log_mu)
+
+    def ceilings(self, lattice: Lattice) -> Array:
+        """The L0 above which each term is zero. Cubic weights alone would reach a little further."""
+        terms, (log10_s, _, spread, _) = self.terms, self.brightnesses
+        highest = pick(jnp.max(self.lines.log10_l, axis=(1, 2)), terms.line) + log10_s
+        # Only a Gaussian beam's depth is at hand. The deepest of all stands for any other's.
+        depth = jnp.where(terms.has_gain, 0.0, jnp.where(spread > 0, spread, lattice.depth))
+        return jnp.where(terms.is_limit, jnp.inf, highest + depth)
+
+    def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
+        is_possible = phi.log10_l0 < self.ceilings(phi.table.lattice)
+        return self.masses(lines, phi.table), jnp.where(is_possible, phi.log_unit, -jnp.inf)
+
+    def _seen(
+        self, lines: Lines, table: Brightness, log10_s: Array, layers: Array, is_limit: Array
+    ) -> Array:
+        """B at each term and redshift, averaged over the widths and blended over the layers."""
+        log10_l = (lines.log10_l + log10_s[:, None, None])[:, None]
+        values = table.at(log10_l, layers[:, :, None, None], is_limit[:, None, None, None])
+        # As a matrix product, the sum over widths takes a quarter of the time that `jnp.sum` does.
+        turns, widths = self.shares.shape
+        by_turn = (np.eye(turns)[:, None, :] * self.shares[:, :, None]).reshape(
+            turns * widths, turns
+        )
+        means = jnp.matmul(values.reshape(-1, turns * widths), by_turn, precision=HIGHEST)
+        return jnp.sum(lines.blend[:, :, None] * means.reshape(values.shape[:3]), axis=1)
+
+
+class PointBlock(TermBlock):
+    """The same at exact redshifts, where B is kept in logs.
+
+    Such a burst cannot move nearer when φ falls steeply, so it may lie where the table has
+    underflowed. φ itself, at the term's faintest luminosities, then gives a bound that follows φ
+    down. For a sharp term, that is the whole sum.
+
+    Attributes:
+        ranges: How many a sharp term has: one for each width, or each across part of its beam.
+    """
+
+    ranges: int = static()
+
+    def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
+        terms, exact = self.terms, log_mean_phi(phi.pieces, *self._ranges(lines))
+        unweighted = lines._replace(weight=jnp.ones_like(lines.weight))
+        seen, log_unit = super()._masses_and_scale(unweighted, phi)
+        tabulated, bound = safe_log(seen[:, 0]) + log_unit, exact + _LEAST_LOG_SHARE
+        blurred = jnp.where(tabulated > bound, tabulated, bound)
+        return lines.weight, jnp.where(terms.is_sharp, exact, blurred)
+
+    def _ranges(self, lines: Lines) -> tuple[Array, Array, Array]:
+        """The start, the width and the share of each range of log10 X, as [term, range]."""
+        terms, (log10_s, _, spread, _), count = self.terms, self.brightnesses, self.ranges
+        log10_s += jnp.where(terms.has_gain, 0.0, terms.loss)
+        log10_l, spread = lines.log10_l[:, 0] + log10_s[:, None], spread[:, None]
+        # A Gaussian beam's ranges are narrowest at its centre, which sees deepest into φ's cut-off.
+        edges = np.linspace(0, 1, count + 1)[None] ** 2
+        starts, widths, shares = spread * edges[:, :-1], spread * np.diff(edges), np.diff(edges)
+        if count == 1 or count != log10_l.shape[1]:
+            return log10_l[:, :1] + starts, widths, jnp.asarray(shares)
+        # Each width stands for the range halfway to its neighbours.
+        gaps = jnp.asarray(jnp.gradient(log10_l, axis=1))
+        return (
+            log10_l - gaps / 2 + starts,
+            gaps + widths,
+            jnp.where(spread > 0, shares, self.shares),
+        )
+
+
+class Outcome(NamedTuple):
+    """ln f for each burst of a share, or 0 for padding; and ln(Λ/ρ) for each counted survey."""
+
+    log_f: Array
+    log_counts: Array
+
+
+class Integrand(Tree):
+    """All of one share's terms, short of φ and the law of repetition.
+
+    Attributes:
+        blocks: `TermBlock`s, or anything else with `log_terms`. With no population, the logs.
+        log_weight: Of every term.
+        log_exposure: ln(steradian years) of each counted survey.
+    """
+
+    blocks: tuple[Any, ...]
+    stencils: Stencils | None
+    log_weight: Array
+    taps: Array
+    ratios: Ratios
+    log_exposure: Array
+    repeats: Array
+    convention: Convention
+    plan: Plan = static()
+
+    @classmethod
+    def of(cls, forward: ForwardModel, layout: Layout, nodes: Nodes) -> "Integrand":
+        """Weigh the nodes by the population and the selection."""
+        plan, surveys, telescope = layout.plan, layout.surveys, forward.selection.telescope
+        brightnesses = Brightnesses.of(forward.selection.take(layout.terms.survey), layout.terms)
+        blocks = [
+            _block(forward, layout, block, nodes.dms.total, redshifts, brightnesses)
+            for block, redshifts in zip(plan.blocks, nodes.blocks, strict=True)
+        ]
+        stencils, log_weight, taps = None, brightnesses.log_weight, surveys.taps
+        if layout.grid is not None:
+            stencils, of_lines = _stencils(forward, layout, nodes, brightnesses.log10_s)
+            log_weight += jnp.pad(of_lines, (plan.blocks[-1].terms[1], 0))
+        if count := len(surveys.free_beams):
+            depths = pick(telescope.beam_spread, surveys.free_beams)
+            free = beam_taps(
+                0 * depths, depths, np.eye(count), plan.lattice.step, plan.lattice.taps
+            )
+            taps = jnp.concatenate([taps, free])
+        return cls(
+            blocks=tuple(blocks),
+            stencils=stencils,
+            log_weight=log_weight,
+            taps=taps,
+            ratios=layout.ratios,
+            log_exposure=pick(telescope.log_exposure, surveys.counted),
+            repeats=surveys.repeats,
+            convention=forward.convention,
+            plan=plan,
+        )
+
+    def evaluate(
+        self,
+        luminosity: LuminosityFunction,
+        law: Repeaters | None,
+        *,
+        log_longer: Any = 0.0,
+        seen_again: bool = False,
+    ) -> Outcome:
+        """Add up every integral.
+
+        Args:
+            log_longer: ln of a factor on every survey's hours.
+            seen_again: Whether a drift scan's N counts only the sources that are seen to repeat.
+        """
+        logs, is_possible = self._log_terms(luminosity, law, log_longer, seen_again)
+        if self.stencils is not None:
+            logs = jnp.concatenate([logs, self.stencils.interpolate(logs)])
+        ratios = self.ratios
+        integrals = jnp.where(is_possible, ratios.sums.with_sums(logs + self.log_weight), -jnp.inf)
+
+        log_n = jnp.where(ratios.weights != 0, pick(integrals, ratios.normalisation), 0.0)
+        log_f = pick(integrals, ratios.numerator) - jnp.sum(
+            ratios.weights * jnp.maximum(log_n, LOWEST_LOG), axis=0
+        )
+        log_f = jnp.where(jnp.all(log_n > -jnp.inf, axis=0), log_f, -jnp.inf)
+        log_counts = pick(integrals, ratios.counted) + self.log_exposure + log_longer
+        return Outcome(jnp.where(ratios.is_burst, log_f, 0.0), log_counts)
+
+    def _log_terms(
+        self,
+        luminosity: LuminosityFunction,
+        law: Repeaters | None,
+        log_longer: Any,
+        seen_again: bool,
+    ) -> tuple[Array, Any]:
+        """ln of every term that is not read from the grid; and whether the parameters make sense."""
+        plan = self.plan
+        if not plan.has_population:
+            return jnp.concatenate(self.blocks), True
+        phi = Phi.of(
+            self.convention.pieces(luminosity), luminosity.log10_l0, plan.lattice, self.taps
+        )
+        if law is None or not plan.most_bursts:
+            return jnp.concatenate([block.log_terms(phi, None) for block in self.blocks]), True
+        sizes = (self.repeats, plan.most_bursts, plan.sizes.resolution)
+        sources = Sources.of(luminosity, law, phi, *sizes, seen_again)
+        sources = sources._replace(log_factor=sources.log_factor + log_longer)
+        logs = jnp.concatenate([block.log_terms(phi, sources) for block in self.blocks])
+        return logs, sources.is_possible
+
+
+def _block(
+    forward: ForwardModel,
+    layout: Layout,
+    block: Block,
+    total_dms: Array,
+    redshifts: Redshifts,
+    brightnesses: Brightnesses,
+) -> Any:
+    """One block of `Integrand.blocks`."""
+    plan, sizes = layout.plan, layout.plan.sizes
+    terms, brightnesses = rows((layout.terms, brightnesses), slice(*block.terms))
+    if not plan.has_population:
+        return pick(redshifts.log_scale + safe_log(jnp.sum(redshifts.weight, axis=1)), terms.line)
+
+    chosen, (deviates, shares) = slice(*block.lines), sizes.widths_in_turn()
+    if block.is_of_points:
+        chosen = slice(*block.lines, sizes.point_dms)
+        deviates, shares = (x[None] for x in even_normal(sizes.point_widths))
+
+    def along(line: SightLines, total_dm: Array, redshifts: Redshifts) -> Lines:
+        seen = forward.through(line.survey)
+        return Lines.of(seen, line, total_dm, redshifts, deviates, plan.most_bursts > 0)
+
+    lines = jax.vmap(along)(*rows((layout.lines, total_dms), chosen), redshifts)
+    parts: dict[str, Any] = {
+        "lines": lines,
+        "terms": terms,
+        "brightnesses": brightnesses,
+        "shares": shares,
+    }
+    return (
+        PointBlock(**parts, ranges=plan.sharp_ranges) if block.is_of_points else TermBlock(**parts)
     )
 
 
-def searched_dms(forward: ForwardModel) -> Kept:
-    """The DM_E that a survey searched, and the share of the widths at each."""
-    selection, foreground = forward.selection, forward.selection.telescope.foreground
-    (least, most), steps = selection.dm_range(), selection.telescope.search.steps
-
-    def share(z: Array, dm: Array) -> Array:
-        return selection.share_searched(z, selection.smeared(dm + foreground))
-
-    return Kept(
-        least=None if least is None else least - foreground,
-        most=jnp.maximum(most - foreground, 1.0),
-        share=None if selection.telescope.search.missed_beyond is None else share,
-        steps=None if steps is None else steps - foreground,
-    )
-
-
-def widths_in_turn(forward: ForwardModel, nodes: RedshiftNodes, rule: Widths) -> Widths:
-    """A rule's widths along the redshifts. Where they do not matter, each node counts alike."""
-    widths = nodes.in_turn(rule)
-    return widths._replace(shares=forward.selection.where_measured(1.0, widths.shares))
+def _stencils(
+    forward: ForwardModel, layout: Layout, nodes: Nodes, log10_s: Array
+) -> tuple[Stencils, Array]:
+    """Where on the grid each of its terms lies, and ln of the weight of that term's sight line."""
+    assert layout.grid is not None
+    assert layout.plan.axes is not None
+    (planes, served), axes, last = layout.grid, layout.plan.axes, layout.plan.blocks[-1]
+    line = last.lines[1] + layout.terms.line[last.terms[1] :]
+    dm, total, log_weight = (pick(column, line) for column in nodes.dms)
+    disc, log10_width = total - dm - forward.dispersion.halo, pick(layout.lines.log10_width, line)
+    above = log10_s[last.terms[1] :] - pick(log10_s, pick(planes.first, served.plane))
+    third = axes.third_position(disc, log10_width)
+    return Stencils.of(axes, planes, served, dm, third, above), log_weight

@@ -1,41 +1,31 @@
-"""The public likelihood, which binds the two stages."""
+"""The public likelihood."""
 
-import dataclasses
-import hashlib
+import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.errors import InputError, listing
 from frbjax.factors.surveys import is_drift_scan, survey_order
-from frbjax.likelihood import totals
-from frbjax.likelihood.kernels import Kernels, build_kernels, without_luminosity
-from frbjax.likelihood.plan import make_plan
-from frbjax.likelihood.relation import RelationPlan, log_densities
+from frbjax.likelihood.layout import counted_surveys
+from frbjax.likelihood.prepared import PreparedSum, only_phi, without_phi
+from frbjax.numerics.arrays import first_of
 from frbjax.parts import LuminosityFunction, Model
 from frbjax.parts.base import without_idle_effects
 from frbjax.parts.kinds import is_built_in
-from frbjax.parts.luminosity import has_breaks
-from frbjax.parts.model import only_dispersion
 from frbjax.parts.parameters import free_parameters
 from frbjax.validation.own_parts import check_part
 from frbjax.validation.usable_bursts import prepare
 
 
-@dataclasses.dataclass(frozen=True)
-class _Labels:
-    """What is no array. JAX hands a compiled function the labels that it was first traced with, so
-    they must differ whenever any part does. A digest stands for the names, which may be many.
-    """
+class _Settings(NamedTuple):
+    """What compiled code depends on, beside the shapes of arrays."""
 
-    names: np.ndarray = dataclasses.field(compare=False)
-    digest: bytes
-    warnings: tuple[str, ...]
+    n_bursts: int
     counted: tuple[str, ...]
     drift_scans: tuple[str, ...]
     expects_rate: bool
@@ -52,9 +42,9 @@ class Likelihood:
     repeaters, a drift scan's f and N count sources. Under `observable="none"`, f is p(DM | z)
     alone, and a call needs no luminosity function.
 
-    Building one runs stage 1, and a call runs stage 2. Both can be traced, so build it inside
-    your function to differentiate with respect to a host parameter or H0. It is a pytree: pass
-    a large one to a jitted function as an argument.
+    Building one sums over all but φ, so that a call is a matrix product. It can be traced too, so
+    build it inside your function to differentiate with respect to a host parameter or H0. It is a
+    pytree: pass a large one to a jitted function as an argument.
 
     Args:
         bursts: The catalogue.
@@ -72,19 +62,17 @@ class Likelihood:
         devices: Sequence[Any] | None = None,
     ) -> None:
         bursts, model, warnings = prepare(bursts, model or Model())
-        if free := free_parameters(without_luminosity(model)):
+        if free := free_parameters(without_phi(model).replace(repeaters=model.repeaters)):
             raise InputError(
                 f"A Likelihood needs a value, not a prior, for {listing(list(free))}. "
                 "Build it inside your own model from sampled values, or call frbjax.fit."
             )
-        self._kernels, counted = _stage_1(bursts, model, resolution, devices)
-        self._repeaters = model.repeaters
-        names, order = bursts["name"], survey_order(model)
-        self._labels = _Labels(
-            names=names,
-            digest=hashlib.sha256("\n".join(names.tolist()).encode("utf-8", "replace")).digest(),
-            warnings=tuple(warnings),
-            counted=tuple(order[i] for i in counted),
+        self._prepared, self._model = _prepared(bursts, model, resolution, devices)
+        self._text = _encoded([bursts["name"].tolist(), warnings])
+        order = survey_order(model)
+        self._settings = _Settings(
+            n_bursts=len(bursts),
+            counted=tuple(order[i] for i in counted_surveys(model)),
             drift_scans=tuple(x for x in order if is_drift_scan(model, model.surveys[x])),
             expects_rate=model.luminosity.log10_rate is not None,
         )
@@ -93,30 +81,29 @@ class Likelihood:
     @property
     def names(self) -> list[str]:
         """The bursts' names, in the order of `pointwise`."""
-        return self._labels.names.tolist()
+        return _decoded(self._text)[0]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a user should know about these bursts under this model, and the parts in use."""
+        first = _decoded(self._text)[1]
         later = (warning for warnings in self._tried.values() for warning in warnings)
-        return self._labels.warnings + tuple(x for x in later if x not in self._labels.warnings)
+        return (*first, *(warning for warning in later if warning not in first))
 
     def __repr__(self) -> str:
-        return f"<Likelihood of {len(self._labels.names)} bursts>"
+        return f"<Likelihood of {self._settings.n_bursts} bursts>"
 
     def __call__(self, luminosity: LuminosityFunction | None = None) -> Array:
         """The log likelihood; −inf if these parameters cannot produce some burst."""
-        if not isinstance(self._kernels, Kernels):
-            return jnp.sum(self._kernels)
-        if self._checked(luminosity).log10_rate is not None:
+        luminosity = self._checked(luminosity)
+        if luminosity.log10_rate is not None:
             self._require_counts()
-        return totals.total(self._kernels, luminosity, self._repeaters)
+        return _log_like(self._prepared, self._model, luminosity)
 
     def pointwise(self, luminosity: LuminosityFunction | None = None) -> Array:
         """ln f for each burst: a density per dex and per pc cm⁻³. It holds no count terms."""
-        if not isinstance(self._kernels, Kernels):
-            return self._kernels
-        return totals.pointwise(self._kernels, self._checked(luminosity), self._repeaters)
+        padded = _pointwise(self._prepared, self._model, self._checked(luminosity))
+        return first_of(padded, self._settings.n_bursts)
 
     def expected_counts(self, luminosity: LuminosityFunction) -> dict[str, Array]:
         """Λ for each survey that has an exposure. It needs a `log10_rate`.
@@ -124,54 +111,90 @@ class Likelihood:
         With repeaters, a drift scan's is of sources.
         """
         counts = self._counts(luminosity)[0]
-        return {name: counts[i] for i, name in enumerate(self._labels.counted)}
+        return {name: counts[i] for i, name in enumerate(self._settings.counted)}
 
     def expected_repeaters(self, luminosity: LuminosityFunction) -> dict[str, Array]:
         """How many of those sources each drift scan sees more than once."""
-        counts, labels = self._counts(luminosity)[1], self._labels
-        return {name: counts[labels.counted.index(name)] for name in labels.drift_scans}
+        counts, settings = self._counts(luminosity)[1], self._settings
+        return {name: counts[settings.counted.index(name)] for name in settings.drift_scans}
 
     def _counts(self, luminosity: LuminosityFunction) -> Array:
         if self._checked(luminosity).log10_rate is None:
             raise InputError("Counts need a rate. Give the luminosity function a log10_rate.")
         self._require_counts()
-        return totals.expected_counts(self._kernels, luminosity, self._repeaters, np.ones(1))[0]
+        return _expected_counts(self._prepared, self._model, luminosity)
 
     def _checked(self, luminosity: Any) -> LuminosityFunction:
         """A user's class is tried when it first comes, as a model's parts were."""
+        if not self._prepared.plan.has_population:
+            return self._model.luminosity
         kind = type(_with_values(luminosity))
         if kind not in self._tried and not is_built_in(kind):
             self._tried[kind] = check_part(luminosity, Model())
         return luminosity
 
     def _require_counts(self) -> None:
-        if not self._labels.counted and not self._labels.expects_rate:
+        if not self._settings.counted and not self._settings.expects_rate:
             raise InputError(
                 "log10_rate needs modelled widths, and a survey with hours and a field_of_view."
             )
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], _Labels]:
-        return (self._kernels, self._repeaters), self._labels
+    def tree_flatten(self) -> tuple[tuple[Any, ...], _Settings]:
+        return (self._prepared, self._model, self._text), self._settings
 
     @classmethod
-    def tree_unflatten(cls, labels: _Labels, children: Any) -> "Likelihood":
+    def tree_unflatten(cls, settings: _Settings, children: Any) -> "Likelihood":
         likelihood = object.__new__(cls)
-        likelihood._labels, (likelihood._kernels, likelihood._repeaters) = labels, children
-        likelihood._tried = {}
+        likelihood._prepared, likelihood._model, likelihood._text = children
+        likelihood._settings, likelihood._tried = settings, {}
         return likelihood
 
 
-def _stage_1(
+def _prepared(
     bursts: Catalogue, model: Model, resolution: float, devices: Sequence[Any] | None
-) -> tuple[Any, tuple[int, ...]]:
-    """The kernels, or with no population each ln f itself; and the surveys that are counted."""
-    if not model.has_population:
-        bare = without_idle_effects(only_dispersion(model))
-        return log_densities(bare, RelationPlan.of(bursts, model, resolution)), ()
-    # Any luminosity function may come later, so the model's may only make the plan finer.
-    planned = model if has_breaks(model.luminosity) else without_luminosity(model)
-    plan = make_plan(bursts, planned, resolution, devices)
-    return build_kernels(model, plan), plan.counted
+) -> tuple[PreparedSum, Model]:
+    """The sum with all but φ done, and the parts of the model that it still needs.
+
+    If a parameter is a tracer, a matrix would be made for one call only, so none is made.
+    """
+    prepared = PreparedSum.of(bursts, model, resolution, devices, is_generous=True)
+    fixed = without_phi(prepared.trimmed(model))
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(fixed))
+    model = fixed.replace(repeaters=model.repeaters)
+    if is_traced or not prepared.can_keep_integrand:
+        return prepared, without_idle_effects(model)
+    return prepared.with_integrand(model), only_phi(model)
+
+
+@jax.jit
+def _log_like(prepared: PreparedSum, model: Model, luminosity: LuminosityFunction) -> Array:
+    return prepared.log_like(prepared.evaluate(model, luminosity), luminosity.log10_rate)
+
+
+@jax.jit
+def _pointwise(prepared: PreparedSum, model: Model, luminosity: LuminosityFunction) -> Array:
+    return prepared.evaluate(model, luminosity).log_f
+
+
+_expected_counts = jax.jit(PreparedSum.expected_counts)
+
+
+def _encoded(texts: list[list[str]]) -> np.ndarray:
+    """Names and warnings as an array of bytes, which is padded to a power of two.
+
+    As static data they would make every catalogue compile anew in a user's jitted function.
+    """
+    text = json.dumps(texts).encode()
+    return np.frombuffer(text.ljust(max(2 ** len(text).bit_length(), 2**14)), np.uint8)
+
+
+def _decoded(text: Any) -> list[list[str]]:
+    if isinstance(text, jax.core.Tracer):
+        raise InputError(
+            "A Likelihood that is an argument of a jitted function has no names or warnings there, "
+            "since like catalogues share that function's code. Read them outside it."
+        )
+    return json.loads(np.asarray(text).tobytes())
 
 
 def _with_values(luminosity: LuminosityFunction) -> LuminosityFunction:

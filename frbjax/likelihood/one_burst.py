@@ -2,12 +2,13 @@
 
     p(z) ∝ V(z) Z(z) p(DM | z) B(z), times h_n(z) for a source of a drift scan
 
-Its luminosity and its host's DM follow from the same terms. Every function takes one burst and one
-draw of the model, seen through that burst's survey.
+Its luminosity and its host's DM follow from the same terms. The shape of a density is wanted, and
+not only its sum, so a burst has one sight line of many redshifts, at each of which the foreground
+is summed over. Every traced function takes one burst, and one draw of the model through its survey.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,38 +17,64 @@ from jax import Array
 
 from frbjax.factors.foreground import ForegroundRule
 from frbjax.factors.forward import ForwardModel, OneSurvey
-from frbjax.factors.found import log_found, log_mu
 from frbjax.factors.measurement import Measurements
-from frbjax.factors.observable import Widths
-from frbjax.factors.repetition import Repetition
-from frbjax.factors.survival import bright_tail
-from frbjax.likelihood import integral
-from frbjax.likelihood.integral import Terms
-from frbjax.likelihood.redshift_nodes import RedshiftNodes
-from frbjax.likelihood.resolution import usual_dm_nodes
-from frbjax.likelihood.uncertain_plan import foreground_rules
-from frbjax.numerics.lattice import correlate, deposit, interpolate
-from frbjax.parts import LuminosityFunction, Model
+from frbjax.likelihood import burst_terms
+from frbjax.likelihood.beams import one_beams_taps
+from frbjax.likelihood.brightness import Lattice
+from frbjax.likelihood.integral import Brightnesses, Lines, Phi, Sources, TermBlock
+from frbjax.likelihood.sight_lines import Redshifts, log_redshift_density, redshift_window, total_dm
+from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.terms import Integrals, SightLines, Terms
+from frbjax.numerics.arrays import rows
+from frbjax.numerics.quadrature import crowded_nodes, even_normal
+from frbjax.numerics.special import safe_log
+from frbjax.parts import Model
 
-# 18 dex hold the five decades of redshift below, with a beam and an error at either end.
-CELL, CELLS = 0.02, 896
-# Nodes lie 2% apart in z, and so one cell apart in luminosity.
+CELL = 0.02
+"""In dex: the spacing of φ's table, and of a burst's density in luminosity."""
+
+# The nodes lie 2% apart in z, and so one cell apart in luminosity, over this range of redshifts.
 _Z_NODES, _Z_RANGE = 640, 1e5
-# In ln z. Half as many follow a ridge of p(DM | z) this wide, if no luminosity is wanted.
+
+# In ln z: they crowd within the first of the greatest redshift, and as far as the second. A host of
+# 200 pc cm⁻³ puts a burst of 1,000 at the first, and one of 0.03 pc cm⁻³ at the second.
+_BEND, _NEAREST_TO_END = 0.22, 3e-5
+
+# In ln z. Half as many nodes follow a ridge of p(DM | z) this wide, if no luminosity is wanted.
 _BROAD_RIDGE = 0.08
+
 # A tenth of a standard deviation apart, across the window of a measured redshift.
 _WINDOW_NODES = 144
-# Finer than a fit's, since the shape of the density is wanted and not only its sum.
-_WIDTH_NODES = 8
+
 # Where the redshifts are close together, or one, the convolution's nodes alone give the shape of
 # the host's DM, and there are so many times more. Nodes over the Milky Way's share fill their gaps.
 _FINER = {"unknown": (1.6, 1.6), "uncertain": (6, 1.6), "exact": (50, 4)}
+
 # At one redshift, each node over that share gives the host's DM a sharp edge, so there are more.
 _FINER_FOREGROUND = 8
+
 # As a share of the redshift: the width at which a doubtful host's exact one is drawn.
 _SHARP = 1e-3
+
 # The table of a source's h is fine enough for so many bursts.
 _MOST_BURSTS = 256
+
+
+class Burst(NamedTuple):
+    """One burst, or several along a first axis.
+
+    Attributes:
+        terms: One for each node across the error of its brightness.
+        right_host: The probability that its redshift, if it has one, is its own.
+        n_bursts: How many its source gave.
+        farthest: The greatest redshift that any draw allows it.
+    """
+
+    line: SightLines
+    terms: Terms
+    right_host: Any
+    n_bursts: Any
+    farthest: Any
 
 
 class Rule(NamedTuple):
@@ -61,123 +88,167 @@ class Rule(NamedTuple):
     foreground: ForegroundRule | None
     dm_nodes: int
     z_nodes: int
+    widths: int
 
 
-def rules(
-    measured: Measurements, model: Model, *, for_luminosity: bool
-) -> tuple[Measurements, dict[Rule, np.ndarray]]:
-    """The bursts as this module takes them, and the indices of those that have each rule."""
-    z, doubts = measured.redshift, measured.doubts
-    kinds = np.where(np.isnan(z), "unknown", "exact")
-    if doubts is not None:
-        sharp = (doubts.wrong_host > 0) & (doubts.redshift_error == 0)
-        error = np.where(sharp, _SHARP * z, doubts.redshift_error)
-        measured = measured._replace(doubts=doubts._replace(redshift_error=error))
-        kinds = np.where(error > 0, "uncertain", kinds)
-    z_max, found = np.array([model.redshift.max]), {}
-    is_broad = model.igm.scatters and model.igm.least_width(z_max)[0] > _BROAD_RIDGE
+class RedshiftNodes(NamedTuple):
+    """Rising redshifts, and the range that each stands for."""
+
+    z: Array
+    dz: Array
+
+
+def lay_out_bursts(
+    measured: Measurements, model: Model, draws: OneSurvey, *, for_luminosity: bool
+) -> tuple[Burst, dict[Rule, np.ndarray]]:
+    """The bursts as this module takes them, and the indices of those that have each rule.
+
+    A luminosity's density applies the error of a brightness itself, so that has no nodes here.
+    """
+    sizes, doubts = Sizes.of(measured, model, [], 1.0, is_generous=True), measured.all_doubts
+    z, count = np.nan_to_num(measured.redshift), len(measured.dm)
+    is_sharp = (doubts.wrong_host > 0) & (doubts.redshift_error == 0)
+    error = np.where(is_sharp, _SHARP * z, doubts.redshift_error)
+    lines = burst_terms.burst_lines(measured)._replace(redshift=z, redshift_error=error)
+
+    terms = burst_terms.burst_terms(measured, model)
+    terms = terms._replace(
+        error=terms.error * (not for_luminosity), repeats=np.ones_like(terms.line)
+    )
+    nodes = sizes.brightnesses if terms.error.any() else 1
+    spread = burst_terms.with_errors(Integrals(lines, terms, terms.line), np.full(count, nodes))
+    terms = jax.tree.map(lambda column: column.reshape(count, nodes), spread.terms)
+    terms = terms._replace(line=0 * terms.line)
+
+    farthest = np.full(count, np.max(draws.model.redshift.max), float)
+    if not model.igm.scatters:
+        farthest = np.max(greatest_redshifts(draws, lines, model.galaxy.scatters)[1], axis=0)
+    n_bursts = np.ones(count) if measured.n_bursts is None else measured.n_bursts
+    bursts = Burst(lines, terms, doubts.right_host, n_bursts, farthest)
+    return bursts, _rules(lines, model, sizes, for_luminosity)
+
+
+def _rules(
+    lines: SightLines, model: Model, sizes: Sizes, for_luminosity: bool
+) -> dict[Rule, np.ndarray]:
+    kinds = np.select(
+        [lines.redshift_error > 0, lines.redshift > 0], ["uncertain", "exact"], "unknown"
+    )
+    feedback = getattr(model.igm, "feedback", 0.0)
+    is_broad = feedback / math.sqrt(model.redshift.max) > _BROAD_RIDGE
     z_nodes = _Z_NODES // (2 if is_broad and not for_luminosity else 1)
-    for foreground, members in foreground_rules(measured, model, 1.0, anywhere=np.isnan(z)):
-        for kind in np.unique(kinds[members]).tolist():
-            nodes = math.ceil(usual_dm_nodes(model) * _FINER[kind][foreground is not None])
-            own = foreground
-            if foreground and kind == "exact":
-                own = foreground._replace(nodes=_FINER_FOREGROUND * foreground.nodes)
-            found[Rule(kind, own, nodes, z_nodes)] = np.flatnonzero(members & (kinds == kind))
-    return measured, found
+    is_near = np.zeros(len(kinds), bool)
+    if model.galaxy.scatters:
+        is_near = burst_terms.is_near_foreground(lines, model) | (not model.igm.scatters)
+    rules = {}
+    for kind, near in sorted({*zip(kinds.tolist(), is_near.tolist(), strict=True)}):
+        foreground = None
+        if model.galaxy.scatters:
+            count = sizes.point_dms * (_FINER_FOREGROUND if kind == "exact" else 1)
+            foreground = ForegroundRule(count if near else sizes.far_dms, near)
+        dm_nodes = math.ceil(sizes.convolution * _FINER[kind][foreground is not None])
+        rule = Rule(kind, foreground, dm_nodes, z_nodes, sizes.line_widths)
+        rules[rule] = np.flatnonzero((kinds == kind) & (is_near == near))
+    return rules
 
 
-@jax.jit
-def greatest_redshifts(draws: OneSurvey, bursts: Measurements) -> tuple[Array, Array]:
-    """As [draw, burst]: where the mean cosmic DM alone is the burst's, and how far it can lie."""
+@jax.jit(static_argnums=2)
+def greatest_redshifts(
+    draws: OneSurvey, lines: SightLines, is_foreground_uncertain: bool
+) -> tuple[Array, Array]:
+    """As [draw, burst]: where the mean cosmic DM alone is the burst's, and where it can be at most.
+
+    The second is for a cosmic DM with no scatter.
+    """
 
     def one(draw: OneSurvey) -> tuple[Array, Array]:
-        forward = draw.forward()
-        dm = jnp.maximum(bursts.dm_extragalactic - forward.dispersion.halo, 1e-3)
-        return forward.dispersion.redshift_at(dm), forward.greatest_redshift(bursts)
+        dispersion = draw.forward().dispersion
+        dm = most = lines.excess - dispersion.halo
+        if is_foreground_uncertain:
+            most = dispersion.foreground.greatest_excess(dm, lines.disc)
+        return tuple(dispersion.redshift_at(jnp.maximum(jnp.stack([dm, most]), 1e-3)))
 
     return jax.lax.map(one, draws)
 
 
-def redshift_nodes(burst: Measurements, farthest: Array, rule: Rule) -> RedshiftNodes:
+def redshift_nodes(burst: Burst, rule: Rule) -> RedshiftNodes:
     """Where to find a burst's density. An exact redshift is the one node."""
     if rule.redshift == "exact":
-        return RedshiftNodes(burst.redshift[None], jnp.ones(1), burst.redshift[None])
-    nodes = RedshiftNodes.clustered(farthest / _Z_RANGE, farthest, rule.z_nodes)
+        return RedshiftNodes(burst.line.redshift[None], jnp.ones(1))
+    t, end = (np.arange(rule.z_nodes) + 0.5) / rule.z_nodes, jnp.log(burst.farthest)
+    log_z, slope = crowded_nodes(end - math.log(_Z_RANGE), end, end, _NEAREST_TO_END, _BEND, t)
+    z = jnp.exp(log_z)
     if rule.redshift == "unknown":
-        return nodes
-    low, high = jnp.clip(
-        jnp.stack(burst.doubts.redshift_window(burst.redshift)), nodes.z[0], farthest
-    )
+        return RedshiftNodes(z, z * slope / rule.z_nodes)
+    low, high = jnp.clip(jnp.stack(redshift_window(burst.line)), z[0], burst.farthest)
     # Not at the very ends, where a node of the other rule may be.
     window = low + (high - low) * (np.arange(_WINDOW_NODES) + 0.5) / _WINDOW_NODES
-    z = jnp.sort(jnp.concatenate([nodes.z, window]))
-    return RedshiftNodes(z, jnp.maximum(jnp.asarray(jnp.gradient(z)), 1e-12 * z), z)
+    z = jnp.sort(jnp.concatenate([z, window]))
+    return RedshiftNodes(z, jnp.maximum(jnp.asarray(jnp.gradient(z)), 1e-12 * z))
 
 
-def widths(forward: ForwardModel) -> Widths:
-    """The rule over those that a burst may have had, along a first axis of two."""
-    rule = forward.selection.observable.unmeasured_widths(_WIDTH_NODES)
-    return Widths(rule.deviates[:, None], rule.shares[:, None])
-
-
-def numerator(
-    forward: ForwardModel, model: Model, burst: Measurements, nodes: RedshiftNodes, rule: Rule
-) -> Terms:
-    """V Z p h at each width and redshift, with the log10 X that would look as the burst does."""
-    own = widths(forward)
-    if rule.redshift == "exact":
-        log10_l = integral.implied_luminosity(forward, burst, nodes.z, own.deviates)
-        return Terms(log10_l, jnp.asarray(own.shares))
-    terms = integral.unlocalised_numerator(
-        forward, burst, nodes, own, rule.dm_nodes, rule.foreground
-    )
-    if model.repeaters is None:
-        return terms
-    line, repetition = (nodes.z, forward.total_dm(burst)[None]), Repetition.of(model.repeaters)
-    at = log_mu(forward, model, *line, log_found(forward, model.luminosity, *line))
-    log_h = repetition.seen_exactly(burst.n_bursts[None], _MOST_BURSTS)(jnp.zeros(1, int), at)
-    log_h = repetition.with_one_offs(log_h, burst.n_bursts == 1)
-    return terms._replace(weight=terms.weight * jnp.exp(log_h - jnp.max(log_h))[None])
-
-
-def beam_losses(forward: ForwardModel, burst: Measurements, count: int) -> tuple[Array, Array]:
-    """About `count` losses and their weights. If a burst's is known, they are all that."""
-    losses, weights = forward.selection.beams[0].losses_at(forward.total_dm(burst), count)
-    if burst.doubts is not None:
-        losses = jnp.where(jnp.isnan(burst.doubts.loss), losses, jnp.nan_to_num(burst.doubts.loss))
-    return losses, weights
-
-
-def redshift_masses(
-    terms: Terms, start: Array, profile: Array, beam: tuple[Array, Array], beam_cells: int
+def dispersion_weights(
+    forward: ForwardModel, burst: Burst, nodes: RedshiftNodes, rule: Rule
 ) -> Array:
-    """The probability of each redshift, given B short of the beam on the lattice from `start`."""
-    losses, weights = beam
-    through = correlate(profile, deposit(1 + losses / CELL, weights, beam_cells + 4))
-    brightness = jnp.maximum(interpolate(through, (terms.log10_l - start) / CELL), 0.0)
-    masses = jnp.sum(jnp.maximum(terms.weight, 0.0) * brightness, axis=0)
+    """dz · Z(z) · p(DM | z) at each node, over its peak. A wrong host's redshift is uniform."""
+    if rule.redshift == "exact":
+        return jnp.ones(1)
+    line, dispersion, z = burst.line, forward.dispersion, nodes.z
+    dm = (line.excess - dispersion.halo)[None]
+    logs = dispersion.log_observed(dm, z, rule.dm_nodes, line.disc, rule.foreground)
+    if rule.redshift == "uncertain":
+        right = jnp.log(burst.right_host) + log_redshift_density(line, z)
+        logs += jnp.logaddexp(right, jnp.log((1 - burst.right_host) / dispersion.max_redshift))
+    return nodes.dz * jnp.exp(logs - jnp.max(logs))
+
+
+def term_block(
+    forward: ForwardModel,
+    line: SightLines,
+    terms: Terms,
+    redshifts: Redshifts,
+    widths: int,
+    counts_sources: bool,
+) -> TermBlock:
+    """The likelihood's terms on one sight line, with so many nodes over the widths."""
+    deviates, shares = (values[None] for values in even_normal(widths))
+    lines = Lines.of(forward, line, total_dm(forward, line), redshifts, deviates, counts_sources)
+    return TermBlock(
+        lines=rows(lines, None),
+        terms=terms,
+        brightnesses=Brightnesses.of(forward.selection, terms),
+        shares=shares,
+    )
+
+
+def burst_block(
+    forward: ForwardModel, model: Model, burst: Burst, nodes: RedshiftNodes, rule: Rule
+) -> TermBlock:
+    """The terms of one burst's numerator."""
+    redshifts = Redshifts(nodes.z, dispersion_weights(forward, burst, nodes, rule), jnp.zeros(()))
+    counts_sources = model.repeaters is not None
+    return term_block(forward, burst.line, burst.terms, redshifts, rule.widths, counts_sources)
+
+
+def phi_of(forward: ForwardModel, model: Model, lattice: Lattice) -> Phi:
+    """A model's φ through its one survey's beam."""
+    taps, luminosity = one_beams_taps(forward.selection.beam, lattice), model.luminosity
+    return Phi.of(luminosity.pieces(), luminosity.log10_l0, lattice, taps)
+
+
+def log_sources_per_burst(block: TermBlock, model: Model, phi: Phi, n_bursts: Any) -> Any:
+    """ln h at each term and redshift, for a source of so many bursts; or 0 with no repeaters."""
+    if model.repeaters is None:
+        return 0.0
+    counts = jnp.array([0.0, n_bursts])
+    sources = Sources.of(model.luminosity, model.repeaters, phi, counts, _MOST_BURSTS, 1.0)
+    log_h = block.log_repeaters(block.own_lines(), phi, sources)
+    return sources.table.with_one_offs(block.terms.repeats[:, None], log_h, jnp.zeros_like(log_h))
+
+
+def redshift_masses(block: TermBlock, phi: Phi, log_h: Any) -> Array:
+    """The probability of each redshift; NaN if the burst is impossible."""
+    logs = safe_log(block.masses(block.own_lines(), phi.table)) + log_h
+    logs += block.brightnesses.log_weight[:, None]
+    masses = jnp.sum(jnp.exp(logs - jnp.max(logs)), axis=0)
     return masses / jnp.sum(masses)
-
-
-def luminosity_profiles(luminosity: LuminosityFunction, start: Array) -> tuple[Array, Array]:
-    """φ averaged over each cell of the lattice, and its integral above each; both over its peak."""
-    pieces, shares, centres = luminosity.pieces(), [], start + CELL * np.arange(CELLS)
-    for low, high, _ in pieces:
-        top = centres + CELL / 2 if high is None else jnp.minimum(centres + CELL / 2, high)
-        inside = jnp.maximum(top - jnp.maximum(centres - CELL / 2, low), 0.0)
-        shares.append(inside)
-    tails = [bright_tail(centres[-1] + CELL / 2, piece) for piece in pieces]
-    steps = jnp.stack(
-        [jnp.concatenate([x, tail[1]]) for x, tail in zip(shares, tails, strict=True)]
-    )
-    logs = jnp.stack(
-        [
-            x.log_density(jnp.concatenate([centres, tail[0]]))
-            for x, tail in zip(pieces, tails, strict=True)
-        ]
-    )
-    logs = jnp.where(steps > 0, logs, -jnp.inf)
-    masses = jnp.sum(steps * jnp.exp(logs - jnp.max(logs)), axis=0)
-    above = jax.lax.cumsum(masses, reverse=True) - masses / 2
-    return masses[:CELLS] / CELL, above[:CELLS]

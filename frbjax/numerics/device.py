@@ -15,6 +15,9 @@ T = TypeVar("T")
 _SHARE = 0.25
 # For an accelerator that does not say.
 _ASSUMED_BYTES = 2**32
+# The memory that one batch may take on a CPU, by an upper estimate.
+_CPU_BYTES = 2**31
+
 # Options for XLA on a CPU, tried in turn, since later releases have only the new emitters. With the
 # old ones, stage 1 compiles in half the time at level 1, and runs as fast. Level 0 compiles sooner
 # still, and runs three times slower.
@@ -35,6 +38,25 @@ def batch_bytes() -> int | None:
     if device.platform == "cpu":
         return None
     return int(_SHARE * (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_BYTES))
+
+
+def points_within_memory(bytes_per_point: int, wanted: int) -> int:
+    """How many of so many points may be evaluated together. Every sampler keeps to this budget."""
+    return max(min(wanted, (batch_bytes() or _CPU_BYTES) // bytes_per_point), 1)
+
+
+@contextlib.contextmanager
+def explaining_out_of_memory() -> Iterator[None]:
+    """Turn XLA's report that a device is full into a `MemoryError` that gives the remedy."""
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if not any(words in str(error) for words in ("RESOURCE_EXHAUSTED", "Out of memory")):
+            raise
+        raise MemoryError(
+            "The device ran out of memory. Stop other programs that use it, use float32 or a "
+            "lower resolution, split the bursts among devices, or use the cpu."
+        ) from error
 
 
 def on_cpu() -> bool:

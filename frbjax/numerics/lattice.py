@@ -6,12 +6,17 @@ weights would be off by half a percent in a Schechter cut-off, and have no secon
 """
 
 import functools
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+
+from frbjax.numerics.arrays import pick
+
+Value: TypeAlias = Any
 
 HIGHEST = jax.lax.Precision.HIGHEST
 # Cells in each block of `correlate`: about the length of a beam, so that little of a block is zero.
@@ -53,25 +58,52 @@ def _cubics(t: Array) -> list[Array]:
 _cubics.defjvps(lambda dt, _, t: [dt * _polynomial(slope, t) for slope in _SLOPES.T])
 
 
-def _polynomial(coefficients: np.ndarray, t: Array) -> Array:
-    return functools.reduce(lambda value, next_: value * t + next_, coefficients.astype(t.dtype))
+def _polynomial(coefficients: Value, t: Array) -> Array:
+    if isinstance(coefficients, np.ndarray):
+        coefficients = coefficients.astype(t.dtype)
+    return functools.reduce(lambda value, next_: value * t + next_, coefficients)
 
 
-def interpolate(values: Array, position: Array, first: Array | None = None) -> Array:
-    """`values` at each position, which must lie between 1 and len(values) − 2 or on a cell.
+def cubics_through(values: Value, xp: Any = jnp) -> Value:
+    """The coefficients of each cell's cubic, along a new last axis. The cells run along the first.
 
-    Where several tables lie end to end, `first` is the cell from which each position counts.
+    Outside compiled code, give NumPy as `xp`.
     """
-    # Each cell's cubic is found first. One gather of those is ten times quicker than four values'.
-    size, padded = len(values), jnp.pad(values, (1, 2), mode="edge")
-    near = jnp.stack([padded[k : k + size] for k in range(4)], axis=-1)
-    cubics = jnp.matmul(near, _CUBICS.T.astype(near.dtype), precision=HIGHEST)
-    position = jnp.clip(position, 0, size - 1)
+    size, padded = len(values), xp.concatenate([values[:1], values, values[-1:], values[-1:]])
+    near = xp.stack([padded[k : k + size] for k in range(4)], axis=-1)
+    if xp is np:
+        return near @ _CUBICS.T
+    return jnp.matmul(near, _CUBICS.T.astype(near.dtype), precision=HIGHEST)
+
+
+def look_up_columns(cubics: Value, position: Array) -> list[Array]:
+    """Each column of a table, as `look_up` finds one. `cubics` is [cell, column, power]."""
     cell = jnp.floor(position)
-    index = cell.astype(jnp.int32) + (0 if first is None else first)
-    own = cubics.at[index].get(mode="clip", wrap_negative_indices=False)
-    t = position - cell
-    return functools.reduce(lambda value, next_: value * t + next_, jnp.unstack(own, axis=-1))
+    own, t = pick(cubics.reshape(len(cubics), -1), cell.astype(jnp.int32)), position - cell
+    powers = jnp.unstack(own, axis=-1)
+    return [_polynomial(powers[first : first + 4], t) for first in range(0, len(powers), 4)]
+
+
+def look_up(cubics: Array, position: Array, first: ArrayLike = 0) -> Array:
+    """A table at each position, which must lie within it.
+
+    One gather of a cell's cubic is ten times quicker than four of the values. Where several tables
+    lie end to end, `first` is the cell from which each position counts.
+    """
+    cell = jnp.floor(position)
+    own, t = pick(cubics, cell.astype(jnp.int32) + first), position - cell
+    return ((own[..., 0] * t + own[..., 1]) * t + own[..., 2]) * t + own[..., 3]
+
+
+def interpolate(values: Array, position: Array, first: ArrayLike = 0) -> Array:
+    """`values` at each position, which must lie between 1 and len(values) − 2 or on a cell."""
+    return look_up(cubics_through(values), jnp.clip(position, 0, len(values) - 1), first)
+
+
+def lagrange_weights(t: Value) -> list[Value]:
+    """The weights of the knots at −1, 0, 1 and 2 in the cubic through all four, at t."""
+    inner, outer = t * (t - 1), (t + 1) * (t - 2)
+    return [inner * (2 - t) / 6, outer * (t - 1) / 2, -outer * t / 2, inner * (t + 1) / 6]
 
 
 def interpolate_2d(values: Array, row: Array, column: Array) -> Array:
@@ -135,19 +167,20 @@ def cumulate(masses: Array) -> Array:
     return jnp.cumsum(masses) - masses / 2 - (padded[2:] - padded[:-2]) / 24
 
 
-def share_above(distance: Array, cubic_part: ArrayLike = 1.0) -> Array:
+def share_above(distance: Value, cubic_part: Value = 1.0, xp: Any = jnp) -> Value:
     """A cell's quadrature weight in an integral that starts `distance` cells below it.
 
     It is the integral of the cell's interpolating function: the cubic one at `cubic_part` 1, and
-    at 0 the linear one, which is less accurate but never negative.
+    at 0 the linear one, which is less accurate but never negative. Outside compiled code,
+    give NumPy as `xp`.
     """
-    t = jnp.where(distance > 0, distance, -distance)
-    near, far = jnp.maximum(1 - t, 0), jnp.maximum(2 - t, 0)
+    t = xp.where(distance > 0, distance, -distance)
+    near, far = xp.maximum(1 - t, 0), xp.maximum(2 - t, 0)
     linear = near * near / 2
     outer = far**3 * (far / 8 - 1 / 6)
     inner = 0.5 - t + t**3 * (5 / 6 - 0.375 * t)
-    beyond = linear + cubic_part * (jnp.where(t > 1, outer, inner) - linear)
-    return jnp.where(distance > 0, 1 - beyond, beyond)
+    beyond = linear + cubic_part * (xp.where(t > 1, outer, inner) - linear)
+    return xp.where(distance > 0, 1 - beyond, beyond)
 
 
 def correlate(values: Array, taps: Array) -> Array:
@@ -165,8 +198,3 @@ def correlate(values: Array, taps: Array) -> Array:
     band = jnp.tile(jnp.pad(taps, (0, width + 1 - len(taps))), _BLOCK)[: _BLOCK * width]
     out = jnp.matmul(windows, band.reshape(_BLOCK, width).T, precision=HIGHEST)
     return out.reshape(-1)[:size]
-
-
-def convolve(values: Array, taps: Array) -> Array:
-    """The transpose of `correlate`: out[j] = Σ taps[m] · values[j − m + 1]."""
-    return correlate(values[::-1], taps)[::-1]

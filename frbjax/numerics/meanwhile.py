@@ -37,10 +37,12 @@ def result(future: Future[T]) -> T:
     return future.result()
 
 
-def call(jitted: Any, *arguments: Any, **static: Any) -> Any:
-    """Call a jitted function that runs seldom, so that compiling is most of its cost."""
+def call(jitted: Any, *arguments: Any, is_small: bool = False) -> Any:
+    """Call a jitted function that runs seldom. If its work `is_small`, it is compiled in haste."""
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
-        return jitted(*arguments, **static)
+        return jitted(*arguments)
     with jax.core.eval_context():
-        compiling = device.compiling(jitted.lower(*arguments, **static), device.BRISK)
+        compiling = device.compiling(
+            jitted.lower(*arguments), device.HASTY if is_small else device.BRISK
+        )
         return result(compiling)(*arguments)

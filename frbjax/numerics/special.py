@@ -1,6 +1,5 @@
 """Special functions whose gradients stay finite where their values do not."""
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -11,8 +10,22 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 LN10 = math.log(10.0)
-# Each addition must be compiled, so only sums of up to this many terms are written out.
-_SHORT_SUM = 24
+
+LOWEST_LOG = -1e30
+"""Under any logarithm that matters, and finite in float32."""
+
+
+@jax.custom_jvp
+def computed_once(x: Array) -> Array:
+    """A finite `x`, which XLA will store.
+
+    On a CPU it would otherwise work x out anew for each element that it is broadcast to, even
+    behind an `optimization_barrier`. It never repeats a division, so x is divided by 1.
+    """
+    return x / (1 + 0 * x)
+
+
+computed_once.defjvps(lambda tangent, _, x: tangent)
 
 
 def exp10(x: ArrayLike) -> Array:
@@ -37,24 +50,21 @@ quick_log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 @jax.custom_jvp
-def smooth_step(x: Array) -> Array:
-    """It rises from 0 at x = 0 to 1 at x = 1, with no corner."""
-    t = jnp.clip(x, 0, 1)
-    return t * t * (3 - 2 * t)
+def softplus(x: Array) -> Array:
+    """ln(1 + eˣ) to 1e-11, by the series of the inverse hyperbolic tangent.
+
+    XLA does not vectorise the logarithm in float64. This takes a third of that one's time.
+    """
+    small = jnp.exp(-abs(x))
+    s = small / (2 + small)
+    square = s * s
+    series: ArrayLike = 2 / 21
+    for power in range(19, 0, -2):
+        series = series * square + 2 / power
+    return jnp.maximum(x, 0.0) + s * series
 
 
-# Written out, since reverse mode would store an array for each product and each limit. With
-# `maximum` for `where`, XLA would hand a sum of these to a library that runs it op by op.
-smooth_step.defjvps(lambda tangent, _, x: tangent * jnp.where(x * (1 - x) > 0, 6 * x * (1 - x), 0))
-
-
-@jax.custom_jvp
-def quick_sum(x: Array) -> Array:
-    """The sum over the first axis. If that is short, plain additions beat XLA's reduction."""
-    return functools.reduce(jnp.add, jnp.unstack(x)) if len(x) <= _SHORT_SUM else x.sum(axis=0)
-
-
-quick_sum.defjvps(lambda tangent, _, x: tangent.sum(axis=0))
+softplus.defjvps(lambda tangent, value, x: tangent * jnp.exp(x - value))
 
 
 def broken_line(x: ArrayLike, knots: ArrayLike, values: ArrayLike) -> Array:
@@ -109,3 +119,9 @@ def log_weighted_sum(logs: Array, weights: Array) -> Array:
     peak = jax.lax.stop_gradient(jnp.max(logs, axis=-1))
     peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
     return peak + safe_log(jnp.sum(weights * jnp.exp(logs - peak[..., None]), axis=-1))
+
+
+def log_sum(logs: Array, axis: int) -> Array:
+    """ln Σ exp(logs) along an axis; −inf, with a zero gradient, if every term is zero."""
+    peak = jax.lax.stop_gradient(jnp.maximum(jnp.max(logs, axis, keepdims=True), LOWEST_LOG))
+    return peak.squeeze(axis) + safe_log(jnp.sum(jnp.exp(logs - peak), axis))

@@ -25,10 +25,8 @@ from frbjax.parts.fields import (
 _STRATA = 16
 # Tables are filled up to a multiple of so many gains, so that more of them have one shape.
 _SHARED_GAINS = 16
-# A gain that may fall to zero is planned for down to this. For a deeper beam the lattice stretches.
-_LEAST_PLANNED_GAIN = 1e-3
-# In dex. It keeps the density of a beam that has no depth finite.
-_THINNEST = 1e-6
+# A gain that may fall to zero is followed down to this. The sky beyond finds next to nothing.
+_LEAST_PLANNED_GAIN = 1e-4
 
 
 class Beam(Part, table="beam"):
@@ -38,6 +36,8 @@ class Beam(Part, table="beam"):
     """
 
     continuous: ClassVar[bool] = False
+    """Whether its ranges have a width."""
+
     needs_field_of_view: ClassVar[bool] = True
     has_gains: ClassVar[bool] = True
     """Whether a loss is the beam's alone, so that a burst's known gain gives it."""
@@ -46,31 +46,42 @@ class Beam(Part, table="beam"):
         """The sky in deg² that it covers, or None if that needs a field of view and has none."""
         return field_of_view
 
-    def losses(self, count: int) -> tuple[Array, Array]:
-        """A quadrature rule of about `count` losses, with weights that sum to 1."""
+    def ranges(self) -> tuple[Value, Value, Value]:
+        """The loss as a mixture of uniform ranges: their starts and widths in dex, and shares.
+
+        The shares are an array of [layer, range]. A single gain is a range of no width.
+        """
         raise NotImplementedError
 
-    def layers(self, count: int) -> tuple[Array, Array]:
-        """The same with the weights of each layer, as [layer, node]."""
-        losses, weights = self.losses(count)
-        return losses, weights[None]
-
     @property
-    def n_layers(self) -> int:
-        return 1
+    def layer_dms(self) -> tuple[float, ...]:
+        """The total DM at which each layer was measured. A beam of one layer needs none."""
+        return ()
 
     def blend(self, dm: Array) -> Array:
-        """Each layer's weight at a total DM, along a new axis. What they lack of 1 is lost."""
+        """Each layer's weight at a total DM, along a new last axis."""
         return jnp.ones_like(dm)[..., None]
 
     def losses_at(self, dm: Array, count: int) -> tuple[Array, Array]:
-        """The rule for bursts of some total DMs, whose weights lie along a new last axis."""
-        losses, weights = self.layers(count)
-        return losses, jnp.matmul(self.blend(dm), weights, precision="highest")
+        """A quadrature rule of about `count` losses, for bursts of some total DMs.
 
-    def log_density(self, loss: Array) -> Array:
-        """ln of the density of the loss, per dex. Beyond the beam's ends it is the nearest."""
-        return jnp.zeros_like(loss)
+        The weights lie along a new last axis. What they lack of 1 is never found.
+        """
+        starts, widths, shares = map(jnp.asarray, self.ranges())
+        t, dt = gauss_legendre(max(-(-count // len(starts)), 2) if self.continuous else 1)
+        weights = jnp.matmul(self.blend(dm), shares, precision="highest")
+        weights = weights[..., None] * dt.reshape(*(1,) * weights.ndim, -1)
+        losses = starts[:, None] + widths[:, None] * t[None, :]
+        return losses.ravel(), weights.reshape(*dm.shape, -1)
+
+    @property
+    def spread(self) -> Value:
+        """The range in dex over which a Gaussian beam's loss is uniform; 0 for any other beam."""
+        return 0.0
+
+    def log_density(self, loss: np.ndarray) -> np.ndarray:
+        """ln of a table's density of the loss, per dex. A Gaussian beam's is 1/`spread`."""
+        return np.zeros_like(loss)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -79,8 +90,8 @@ class Beam(Part, table="beam"):
 
     def strata(self) -> tuple[Array, Array, Array]:
         """For drawing: the start, width and probability of ranges in which the loss is uniform."""
-        losses, weights = self.losses(1)
-        return losses, jnp.zeros_like(losses), weights
+        starts, widths, shares = map(jnp.asarray, self.ranges())
+        return starts, widths, shares[0]
 
     def for_sharing(self) -> "Beam":
         """Its losses alone, in a form with which other beams can share compiled code."""
@@ -111,12 +122,12 @@ class GaussianBeam(Beam, kind="gaussian"):
     def solid_angle(self, field_of_view: Value) -> Value:
         return None if field_of_view is None else field_of_view * self.depth / math.log10(2)
 
-    def losses(self, count: int) -> tuple[Array, Array]:
-        nodes, weights = gauss_legendre(count)
-        return jnp.asarray(self.depth * nodes), jnp.asarray(weights)
+    def ranges(self) -> tuple[Value, Value, Value]:
+        return np.zeros(1), self.depth * np.ones(1), np.ones((1, 1))
 
-    def log_density(self, loss: Array) -> Array:
-        return jnp.zeros_like(loss) - jnp.log(jnp.maximum(self.depth, _THINNEST))
+    @property
+    def spread(self) -> Value:
+        return self.depth
 
     def strata(self) -> tuple[Array, Array, Array]:
         shares = jnp.full(_STRATA, 1 / _STRATA)
@@ -134,8 +145,8 @@ class GaussianBeam(Beam, kind="gaussian"):
 class NoBeam(Beam, kind="none"):
     """Every burst is seen at full gain."""
 
-    def losses(self, count: int) -> tuple[Array, Array]:
-        return jnp.asarray(np.zeros(1)), jnp.asarray(np.ones(1))
+    def ranges(self) -> tuple[Value, Value, Value]:
+        return np.zeros(1), np.zeros(1), np.ones((1, 1))
 
     @property
     def depth(self) -> Value:
@@ -165,9 +176,9 @@ class TableBeam(Beam, kind="table"):
     def solid_angle(self, field_of_view: Value) -> Value:
         return sum(self.solid_angles)
 
-    def losses(self, count: int) -> tuple[Array, Array]:
+    def ranges(self) -> tuple[Value, Value, Value]:
         losses, weights = self._seen()
-        return jnp.asarray(losses), jnp.asarray(weights)
+        return losses, np.zeros_like(losses), weights[None]
 
     def for_sharing(self) -> Beam:
         losses, weights = self._seen()
@@ -178,10 +189,10 @@ class TableBeam(Beam, kind="table"):
         angles = np.array(self.solid_angles)
         return -np.log10(self.gains)[angles > 0], angles[angles > 0] / angles.sum()
 
-    def log_density(self, loss: Array) -> Array:
+    def log_density(self, loss: np.ndarray) -> np.ndarray:
         """Each solid angle is spread evenly, halfway to its neighbours."""
         edges, densities = self._bins()
-        return jnp.log(densities)[jnp.searchsorted(edges[1:-1], loss, method="compare_all")]
+        return np.log(densities)[np.searchsorted(edges[1:-1], loss)]
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -211,8 +222,8 @@ class _Losses(Beam):
     nodes: Value
     weights: Value
 
-    def losses(self, count: int) -> tuple[Array, Array]:
-        return jnp.asarray(self.nodes), jnp.asarray(self.weights)
+    def ranges(self) -> tuple[Value, Value, Value]:
+        return self.nodes, np.zeros(len(self.nodes)), self.weights[None]
 
     @property
     def depth(self) -> Value:

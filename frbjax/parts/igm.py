@@ -1,21 +1,16 @@
 """The dispersion measure of the intergalactic medium."""
 
-import copy
-import dataclasses
-import itertools
 from typing import Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from frbjax.numerics.tables import Tabulated
-from frbjax.numerics.tree import is_static
 from frbjax.parts.base import Part
 from frbjax.parts.cosmology import Cosmology
-from frbjax.parts.fields import FRACTION, POSITIVE, Value, parameter, possible_range
+from frbjax.parts.fields import FRACTION, POSITIVE, Value, parameter
 
 # Hydrogen and helium, fully ionised, with a quarter of the mass in helium.
 _ELECTRONS_PER_BARYON = 7 / 8
@@ -25,8 +20,6 @@ LOG_DELTA_RANGE = (-25.0, 15.0)
 _NARROWEST = 0.005
 # Nearer than this the cosmic DM is about 0.1 pc cm⁻³, so the shape of its scatter matters little.
 _STEADY_REDSHIFT = 1e-4
-# The logit of the share of a normal distribution that lies one standard deviation under its mean.
-_ONE_SIGMA_LOGIT = -1.668
 
 
 class ScatterDistribution(Protocol):
@@ -54,7 +47,7 @@ class IGM(Part, table="igm"):
     fraction: Value = parameter(default=0.83, within=FRACTION)
 
     _physics = "scatter"
-    _shortcuts = ("distribution", "least_width")
+    _shortcuts = ("distribution",)
 
     def scatter(self, delta: Array, z: Array) -> Array:
         """p(Δ | z), with Δ the cosmic DM over its mean.
@@ -75,41 +68,8 @@ class IGM(Part, table="igm"):
 
     def distribution(self, max_redshift: Value) -> ScatterDistribution:
         """The range and draws of Δ, out to a redshift. By default, from a table."""
-        return _tabulate(self, max_redshift)
-
-    def least_width(self, z: np.ndarray) -> np.ndarray:
-        """The least standard deviation of ln Δ that the parameters allow, for choosing nodes.
-
-        It is taken at the corners of their ranges, and is 0 where that tells nothing.
-        """
-        fields = (x.name for x in dataclasses.fields(self) if not is_static(x))
-        names = [name for name in fields if name != "fraction" and getattr(self, name) is not None]
-        if any(isinstance(getattr(self, name), tuple | Part) for name in names):
-            return np.zeros_like(z)
-        ranges = [set(possible_range(self, name)) for name in names]
-        if not np.isfinite([end for ends in ranges for end in ends]).all():
-            return np.zeros_like(z)
-        least = np.full_like(z, np.inf)
-        for corner in itertools.product(*ranges):
-            # Not through `replace`, since a range's open end is no allowed value.
-            igm = copy.copy(self)
-            vars(igm).update(zip(names, corner, strict=True), fraction=1.0)
-            with jax.ensure_compile_time_eval():
-                least = np.minimum(least, np.nan_to_num(_width(igm, z)))
-        return least
-
-
-def _tabulate(igm: IGM, max_redshift: Value) -> Tabulated:
-    redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
-    return Tabulated.of(igm.scatter, redshifts, LOG_DELTA_RANGE, (0.0, _NARROWEST))
-
-
-@jax.jit
-def _width(igm: IGM, z: Array) -> Array:
-    """On the narrower side of the median."""
-    table = _tabulate(igm, jnp.max(z))
-    low, median, high = (table.log_quantile(k * _ONE_SIGMA_LOGIT, z) for k in (1, 0, -1))
-    return jnp.minimum(median - low, high - median)
+        redshifts = (_STEADY_REDSHIFT, jax.lax.stop_gradient(max_redshift))
+        return Tabulated.of(self.scatter, redshifts, LOG_DELTA_RANGE, (0.0, _NARROWEST))
 
 
 class MeanIGM(IGM, kind="mean"):
@@ -137,10 +97,6 @@ class FeedbackIGM(IGM):
 
     def distribution(self, max_redshift: Value) -> ScatterDistribution:
         return self
-
-    def least_width(self, z: np.ndarray) -> np.ndarray:
-        # Where σ is small enough to matter, it is the width of ln Δ.
-        return possible_range(self, "feedback")[0] / np.sqrt(z)
 
     def log_density_of_log(self, log_delta: Array, z: Array) -> Array:
         raise NotImplementedError

@@ -14,7 +14,7 @@ from frbjax.numerics.tables import TAIL_DEVIATE
 from frbjax.numerics.tree import static
 from frbjax.parts import kinds
 from frbjax.parts.base import require
-from frbjax.parts.fields import POSITIVE, Value, numbers, parameter
+from frbjax.parts.fields import POSITIVE, Value, is_off, numbers, optional_effect, parameter
 from frbjax.parts.host import Host, HostDistribution
 
 # Luo et al. (2018), Table 2: the amplitudes a, centres b and widths c.
@@ -38,8 +38,8 @@ class LogNormalMixture(Host):
     closed form, so it is its own distribution.
     """
 
-    sfr_index: Value = parameter(default=0.0)
-    redshift_index: Value = parameter(default=0.0)
+    sfr_index: Value = optional_effect(default=0.0)
+    redshift_index: Value = optional_effect(default=0.0)
 
     def components(self) -> list[tuple[Any, Any, Any]]:
         """Each log-normal's weight, and the mean and standard deviation of its log10 DM."""
@@ -95,10 +95,14 @@ class LogNormalMixture(Host):
 
     def _log_scale(self, z: Array) -> Array:
         """ln of DM_host(z)/DM_host(0)."""
-        # The floor keeps the gradient finite at z = 0.
-        decline = jnp.exp(5.3 * jnp.log(jnp.maximum(z, 1e-6) / 3.3))
-        log_sfr = jnp.log((1 + z * (0.13 / 0.017)) / (1 + decline))
-        return self.sfr_index * log_sfr + self.redshift_index * jnp.log(1 + z)
+        scale = 0.0 * z
+        if not is_off(self.sfr_index):
+            # The floor keeps the gradient finite at z = 0.
+            decline = jnp.exp(5.3 * jnp.log(jnp.maximum(z, 1e-6) / 3.3))
+            scale += self.sfr_index * jnp.log((1 + z * (0.13 / 0.017)) / (1 + decline))
+        if not is_off(self.redshift_index):
+            scale += self.redshift_index * jnp.log(1 + z)
+        return scale
 
 
 class LogNormalHost(LogNormalMixture, kind="lognormal"):

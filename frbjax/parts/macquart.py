@@ -15,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbjax.numerics.lattice import cubic_weights
+from frbjax.numerics.lattice import cubics_through, look_up_columns
+from frbjax.numerics.special import computed_once
 from frbjax.numerics.tables import TAIL_LOGIT
 from frbjax.parts.igm import FeedbackIGM
 
@@ -88,7 +89,7 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
         return jnp.exp(jax.scipy.ndimage.map_coordinates(table, where, order=1, mode="nearest"))
 
     def _log_sigma(self, z: Array) -> Array:
-        return jnp.clip(jnp.log(self.sigma_at(z)), *_LOG_SIGMAS[[1, -3]].tolist())
+        return jnp.clip(jnp.log(self.feedback) - jnp.log(z) / 2, *_LOG_SIGMAS[[1, -3]].tolist())
 
     def _position(self, z: Array) -> Array:
         """Where σ lies in the tables."""
@@ -97,8 +98,8 @@ class MacquartIGM(FeedbackIGM, kind="macquart"):
     def _coefficients(self, z: Array) -> tuple[Array, ...]:
         """a and b, and the least, median and greatest ln Δ."""
         a, b, log_delta = _tables()
-        # A copy, since JAX remembers the precision in which it first met a NumPy array.
-        table = jnp.asarray(np.column_stack([a, b, log_delta[:, [0, len(_LOGITS) // 2, -1]]]))
-        cell, weights = cubic_weights(self._position(z))
-        rows = table[cell[..., None] + np.arange(-1, 3).reshape(*(1,) * cell.ndim, 4)]
-        return tuple(jnp.moveaxis(jnp.sum(weights[..., None] * rows, axis=-2), -1, 0))
+        # New arrays, since JAX remembers the precision in which it first met one of NumPy's.
+        columns = np.column_stack([a, b, log_delta[:, [0, len(_LOGITS) // 2, -1]]])
+        # Flat, so that calls whose redshifts differ only in shape share one look-up.
+        found = look_up_columns(cubics_through(columns, np), self._position(z.ravel()))
+        return tuple(computed_once(each).reshape(z.shape) for each in found)

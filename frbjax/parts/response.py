@@ -9,7 +9,6 @@ from jax import Array
 
 from frbjax.errors import InputError
 from frbjax.limits import MOST_RESPONSE_DEX, MOST_RESPONSE_DMS, MOST_RESPONSE_FLUENCES
-from frbjax.numerics.quadrature import gauss_legendre
 from frbjax.numerics.special import broken_line
 from frbjax.numerics.tree import static
 from frbjax.parts.beam import Beam
@@ -40,6 +39,7 @@ class Response(Beam, table="response", kind=PLAIN):
     dms: tuple[float, ...] = static(default=())
     found: tuple[tuple[float, ...], ...] = static(default=())
 
+    continuous: ClassVar[bool] = True
     has_gains: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -71,34 +71,26 @@ class Response(Beam, table="response", kind=PLAIN):
         """Of the brightest bursts, at each total DM."""
         return np.interp(np.log(dm), np.log(self.dms), np.array(self.found)[:, -1])
 
-    def layers(self, count: int) -> tuple[Array, Array]:
-        losses, weights = [], []
-        for start, width, masses in zip(*self._ranges(math.inf), strict=True):
-            t, dt = gauss_legendre(max(math.ceil(count * width / self.depth), 2))
-            losses.append(start + width * t)
-            weights.append(masses[:, None] * dt)
-        shares = np.hstack(weights)
-        # A DM at which nothing is found has no weight in `blend`, but must still be a density.
-        shares = np.where(shares.any(axis=1, keepdims=True), shares, shares.sum(axis=0))
-        return jnp.asarray(np.hstack(losses)), jnp.asarray(shares / shares.sum(1, keepdims=True))
+    def ranges(self) -> tuple[Value, Value, Value]:
+        starts, widths, masses = self._ranges(math.inf)
+        return starts, widths, masses.T
 
     @property
-    def n_layers(self) -> int:
-        return len(self.dms)
+    def layer_dms(self) -> tuple[float, ...]:
+        return self.dms
 
     def blend(self, dm: Array) -> Array:
-        rows, highest = np.arange(len(self.dms), dtype=float), np.array(self.found)[:, -1]
+        rows = np.arange(len(self.dms), dtype=float)
         place = broken_line(jnp.log(jnp.maximum(dm, self.dms[0])), np.log(self.dms), rows)
-        rows, highest = (x.reshape(*(1,) * dm.ndim, -1) for x in (rows, highest))
-        return jnp.maximum(1 - abs(place[..., None] - rows), 0.0) * highest
+        return jnp.maximum(1 - abs(place[..., None] - rows.reshape(*(1,) * dm.ndim, -1)), 0.0)
 
     def strata(self) -> tuple[Array, Array, Array]:
         start, width, masses = self._ranges(_STRATUM)
         return jnp.asarray(start), jnp.asarray(width), jnp.asarray(masses.max(axis=1))
 
     def share_of_stratum(self, stratum: Array, dm: Array) -> Value:
-        masses, highest = self._ranges(_STRATUM)[2], np.array(self.found)[:, -1]
-        shares = masses / masses.max(axis=1, keepdims=True) / np.where(highest > 0, highest, 1)
+        masses = self._ranges(_STRATUM)[2]
+        shares = masses / masses.max(axis=1, keepdims=True)
         return jnp.sum(self.blend(dm) * jnp.asarray(shares)[stratum], axis=-1)
 
     def _rising(self) -> tuple[np.ndarray, np.ndarray]:

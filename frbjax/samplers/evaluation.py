@@ -65,22 +65,15 @@ class Evaluator:
 
     def pointwise(self, points: np.ndarray) -> np.ndarray:
         """Each term of ln L, as [point, term]."""
+        count = self._likelihood.n_terms
         if self._likelihood.costly:
-            return np.array([terms for _, terms in self._recalled(points)])
-        return self._map(_terms, points)[0]
+            return np.array([terms for _, terms in self._recalled(points)])[:, :count]
+        return self._map(_terms, points)[0][:, :count]
 
     def gradients(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ln L, and its gradient."""
         values, gradients = self._map(_gradients, points)
         return values.astype(float), gradients.astype(float)
-
-    def prepared_at(self, point: np.ndarray) -> LogLikelihood:
-        """The likelihood, with the work that makes it costly done at this point."""
-        if not self._likelihood.costly:
-            return jax.tree.unflatten(self._structure, self._leaves)
-        batch = np.tile(point.astype(self._dtype), (self.batch, 1))
-        prepared = self._function(_everything).result()(self._leaves, batch)[2]
-        return prepared if self.batch == 1 else jax.tree.map(lambda x: x[0], prepared)
 
     def _recalled(self, points: np.ndarray) -> list[tuple[Any, np.ndarray]]:
         keys = [point.tobytes() for point in np.asarray(points, float)]
@@ -102,7 +95,7 @@ class Evaluator:
         batches = np.split(padded.astype(self._dtype), len(padded) // size)
 
         def run(batch: np.ndarray) -> list[np.ndarray]:
-            return [np.asarray(each) for each in compiled(self._leaves, batch)[:2]]
+            return [np.asarray(each) for each in compiled(self._leaves, batch)]
 
         # Processes that share a likelihood must make their calls in one order.
         results = list((map if self._likelihood.is_split else device.on_every_core)(run, batches))
@@ -122,13 +115,11 @@ class Evaluator:
 
 def batch_size(likelihood: LogLikelihood) -> int:
     """How many points to evaluate at a time."""
-    room = device.batch_bytes()
-    if room is None:
+    if device.on_cpu():
         most = 1 if likelihood.costly else min(_MOST_POINTS, _MOST_VALUES // likelihood.n_terms)
     else:
         most = _MOST_ACCELERATED_COSTLY if likelihood.costly else _MOST_ACCELERATED
-        most = min(most, room // likelihood.bytes_per_point)
-    return 1 << (max(1, most).bit_length() - 1)
+    return 1 << (device.points_within_memory(likelihood.bytes_per_point, most).bit_length() - 1)
 
 
 def from_unit(target: Target, unit: np.ndarray) -> np.ndarray:
@@ -154,8 +145,7 @@ def _over(points: jax.Array, function: Callable[[jax.Array], tuple]) -> tuple:
     """`vmap`, but for one point, which would be traced twice for nothing."""
     if len(points) > 1:
         return jax.vmap(function)(points)
-    first, second, *rest = function(points[0])
-    return first[None], second[None], *rest
+    return tuple(each[None] for each in function(points[0]))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -171,12 +161,7 @@ def _terms(structure: Any, leaves: list, points: jax.Array) -> tuple:
 @functools.partial(jax.jit, static_argnums=0)
 def _everything(structure: Any, leaves: list, points: jax.Array) -> tuple:
     """A costly likelihood compiles slowly, so one function serves for all but the gradient."""
-
-    def at(point: jax.Array) -> tuple:
-        prepared = jax.tree.unflatten(structure, leaves).prepared_at(point)
-        return *prepared.with_terms(point), prepared
-
-    return _over(points, at)
+    return _over(points, jax.tree.unflatten(structure, leaves).with_terms)
 
 
 @functools.partial(jax.jit, static_argnums=0)

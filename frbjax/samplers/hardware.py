@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import jax
 
 from frbjax.errors import InputError, suggest
+from frbjax.numerics.device import explaining_out_of_memory
 
 PRECISIONS = ("float64", "float32")
 DEVICES = ("cpu", "gpu")
@@ -20,6 +21,7 @@ def hardware(device: str | None, precision: str) -> Iterator[None]:
         stack.enter_context(jax.enable_x64(precision == "float64"))
         if device is not None:
             stack.enter_context(jax.default_device(local_devices(device)[0]))
+        stack.enter_context(explaining_out_of_memory())
         yield
 
 

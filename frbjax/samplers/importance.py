@@ -101,7 +101,6 @@ class _Estimate(NamedTuple):
 
 def sample(problem: Problem, progress: Progress, *, ess: int) -> Run:
     """The evidence, and draws resampled to equal weight, once they are worth `ess`."""
-    progress("Finding the peaks", 0, None)
     peaks, density = problem.landscape.peaks, problem.unbounded
     rng, size = np.random.default_rng(problem.seed), density.dimensions
     mixture = start = Mixture(

@@ -1,6 +1,7 @@
 """Running several NUTS or HMC chains, and judging them."""
 
 import contextlib
+import math
 import operator
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ import jax
 import numpy as np
 
 from frbjax.numerics import device
+from frbjax.numerics.arrays import joined, padded, rows
 from frbjax.numerics.batching import stack_trees
 from frbjax.progress import Progress
 from frbjax.samplers import hamiltonian, starting
@@ -32,7 +34,6 @@ def sample(
     problem: Problem, progress: Progress, *, method: str, draws: int, warmup: int, chains: int
 ) -> Run:
     """Run `chains` chains of `method`."""
-    progress("Finding the peaks", 0, None)
     starts = starting.starts(problem, chains)
     progress("Compiling", 0, None)
     states = [hamiltonian.start(*each, problem.seed, i) for i, each in enumerate(starts)]
@@ -132,7 +133,14 @@ def _stepper(
         return jax.device_get(function(target, chain, first, count, window, method=method))
 
     def batched(chains: list[Chain], first: int, count: int) -> tuple[list[Chain], Draw]:
-        whole, record = run(hamiltonian.advance_together, stack_trees(chains), first, count)
+        size = device.points_within_memory(target.likelihood.bytes_per_point, len(chains))
+        # The last batch is filled with copies, so that all share one compilation.
+        filled = padded(stack_trees(chains), size * math.ceil(len(chains) / size))
+        batches = [
+            run(hamiltonian.advance_together, rows(filled, slice(at, at + size)), first, count)
+            for at in range(0, len(chains), size)
+        ]
+        whole, record = rows(joined(batches), slice(len(chains)))
         return [jax.tree.map(operator.itemgetter(i), whole) for i in range(len(chains))], record
 
     if not device.on_cpu():

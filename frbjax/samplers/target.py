@@ -11,6 +11,8 @@ from jax.scipy.special import ndtr
 from jax.scipy.stats import norm
 from scipy.special import ndtri
 
+from frbjax.numerics import device
+from frbjax.numerics.batching import map_in_batches
 from frbjax.parts.priors import support
 from frbjax.samplers.priors import to_distribution
 
@@ -44,11 +46,8 @@ class LogLikelihood(Protocol):
 
     def __call__(self, point: jax.Array) -> jax.Array: ...
 
-    def prepared_at(self, point: jax.Array) -> "LogLikelihood":
-        """The same, with the work that makes it costly done at this point."""
-
     def with_terms(self, point: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """ln L, and each datum's term."""
+        """ln L, and each datum's term. Zeros may follow those `n_terms`."""
 
 
 @jax.tree_util.register_dataclass
@@ -108,7 +107,7 @@ class Target:
 
     def floored_log_like(self, unit: jax.Array) -> jax.Array:
         """ln L in the unit cube, with a floor and a slight tilt: a plateau would inflate ln Z."""
-        log_like = self.log_like(self.from_unit(unit))
+        log_like = _log_like_in_batches(self.likelihood, self.from_unit(unit))
         rounding = jnp.finfo(log_like.dtype).eps * (1 + abs(log_like))
         tilt = jnp.minimum(_TILT_ROUNDINGS * rounding, _MOST_TILT) * (unit.mean() - 0.5)
         return jnp.where(log_like > _FLOOR, log_like + tilt, _FLOOR * (1 + unit.sum()))
@@ -144,3 +143,19 @@ class Target:
             elif below or above:
                 positions[:, i] = np.log(np.maximum(x - low if below else high - x, 1e-300))
         return positions
+
+
+@jax.custom_batching.custom_vmap
+def _log_like_in_batches(likelihood: LogLikelihood, point: jax.Array) -> jax.Array:
+    """ln L. The nested samplers map it over all live points, which might not fit in memory."""
+    return likelihood(point)
+
+
+@_log_like_in_batches.def_vmap
+def _within_memory(
+    count: int, is_batched: Any, likelihood: LogLikelihood, points: jax.Array
+) -> tuple[jax.Array, bool]:
+    if any(jax.tree.leaves(is_batched[0])):
+        raise NotImplementedError("Only the point can be mapped over.")
+    batch = device.points_within_memory(likelihood.bytes_per_point, count)
+    return map_in_batches(likelihood.__call__, points, batch), True

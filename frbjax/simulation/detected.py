@@ -73,7 +73,7 @@ def propose(key: Array, survey: OneSurvey, count: int) -> Proposals:
     """`count` proposals. Without modelled widths, F₁ is the threshold."""
     whole, luminosity = survey.forward(), survey.model.luminosity
     # Scattering times are drawn for themselves. Like a DM, they can only raise a threshold.
-    scattered, (beam,) = whole.selection.observable, whole.selection.beams
+    scattered, beam = whole.selection.observable, whole.selection.beam
     selection = whole.selection._replace(observable=scattered.unscattered())
     forward, scatters = whole._replace(selection=selection), survey.model.galaxy.scatters
     foreground, keys = selection.telescope.foreground, jax.random.split(key, 6)
@@ -147,7 +147,7 @@ def _log_redshift_edges(forward: ForwardModel, log10_l0: Value) -> Array:
     z_max = forward.dispersion.max_redshift
     smeared = forward.selection.smeared(1e3)
     extremes = forward.log10_least_luminosity(jnp.array([-3.0, 3.0]), _LOCAL_Z * z_max, smeared)
-    drop = jnp.max(extremes) + forward.selection.beams[0].depth - log10_l0
+    drop = jnp.max(extremes) + forward.selection.beam.depth - log10_l0
     span = jnp.log(exp10((jnp.maximum(drop, 0.0) + _NEAREST_DEX) / 2) / _LOCAL_Z)
     return jnp.log(z_max) - span * np.linspace(1, 0, _Z_CELLS + 1)
 

@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from frbjax.factors.forward import ForwardModel, OneSurvey
-from frbjax.factors.found import log_found, log_mu
 from frbjax.factors.repetition import Repetition
 from frbjax.numerics.special import LN10
+from frbjax.simulation.found import log_found, log_mu
 
 # Steps of under 1% in R, across ten decades.
 _RATE_CELLS = 4096

@@ -19,11 +19,11 @@ from frbjax.factors.measurement import (
 )
 from frbjax.factors.surveys import ordered_surveys, survey_order
 from frbjax.inference.result import Result
+from frbjax.likelihood.plane import detections
 from frbjax.parts import Model
 from frbjax.progress import Progress, silent
 from frbjax.results.record import model_of
 from frbjax.simulation.detected import draw_detected
-from frbjax.simulation.plane import detections
 from frbjax.studies.count_check import CountCheck, check_counts
 from frbjax.studies.relation_check import RelationCheck
 

@@ -8,6 +8,7 @@ from frbjax.catalogue.catalogue import Catalogue
 from frbjax.catalogue.known_surveys import KNOWN_SURVEYS
 from frbjax.errors import listing
 from frbjax.factors.observable import observable_of
+from frbjax.factors.survey_numbers import is_fixed
 from frbjax.factors.surveys import complete_model, needs_frequency, ordered_surveys, survey_indices
 from frbjax.parts import Model, Survey
 from frbjax.parts.survey import match_surveys
@@ -39,7 +40,9 @@ def has_unknown_selection(bursts: Catalogue, model: Model) -> np.ndarray:
 
 def is_after_flys_eye(bursts: Catalogue, model: Model) -> np.ndarray:
     """The bursts of survey "ASKAP", the fly's-eye search, whose names date them after its end."""
-    is_flys_eye = np.array([x == KNOWN_SURVEYS["ASKAP"] for x in ordered_surveys(model)])
+    is_flys_eye = np.array(
+        [is_fixed(x) and x == KNOWN_SURVEYS["ASKAP"] for x in ordered_surveys(model)]
+    )
     rows = is_flys_eye[survey_indices(bursts, model)]
     rows[rows] = [bool(_AFTER_THE_FLYS_EYE.fullmatch(x)) for x in bursts["name"][rows].tolist()]
     return rows

@@ -1,4 +1,8 @@
-"""B_found on any sight line, by plain quadrature: for mocks, figures and one burst's redshift."""
+"""B_found on any sight line, by plain quadrature.
+
+The likelihood finds the same by its own tables. The simulator does without them, so that mocks
+of repeaters test those tables.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -6,6 +10,7 @@ from jax.scipy.special import logsumexp
 
 from frbjax.factors.forward import ForwardModel
 from frbjax.factors.survival import Survival, log_integral_above
+from frbjax.numerics.quadrature import gauss_hermite
 from frbjax.parts import LuminosityFunction, Model
 
 # Each leaves it right to 0.1%, unless an edge of φ cuts through widths that no beam smooths.
@@ -19,8 +24,8 @@ def log_found(
 
     `z` and `total_dm` are of one rank, and broadcast.
     """
-    selection, (beam,) = forward.selection, forward.selection.beams
-    deviates, shares = selection.observable.widths(_WIDTH_NODES)
+    selection, beam = forward.selection, forward.selection.beam
+    deviates, shares = gauss_hermite(_WIDTH_NODES if selection.observable.varies_in_width else 1)
     deviates, shares = (x.reshape(*(1,) * z.ndim, -1) for x in (deviates, shares))
     z, smeared = z[..., None], selection.smeared(total_dm)[..., None]
     least = selection.log10_searched_widening(deviates, z, smeared)

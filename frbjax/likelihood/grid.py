@@ -1,0 +1,383 @@
+"""The grid: many unlocalised bursts are interpolated among a few made-up ones, called anchors.
+
+A term is smooth in its burst's DM_E and brightness, and in one more quantity at most. So a survey
+with many bursts gets sight lines on a grid of DMs, with anchors on each at a grid of brightnesses.
+Those are ordinary terms of the sum. ln of a burst's term is then a cubic through the logs of its
+neighbours. An error or an uncertain foreground only adds terms, and each is read in the same way.
+
+| The survey | The third axis |
+|---|---|
+| Smears bursts by their total DM | The Galactic DM, unless all of its bursts have one |
+| Has a `response` | The response's own DMs. A burst has a term at each of the two nearest |
+| Has a `dm_sensitivity` | None: a burst's factor shifts its brightness |
+| Measures a flux or fluence under a law of widths | The width |
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbjax.factors.convention import convention_of
+from frbjax.factors.dispersion import DM_PER_REDSHIFT
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import is_drift_scan, ordered_surveys
+from frbjax.likelihood.burst_terms import Cases
+from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.survey_terms import depends_on_dm
+from frbjax.likelihood.terms import (
+    BRIGHTER,
+    FAINTER,
+    NO_THRESHOLD,
+    DMKind,
+    Integrals,
+    SightLines,
+    Terms,
+    together,
+)
+from frbjax.numerics.arrays import bucket, joined, pick, rows
+from frbjax.numerics.lattice import lagrange_weights
+from frbjax.parts import Model, Survey
+from frbjax.parts.fields import known_or, possible_range
+
+# In pc cm⁻³: the first DM_E, and the one above which the steps in ln DM_E become the finer.
+_LEAST_DM, _USUAL_DM = 2.0, 30.0
+
+# The steps: in ln DM_E, under and above that; in dex of brightness, with scatter and without; and
+# in the third axis.
+_DM_STEPS, _BRIGHTNESS_STEPS, _THIRD_STEP = (0.5, 0.22), (0.15, 0.06), 0.35
+
+# With no scatter, a burst's luminosity piles up where log10 of it grows by this much for each dex
+# of DM. Anchors then lie on lines of equal luminosity, along which the edges of φ do too.
+_SHEAR = 2.15
+
+# This share of a survey's bursts, at either extreme of luminosity, may keep its own sight lines.
+_EXTREME_SHARE = 0.01
+
+# A grid must be so many times cheaper than its bursts, and is never under so many terms.
+_LEAST_SAVING, _LEAST_COST = 1.5, 100
+
+
+class Planes(NamedTuple):
+    """One row for each set of anchors that differ only along the axes.
+
+    Attributes:
+        first: The first anchor's place among the terms. Brightness then runs fastest, DM slowest.
+        dms: How many nodes the axis of DM has; and so too `thirds` and `brightnesses`.
+        third_start: The third axis' first node.
+    """
+
+    first: Any
+    dms: Any
+    thirds: Any
+    brightnesses: Any
+    third_start: Any
+
+
+class Served(NamedTuple):
+    """For each term that is read from the grid: its plane, its row of a response, and its shift."""
+
+    plane: Any
+    layer: Any
+    log10_shift: Any
+
+
+class Axes(NamedTuple):
+    """What all planes share. `has_third` says whether any is interpolated along a third axis."""
+
+    step: float
+    log10_step: float
+    shear: float
+    is_by_width: bool
+    has_third: bool
+
+    def dm_position(self, dm: Any, xp: Any = jnp) -> Any:
+        """Where a DM_E lies along its axis, in nodes."""
+        coarse = xp.log(dm / _LEAST_DM) / _DM_STEPS[0]
+        return (
+            coarse + xp.log((dm + _USUAL_DM) / (_LEAST_DM + _USUAL_DM)) / _DM_STEPS[1]
+        ) / self.step
+
+    def third_position(self, disc: Any, log10_width: Any, xp: Any = jnp) -> Any:
+        """Where a Galactic DM or a width lies along the third axis, in nodes."""
+        value = 2 * log10_width if self.is_by_width else xp.log(xp.maximum(disc / 300 + 1, 0.1))
+        return value / (_THIRD_STEP * self.step)
+
+    def sheared(self, log10_brightness: Any, dm: Any, xp: Any = jnp) -> Any:
+        """The coordinate along the axis of brightness, in dex."""
+        return log10_brightness + self.shear * xp.log10(dm) if self.shear else log10_brightness
+
+
+class Grid(NamedTuple):
+    """The anchors, and for each of a catalogue's cases its plane, or −1 if it has none."""
+
+    anchors: Integrals
+    planes: Planes
+    axes: Axes
+    plane_of: np.ndarray
+
+    @classmethod
+    def of(cls, cases: Cases, model: Model, sizes: Sizes, line_cost: float) -> "Grid | None":
+        """None if it would save nothing. `line_cost` is a sight line's, in units of a term's."""
+        observable, lines = observable_of(model), cases.integrals.lines
+        axes = Axes(
+            step=sizes.grid_step,
+            log10_step=_BRIGHTNESS_STEPS[not model.igm.scatters] * sizes.grid_step,
+            shear=0.0 if model.igm.scatters else _SHEAR,
+            is_by_width=not observable.is_relative,
+            has_third=False,
+        )
+        is_eligible, surveys = _is_eligible(cases, model), ordered_surveys(model)
+        costs = cases.line_counts * (line_cost + cases.brightnesses)
+        is_unlocalised = lines.redshift == 0
+        parts: list[Integrals] = []
+        planes: list[tuple[Any, ...]] = []
+        plane_of = np.full(len(costs), -1, np.int32)
+        for index in np.flatnonzero(np.bincount(lines.survey, costs * is_eligible) > _LEAST_COST):
+            members = np.flatnonzero(is_eligible & (lines.survey == index))
+            sheet = _Sheet.of(rows(cases.integrals, members), surveys[index], model, axes)
+            commonest, *others = sheet.planes()
+            # The grid is less exact than the bursts' own sight lines, so it must save a good deal.
+            # That is judged by numbers which like catalogues share.
+            cost = len(sheet.lines.survey) * line_cost + len(commonest.terms.line)
+            if _LEAST_SAVING * cost >= costs[is_unlocalised & (lines.survey == index)].sum():
+                continue
+            found = [commonest]
+            found += [x for x in others if len(x.terms.line) < 4 * costs[members[x.served]].sum()]
+            first = sum(len(part.owner) for part in parts)
+            for plane in found:
+                plane_of[members[plane.served]] = len(planes)
+                dms, thirds = sheet.shape
+                planes.append((first, dms, thirds, plane.brightnesses, sheet.third_start))
+                first += len(plane.terms.line)
+            terms = joined([plane.terms for plane in found])
+            parts.append(Integrals(sheet.lines, terms, np.full(len(terms.line), -1)))
+            axes = axes._replace(has_third=axes.has_third or sheet.third_start is not None)
+        if not parts:
+            return None
+        *counts, starts = zip(*planes, strict=True)
+        table = Planes._make([*np.array(counts, np.int32), np.array(starts, float)])
+        return cls(together(parts), table, axes, plane_of)
+
+
+def served_terms(integrals: Integrals, plane: np.ndarray, model: Model) -> tuple[Integrals, Served]:
+    """What a measured selection does to terms that are read from the grid, at their total DMs."""
+    surveys, terms = ordered_surveys(model), integrals.terms
+    place, shift = np.zeros((2, len(plane)))
+    for index in np.unique(terms.survey):
+        own = terms.survey == index
+        total = integrals.lines.total[terms.line[own]]
+        shift[own] = _log10_shift(surveys[index], total)
+        if response := surveys[index].response:
+            place[own] = np.interp(np.log(total), np.log(response.dms), range(len(response.dms)))
+    integrals, row, side = integrals.with_terms_repeated(1 + (place % 1 > 0))
+    layer = place[row].astype(np.int32) + side.astype(np.int32)
+    log_weight = integrals.terms.log_weight + np.log(1 - abs(place[row] - layer))
+    integrals = integrals._replace(terms=integrals.terms._replace(log_weight=log_weight))
+    return integrals, Served(plane[row], layer, shift[row])
+
+
+class Stencils(NamedTuple):
+    """For each term that is read from the grid: its first neighbour, and its place among the rest.
+
+    Attributes:
+        strides: Between neighbours along each axis, as [axis, term].
+        places: In nodes from the second neighbour along each axis.
+    """
+
+    first: Array
+    strides: Array
+    places: Array
+
+    @classmethod
+    def of(
+        cls, axes: Axes, planes: Planes, served: Served, dm: Array, third: Array, above: Array
+    ) -> "Stencils":
+        """From each term's DM_E, its `third_position`, and its brightness over its first anchor's."""
+        plane = Planes(*(pick(column, served.plane) for column in planes))
+        above = axes.sheared(above + served.log10_shift, dm / _LEAST_DM) / axes.log10_step
+        positions, counts = [above, axes.dm_position(dm)], [plane.brightnesses, plane.dms]
+        strides = [jnp.ones_like(plane.first), plane.brightnesses * plane.thirds]
+        if axes.has_third:
+            is_smooth = ~jnp.isnan(plane.third_start)
+            positions.append(jnp.where(is_smooth, third - jnp.nan_to_num(plane.third_start), 0.0))
+            counts.append(jnp.where(is_smooth, plane.thirds, 4))
+            strides.append(jnp.where(is_smooth, plane.brightnesses, 0))
+        position, count, stride = map(jnp.stack, (positions, counts, strides))
+        cell = jnp.clip(jnp.floor(position).astype(jnp.int32), 1, count - 3)
+        first = plane.first + served.layer * plane.brightnesses + jnp.sum((cell - 1) * stride, 0)
+        return cls(first.astype(jnp.int32), stride, jnp.clip(position - cell, -1.5, 2.5))
+
+    def interpolate(self, logs: Array) -> Array:
+        """ln of each term, from ln of the anchors.
+
+        Where an edge of φ leaves some neighbour zero, the nearest neighbour stands for the term.
+        """
+        index, weight = self.first[None], jnp.ones_like(self.places[:1])
+        for stride, place in zip(self.strides, self.places, strict=True):
+            index = jnp.concatenate([index + k * stride[None] for k in range(4)])
+            weight = jnp.concatenate([weight * each[None] for each in lagrange_weights(place)])
+        near = pick(logs, index)
+        cubic = jnp.sum(weight * jnp.where(near > -jnp.inf, near, 0.0), axis=0)
+        steps = jnp.clip(jnp.round(self.places + 1), 0, 3).astype(jnp.int32)
+        nearest = pick(logs, self.first + jnp.sum(steps * self.strides, axis=0, dtype=jnp.int32))
+        return jnp.where(jnp.min(near, axis=0) > -jnp.inf, cubic, nearest)
+
+
+class _Plane(NamedTuple):
+    """Its anchors, how many lie on each sight line, and which of a sheet's cases it serves."""
+
+    terms: Terms
+    brightnesses: int
+    served: np.ndarray
+
+
+class _Sheet(NamedTuple):
+    """The sight lines that the planes of one survey share.
+
+    Attributes:
+        shape: The nodes in DM and along the third axis.
+        third_start: The position of the first on that axis, or None if it is not interpolated.
+        low: For each case, the least coordinate of brightness of its terms; and `high` the greatest.
+        shifts: What a `dm_sensitivity` adds to those, of which the axis allows for `usual_shift`.
+    """
+
+    cases: Integrals
+    lines: SightLines
+    shape: tuple[int, int]
+    third_start: float | None
+    low: np.ndarray
+    high: np.ndarray
+    shifts: np.ndarray
+    usual_shift: float
+    axes: Axes
+
+    @classmethod
+    def of(cls, cases: Integrals, survey: Survey, model: Model, axes: Axes) -> "_Sheet":
+        lines, terms = cases.lines, cases.terms
+        # No foreground can leave more than the whole DM, nor less than the least burst has.
+        most_dm = lines.excess + (lines.disc if model.galaxy.scatters else 0)
+        halo = min(possible_range(model.galaxy, "halo")[1], lines.excess.min())
+        least_dm = np.maximum(lines.excess - halo, 1) / (2 if model.galaxy.scatters else 1)
+        count = _whole_axis(axes.dm_position(max(most_dm.max(), _greatest_dm(model)), np))
+        trials = np.geomspace(_LEAST_DM, 1e6, 200_001)
+        dms = np.interp(np.arange(count), axes.dm_position(trials, np), trials)
+
+        third, start = _third_axis(lines, survey, model, axes)
+        size = len(next(iter(third.values())))
+        own = SightLines.of(
+            np.full(count * size, lines.survey[0]),
+            kind=DMKind.GIVEN,
+            excess=np.repeat(dms, size),
+            **{name: np.tile(values, count) for name, values in third.items()},
+        )
+        brightness, shifts = terms.log10_brightness, _log10_shift(survey, lines.total)
+        # A burst at a DM where the survey is half as sensitive still lies on the grid.
+        usual_shift = 0.3 if survey.dm_sensitivity else 0.0
+        # A burst may lie a little under its threshold, which then raises its true brightness.
+        raised = BRIGHTER * terms.error + 0.2 * ((terms.error > 0) | terms.is_limit)
+        low = axes.sheared(brightness - FAINTER * terms.error, least_dm, np)
+        high = axes.sheared(brightness + raised, most_dm, np)
+        return cls(cases, own, (count, size), start, low, high, shifts, usual_shift, axes)
+
+    def planes(self) -> list[_Plane]:
+        """One for each kind of term, the commonest first, without the brightest few cases."""
+        terms, lines, step = self.cases.terms, self.lines, self.axes.log10_step
+        flags = ("by_survey", "snr_by_survey", "is_limit", "has_gain")
+        kinds = sum(getattr(terms, name) << bit for bit, name in enumerate(flags))
+        planes = []
+        distinct, counts = np.unique(kinds, return_counts=True)
+        for kind in distinct[np.argsort(-counts, kind="stable")]:
+            members = np.flatnonzero(kinds == kind)
+            first = math.floor(self.low[members].min() / step)
+            # Among Euclidean counts, three bursts lie further than this above their thresholds.
+            reach = math.log10(max(len(kinds) / 3, 4)) / 1.5
+            margins = (terms.log10_brightness - terms.log10_threshold)[members]
+            reach = np.clip(reach, margins.min(), margins.max())
+            top = np.quantile(self.high[members] - margins, 1 - _EXTREME_SHARE) + reach
+            top += self.usual_shift
+            count = _whole_axis(top / step - first)
+            line = np.repeat(np.arange(len(lines.survey)), count)
+            coordinate = np.tile(step * (first + np.arange(count)), len(lines.survey))
+            anchors = Terms.of(
+                lines.survey[line],
+                line=line,
+                log10_brightness=coordinate - self.axes.sheared(0.0, lines.excess[line], np),
+                log10_threshold=NO_THRESHOLD,
+                **{name: getattr(terms, name)[members[0]] for name in flags},
+            )
+            served = members[(self.high + self.shifts)[members] <= step * (first + count - 1)]
+            planes.append(_Plane(anchors, count, served))
+        return planes
+
+
+def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
+    """Which cases are smooth enough for a grid."""
+    lines, terms, _ = cases.integrals
+    surveys = ordered_surveys(model)
+    # h has edges in redshift, and a greatest width has one in DM.
+    is_rough = [is_drift_scan(model, x) or x.max_width is not None for x in surveys]
+    needs_total = np.array([depends_on_dm(survey, model) for survey in surveys])
+    is_eligible = (lines.redshift == 0) & (lines.redshift_error == 0) & model.has_population
+    is_eligible &= ~np.array(is_rough)[lines.survey] & (
+        (lines.total > 0) | ~needs_total[lines.survey]
+    )
+    is_eligible &= lines.excess < _greatest_dm(model)
+    dm = lines.excess - known_or(model.galaxy.halo, 0.0)
+    is_eligible &= (dm > 2 * _LEAST_DM) | model.galaxy.scatters
+    if model.igm.scatters or not is_eligible.any():
+        return is_eligible
+
+    # With no scatter, the least luminous bursts set a wall on L0, and DM_E must stay well over 0.
+    least = known_or(convention_of(model).least_local_dm(), 50.0)
+    is_eligible &= (lines.kind != DMKind.NEAR_FOREGROUND) & (dm > 2 * least + 20)
+    luminosity = terms.log10_brightness + _SHEAR * np.log10(np.maximum(dm, 1.0))
+    return is_eligible & (luminosity > np.quantile(luminosity, _EXTREME_SHARE))
+
+
+def _greatest_dm(model: Model) -> float:
+    """Beyond this, the population's end cuts through p(DM | z) too sharply for a grid."""
+    return 0.75 * DM_PER_REDSHIFT * known_or(model.redshift.max, 4.0)
+
+
+def _third_axis(
+    lines: SightLines, survey: Survey, model: Model, axes: Axes
+) -> tuple[dict[str, Any], float | None]:
+    """The column that varies along a survey's third axis; and its first position, if it is smooth."""
+    observable = observable_of(model)
+    if survey.response is not None:
+        return {"total": survey.response.dms}, None
+    if survey.dm_sensitivity is not None:
+        return {"total": [max(_best_sensitivity(survey)[0], 1e-3)]}, None
+    if axes.is_by_width and observable.has_width_law:
+        name, values, trials = "log10_width", lines.log10_width, np.linspace(-9, 9, 3)
+    elif observable.smears(survey):
+        name, values, trials = "disc", lines.disc, np.geomspace(30, 1e6, 100_001) - 300
+        values = np.append(2 * values + 100, -50) if model.galaxy.scatters else values
+    else:
+        return {"disc": [0.0]}, None
+    if np.ptp(values) < 1e-6:
+        return {name: values[:1]}, None
+    first, last = (axes.third_position(x, x, np) for x in (values.min(), values.max()))
+    nodes = first + np.arange(max(math.ceil(last - first) + 1, 4))
+    return {name: np.interp(nodes, axes.third_position(trials, trials, np), trials)}, first
+
+
+def _best_sensitivity(survey: Survey) -> tuple[float, ...]:
+    """The pair of a `dm_sensitivity` with the greatest factor."""
+    return max(survey.dm_sensitivity or (), key=lambda pair: pair[1])
+
+
+def _log10_shift(survey: Survey, total_dm: np.ndarray) -> np.ndarray:
+    """How much brighter a burst must be at its DM than at that of the survey's best sensitivity."""
+    if survey.dm_sensitivity is None:
+        return np.zeros_like(total_dm)
+    factor = np.interp(total_dm, *np.transpose(survey.dm_sensitivity))
+    return np.log10(_best_sensitivity(survey)[1] / np.maximum(factor, 1e-6))
+
+
+def _whole_axis(last_position: float) -> int:
+    """How many nodes reach a position, rounded up so that like catalogues have as many."""
+    return bucket(math.ceil(last_position + 1.001))

@@ -1,0 +1,144 @@
+"""Each survey's normalisation N, as sight lines and terms.
+
+    N = ∫ dDM ∫ dz V(z) p(DM | z) B_found(z, DM)
+
+That is a sum of made-up bursts, one at each of some DMs, each with a lower limit at the threshold.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from frbjax.factors.dispersion import DM_PER_REDSHIFT
+from frbjax.factors.measurement import Thresholds
+from frbjax.factors.observable import observable_of
+from frbjax.factors.surveys import is_drift_scan, ordered_surveys
+from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.terms import NO_THRESHOLD, DMKind, Integrals, SightLines, Terms
+from frbjax.numerics.arrays import repeated
+from frbjax.numerics.lattice import lagrange_weights
+from frbjax.numerics.quadrature import even_normal, gauss_legendre
+from frbjax.parts import Model, Survey
+from frbjax.parts.fields import known_or
+
+# In pc cm⁻³. Beyond lie too few bursts to count.
+_GREATEST_DM = 1e5
+
+# In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
+_THRESHOLD_STEP = 0.1
+
+# A selection is steep where it changes by more than so many times its best, per unit of ln DM.
+_STEEP = 1.0
+
+
+class Normalisations(NamedTuple):
+    """The normalisations that a catalogue needs: first each counted survey's, and then the bursts'.
+
+    Attributes:
+        of_bursts: As [node, burst]: each burst's ln N is the sum of these ones' logs, times `weights`.
+    """
+
+    thresholds: Thresholds
+    of_bursts: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, bursts: Thresholds, counted: list[int], sizes: Sizes) -> "Normalisations":
+        """There is one for each distinct threshold, or a table in threshold if that is shorter."""
+        # A complex number is a pair that `unique` can sort quickly.
+        group = 1j * (2 * bursts.survey + bursts.by_survey)
+        distinct, index = np.unique(group + bursts.log10_own, return_inverse=True)
+        index, weights = index[None], np.ones((1, len(index)))
+
+        step = _THRESHOLD_STEP / sizes.resolution
+        cell = np.floor(bursts.log10_own / step)
+        cells, place = np.unique(group + cell, return_inverse=True)
+        knots, near = np.unique(cells + np.arange(-1, 3)[:, None], return_inverse=True)
+        if len(knots) < len(distinct):
+            distinct, index = step * knots.real + 1j * knots.imag, near.reshape(4, -1)[:, place]
+            weights = np.array(lagrange_weights(bursts.log10_own / step - cell))
+
+        of_counts = 1j * (2 * np.array(counted) + 1)
+        others = np.setdiff1d(distinct, of_counts)
+        wanted = np.concatenate([of_counts, others])
+        order = np.argsort(wanted)
+        position = order[np.searchsorted(wanted[order], distinct)]
+        survey, by_survey = np.divmod(wanted.imag.astype(int), 2)
+        thresholds = Thresholds(survey, wanted.real, by_survey > 0)
+        return cls(thresholds, position[index].astype(np.int32), weights)
+
+
+def survey_integrals(thresholds: Thresholds, model: Model, sizes: Sizes) -> Integrals:
+    """The sight lines of each survey, and the terms of each normalisation, which owns them."""
+    surveys = ordered_surveys(model)
+    used, place = np.unique(thresholds.survey, return_inverse=True)
+    panels = [_dm_nodes(surveys[index], model, sizes) for index in used]
+    counts = np.array([len(each) for each in panels], int)
+    kind, low, high, node, weight = np.concatenate([np.zeros((0, 5)), *panels]).T
+    lines = SightLines.of(
+        np.repeat(used, counts), kind=kind, excess=low, total=high, node=node, weight=weight
+    )
+
+    owner, number = repeated(counts[place])
+    survey, threshold, by_survey = (column[owner] for column in thresholds)
+    counts_sources = np.array([is_drift_scan(model, each) for each in surveys])[survey]
+    terms = Terms.of(
+        survey,
+        line=(np.cumsum(counts) - counts)[place][owner] + number,
+        log10_brightness=NO_THRESHOLD,
+        log10_threshold=threshold,
+        by_survey=by_survey,
+        is_limit=True,
+        repeats=np.where(counts_sources, 0, -1),
+    )
+    # A width only moves the threshold of a flux or a fluence, so each is one more term.
+    deviates, shares = even_normal(sizes.widths // sizes.line_widths)
+    integrals, _, number = Integrals(lines, terms, owner).with_terms_repeated(
+        np.full(len(owner), len(shares))
+    )
+    terms = integrals.terms._replace(deviate=deviates[number], log_weight=np.log(shares)[number])
+    return integrals._replace(terms=terms)
+
+
+def depends_on_dm(survey: Survey, model: Model) -> bool:
+    """Whether the S/N at which a survey sees a burst depends on the burst's DM."""
+    observable = observable_of(model)
+    return observable.smears(survey) or (observable.is_relative and survey.is_measured)
+
+
+def _dm_nodes(survey: Survey, model: Model, sizes: Sizes) -> np.ndarray:
+    """For each of a survey's sight lines: its kind, its panel's two ends, its node and weight."""
+    cuts_dm = survey.min_dm or survey.max_dm is not None or survey.dm_completeness
+    if not (cuts_dm or depends_on_dm(survey, model)):
+        return np.array([[DMKind.ANY, 0, _GREATEST_DM, 0, 1]])
+    edges = [0.0, *_steep_ends(survey), _GREATEST_DM]
+    usual = math.ceil(sizes.survey_dms / math.sqrt(len(edges) - 1))
+    counts = {DMKind.SEARCHED: usual, DMKind.SEARCHED_BEYOND: math.ceil(usual / 3)}
+    if model.igm.scatters and known_or(survey.max_dm, np.inf) < DM_PER_REDSHIFT * known_or(
+        model.redshift.max, 0.0
+    ):
+        # Those sight lines would have no weight.
+        del counts[DMKind.SEARCHED_BEYOND]
+    return np.array(
+        [
+            (kind, *ends, *node)
+            for ends, kind in itertools.product(itertools.pairwise(edges), counts)
+            for node in zip(*gauss_legendre(counts[kind]), strict=True)
+        ]
+    )
+
+
+def _steep_ends(survey: Survey) -> list[float]:
+    """The total DMs that bound each steep stretch of a selection, which Gauss's rule would miss."""
+    curves = [np.array(x, float) for x in (survey.dm_completeness, survey.dm_sensitivity) if x]
+    if survey.response is not None:
+        curves.append(np.column_stack([survey.response.dms, survey.response.found]))
+    ends: set[float] = set()
+    for curve in curves:
+        dms, values = curve[:, 0], curve[:, 1:]
+        change = abs(np.diff(values, axis=0)).max(axis=1)
+        is_steep = change > _STEEP * values.max() * np.diff(np.log1p(dms))
+        ends |= {*dms[:-1][is_steep], *dms[1:][is_steep]}
+    return sorted(end for end in ends if 0 < end < _GREATEST_DM)
