@@ -30,8 +30,8 @@ _DM_SCALES = (50.0, 200.0)
 # An impossible burst is given this much DM beyond the least, so that its unused terms stay finite.
 _STAND_IN_DM = 100.0
 
-# ln p(DM | z) is interpolated down to this far under its peak. Further down it is too steep.
-_LOG_RANGE = 100.0
+# ln p(DM | z) is interpolated as it is within about this of its peak, and by its own log further down.
+_LOG_RANGE = 30.0
 
 # Where p(DM | z) is interpolated, its knots crowd by this power at the far end, where the ridge is.
 _KNOT_CROWDING = 2.5
@@ -196,8 +196,11 @@ class _Lines(NamedTuple):
     def weighed(self, log_p: Array) -> Redshifts:
         log_p = jnp.where(self.is_any_dm, 0.0, log_p.reshape(len(self.z), -1))
         if self.matrix is not None:
-            floor = jnp.max(log_p, axis=1, keepdims=True) - _LOG_RANGE
-            log_p = jnp.matmul(jnp.maximum(log_p, floor), self.matrix.T, precision=HIGHEST)
+            # The ridge's far side falls as a double exponential, and so is straight in this.
+            top = jnp.max(log_p, axis=1, keepdims=True) + _LOG_RANGE
+            log_p = top - jnp.exp(
+                jnp.matmul(jnp.log(top - log_p), self.matrix.T, precision=HIGHEST)
+            )
         logs = log_p + self.log_factor
         peak = jax.lax.stop_gradient(jnp.maximum(jnp.max(logs, axis=1), LOWEST_LOG))
         return Redshifts(self.z, self.dz * jnp.exp(logs - peak[:, None]), self.log_scale + peak)

@@ -108,7 +108,7 @@ class Sizes:
         has_edges = model.has_population and (is_generous or _has_edges(measured, model, surveys))
 
         # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
-        by_need = (_KNOTS, 96, 192) if has_widths or not model.has_population else (96, 256, 512)
+        by_need = (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
         usual = by_need[has_edges + (has_edges and is_generous)]
         if not scatters:
             # Each burst's density then piles up under its greatest redshift.
@@ -119,7 +119,7 @@ class Sizes:
             if scatters
             else redshifts
         )
-        near_dms = finer(20)
+        near_dms = finer(20 if scatters else 64)
         foreground_dms = finer(32 if scatters else 128)
         return cls(
             redshifts=redshifts,

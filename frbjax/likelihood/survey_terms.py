@@ -29,8 +29,8 @@ _GREATEST_DM = 1e5
 # In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
 _THRESHOLD_STEP = 0.1
 
-# A selection is steep where it changes by more than so many times its best, per unit of ln DM.
-_STEEP = 1.0
+# A selection bends sharply where its slope, in logs of both, changes by more than this.
+_SHARP_BEND = 0.7
 
 
 class Normalisations(NamedTuple):
@@ -113,32 +113,30 @@ def _dm_nodes(survey: Survey, model: Model, sizes: Sizes) -> np.ndarray:
     cuts_dm = survey.min_dm or survey.max_dm is not None or survey.dm_completeness
     if not (cuts_dm or depends_on_dm(survey, model)):
         return np.array([[DMKind.ANY, 0, _GREATEST_DM, 0, 1]])
-    edges = [0.0, *_steep_ends(survey), _GREATEST_DM]
-    usual = math.ceil(sizes.survey_dms / math.sqrt(len(edges) - 1))
-    counts = {DMKind.SEARCHED: usual, DMKind.SEARCHED_BEYOND: math.ceil(usual / 3)}
-    if model.igm.scatters and known_or(survey.max_dm, np.inf) < DM_PER_REDSHIFT * known_or(
-        model.redshift.max, 0.0
-    ):
-        # Those sight lines would have no weight.
-        del counts[DMKind.SEARCHED_BEYOND]
-    return np.array(
-        [
-            (kind, *ends, *node)
-            for ends, kind in itertools.product(itertools.pairwise(edges), counts)
-            for node in zip(*gauss_legendre(counts[kind]), strict=True)
-        ]
-    )
+    least, most = survey.min_dm or 0.0, known_or(survey.max_dm, _GREATEST_DM)
+    edges = [0.0, *(dm for dm in _corners(survey) if least < dm < most), _GREATEST_DM]
+    usual = math.ceil(sizes.survey_dms / (len(edges) - 1) ** (1 / 3))
+    # With scatter the two kinds meet at a known DM, and a panel under that needs only the first.
+    farthest = DM_PER_REDSHIFT * known_or(model.redshift.max, 0.0) * model.igm.scatters
+    nodes = []
+    for low, high in itertools.pairwise(edges):
+        counts = {DMKind.SEARCHED: usual}
+        if min(high, most) > farthest:
+            counts[DMKind.SEARCHED_BEYOND] = math.ceil(usual / 3)
+        for kind, count in counts.items():
+            nodes += [(kind, low, high, *node) for node in zip(*gauss_legendre(count), strict=True)]
+    return np.array(nodes)
 
 
-def _steep_ends(survey: Survey) -> list[float]:
-    """The total DMs that bound each steep stretch of a selection, which Gauss's rule would miss."""
+def _corners(survey: Survey) -> list[float]:
+    """The total DMs at which a selection bends sharply. Gauss's rule needs a panel between each two."""
     curves = [np.array(x, float) for x in (survey.dm_completeness, survey.dm_sensitivity) if x]
     if survey.response is not None:
         curves.append(np.column_stack([survey.response.dms, survey.response.found]))
-    ends: set[float] = set()
+    corners: set[float] = set()
     for curve in curves:
-        dms, values = curve[:, 0], curve[:, 1:]
-        change = abs(np.diff(values, axis=0)).max(axis=1)
-        is_steep = change > _STEEP * values.max() * np.diff(np.log1p(dms))
-        ends |= {*dms[:-1][is_steep], *dms[1:][is_steep]}
-    return sorted(end for end in ends if 0 < end < _GREATEST_DM)
+        dms, values = curve[:, :1], curve[:, 1:]
+        slopes = np.pad(np.diff(values, axis=0) / np.diff(dms, axis=0), [(1, 1), (0, 0)])
+        bends = dms * abs(np.diff(slopes, axis=0)) / np.maximum(values, values.max() / 4)
+        corners.update(dms[bends.max(axis=1) > _SHARP_BEND, 0].tolist())
+    return sorted(corners)
