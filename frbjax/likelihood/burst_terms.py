@@ -26,6 +26,7 @@ from frbjax.likelihood.terms import DMKind, Integrals, SightLines, Terms
 from frbjax.numerics.arrays import joined, nodes_of, repeated, rows
 from frbjax.numerics.quadrature import gauss_hermite, gauss_legendre
 from frbjax.parts import Model
+from frbjax.parts.fields import possible_range
 
 # As a share of the redshift. A smaller error, such as a spectrum's, changes no integral.
 _EXACT_REDSHIFT = 1e-3
@@ -131,12 +132,15 @@ def is_near_foreground(lines: SightLines, model: Model) -> np.ndarray:
     """Which sight lines need many nodes over an uncertain foreground.
 
     That is so if it may leave little DM, or if the redshift is known so well that p(DM | z) is no
-    wider than the foreground is.
+    wider than the foreground is. With no scatter in the IGM, the bursts also run out abruptly at
+    the DM of the greatest redshift.
     """
     widest = np.nan_to_num(Foreground.widest(model.galaxy), posinf=0.0)
     foreground = Foreground(*np.maximum(widest, _USUAL_FOREGROUND))
     sigma = foreground.sigma(lines.disc)
     is_narrow = (lines.redshift != 0) & (DM_PER_REDSHIFT * lines.redshift_error < 2 * sigma)
+    if model.has_population and not model.igm.scatters:
+        is_narrow |= lines.excess > DM_PER_REDSHIFT * possible_range(model.redshift, "max")[0] / 2
     return is_narrow | (lines.excess - foreground.halo < _FAR_ABOVE * sigma)
 
 
@@ -222,10 +226,13 @@ def _with_counts(
     # response blurs it more, nor where widths do together with a Gaussian beam.
     by_widths = np.array([observable.by_widths(survey) for survey in surveys])[terms.survey]
     has_response = np.array([survey.response is not None for survey in surveys])[terms.survey]
-    is_smooth = (beams.is_gaussian[terms.survey] & ~terms.has_gain) | (not sizes.has_edges)
+    in_gaussian = beams.is_gaussian[terms.survey] & ~terms.has_gain
+    is_smooth = in_gaussian | (not sizes.has_edges)
     is_sharp = ~(by_widths & is_smooth) & ~has_response & ~terms.is_limit & (terms.error == 0)
-    # At a known redshift, an edge of φ is a step in the true brightness.
-    brightnesses = sizes.brightnesses * np.where((lines.redshift != 0) & sizes.has_edges, 3, 1)
+    # At a known redshift, an edge of φ is a step in the true brightness. With no scatter in the
+    # IGM, the DM nearly fixes the redshift.
+    has_step = (lines.redshift != 0) | ~(in_gaussian | model.igm.scatters)
+    brightnesses = sizes.brightnesses * np.where(has_step & sizes.has_edges, 3, 1)
     cases = Cases(
         Integrals(lines, terms._replace(is_sharp=is_sharp), burst),
         dms,

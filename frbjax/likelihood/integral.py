@@ -252,10 +252,8 @@ class TermBlock(Tree):
         values = table.at(log10_l, layers[:, :, None, None], is_limit[:, None, None, None])
         # As a matrix product, the sum over widths takes a quarter of the time that `jnp.sum` does.
         turns, widths = self.shares.shape
-        by_turn = (np.eye(turns)[:, None, :] * self.shares[:, :, None]).reshape(
-            turns * widths, turns
-        )
-        means = jnp.matmul(values.reshape(-1, turns * widths), by_turn, precision=HIGHEST)
+        values *= jnp.tile(self.shares, (values.shape[2] // turns, 1))[None, None]
+        means = jnp.matmul(values.reshape(-1, widths), np.ones((widths, 1)), precision=HIGHEST)
         return jnp.sum(lines.blend[:, :, None] * means.reshape(values.shape[:3]), axis=1)
 
 

@@ -197,8 +197,9 @@ def lay_out(
         cases = _given_a_positive_redshift(cases)
 
     costs = _Costs.of(model, sizes)
-    # A matrix has a row for each term, whatever its sight line once cost.
-    line_cost = 0.0 if is_generous else costs.line / costs.term
+    # A matrix has a row for each term, whatever its sight line once cost. Otherwise a term's
+    # nodes, which are only look-ups, take half the time of a sight line's.
+    line_cost = 0.0 if is_generous else 2 * costs.line / costs.term
     grid = Grid.of(cases, model, sizes, line_cost) if allows_grid else None
     count = devices * math.ceil(costs.shares(cases, grid) / devices)
     shares = [

@@ -139,8 +139,7 @@ class Sizes:
             survey_dms=finer(32 if is_generous or not scatters else 12),
             cell=(0.02 if model.uses_redshifts else 0.03) / resolution,
             softness=0.0 if has_edges else 0.25 / resolution,
-            grid_step=(1 if has_widths or (model.igm.scatters and not has_edges) else 0.6)
-            / resolution,
+            grid_step=(1 if has_widths or (scatters and not is_generous) else 0.6) / resolution,
             resolution=resolution,
         )
 

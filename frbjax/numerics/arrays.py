@@ -39,8 +39,10 @@ def joined(tables: Sequence[T]) -> T:
 
 
 def padded(table: T, length: int) -> T:
-    """A NumPy table with its last row repeated up to a length."""
+    """A NumPy table with its last row repeated up to a length, or with zeros if it has no row."""
     count = len(jax.tree.leaves(table)[0])
+    if count == 0:
+        return jax.tree.map(lambda column: np.zeros(length, column.dtype), table)
     return table if count == length else rows(table, np.minimum(np.arange(length), count - 1))
 
 
