@@ -8,7 +8,7 @@ from jax.test_util import check_grads
 
 from frbjax.numerics.lattice import deposit, interpolate_2d
 from frbjax.numerics.quadrature import crowded_nodes, even_rule, gauss_legendre
-from frbjax.numerics.ragged import RaggedSums
+from frbjax.numerics.ragged import RaggedSums, Signed
 from frbjax.numerics.special import computed_once, quick_log, softplus
 
 
@@ -64,7 +64,8 @@ def test_crowded_nodes_integrate_a_narrow_peak_beside_a_broad_slope(rule):
 def test_ragged_sums_add_up_each_group():
     rng = np.random.default_rng(0)
     owner = rng.permutation(np.repeat([-1, 0, 1, 2, 3], [5, 1, 70, 8, 1]))
-    values = rng.uniform(size=len(owner))
-    sums, place = RaggedSums.of(owner, 4)
-    found = np.exp(jax.jit(sums.with_sums)(np.log(values)))[place]
-    np.testing.assert_allclose(found, np.bincount(owner + 1, values)[1:])
+    values = rng.uniform(-0.5, 1, size=len(owner))
+    for varying in (0, 2):
+        (sums,) = RaggedSums.alike([owner], 4, varying)
+        found = np.exp(jax.jit(sums.log_sums)(Signed.of(values, 0.0)))
+        np.testing.assert_allclose(found, abs(np.bincount(owner + 1, values)[1:]))

@@ -72,7 +72,7 @@ def upper_limit(problem: Problem, points: np.ndarray, lay_out: Callable[[], SumO
     # Conditional densities are smooth and much alike, so a few seconds' worth is enough.
     count = 128 if target.likelihood.costly else 512
     count = min(count, max(32, 2**17 // target.likelihood.n_terms))
-    whole = lay_out() if target.likelihood.costly else None
+    whole = lay_out().with_folding() if target.likelihood.costly else None
     if whole is not None and whole.prepared.plan.most_bursts:
         count = _FEWEST
     chosen = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]

@@ -129,13 +129,11 @@ class Brightness(NamedTuple):
 
 
 def log_mean_phi(pieces: list[Piece], starts: Array, widths: Array, shares: Array) -> Array:
-    """ln of the mean of φ over a mixture of ranges in log10 X, which lie along the last of two axes.
+    """ln of the mean of φ over a mixture of ranges in log10 X, which are given as [range, term].
 
     Each range is cut at the edges of each piece, so unlike a table this sees every edge exactly. It
     never underflows. A range may have no width.
     """
-    t, dt = (x[None, None, :] for x in gauss_legendre(2))
-    starts, widths, shares = (x[..., None] for x in (starts, widths, shares))
     logs, weights = [], []
     for low, high, log_density in pieces:
         top = jnp.inf if high is None else high - starts
@@ -143,6 +141,7 @@ def log_mean_phi(pieces: list[Piece], starts: Array, widths: Array, shares: Arra
         length = jnp.clip(top, first, widths) - first
         is_inside = (starts >= low) & (top > 0)
         share = jnp.where(widths > 0, length / jnp.where(widths > 0, widths, 1.0), is_inside)
-        logs.append(log_density(starts + first + length * t).reshape(len(starts), -1))
-        weights.append((shares * share * dt).reshape(len(starts), -1))
-    return log_weighted_sum(jnp.hstack(logs), jnp.hstack(weights))
+        for t, dt in zip(*gauss_legendre(2), strict=True):
+            logs.append(log_density(starts + first + length * float(t)))
+            weights.append(shares * share * float(dt))
+    return log_weighted_sum(jnp.vstack(logs), jnp.vstack(weights), axis=0)

@@ -36,6 +36,9 @@ _EXACT_REDSHIFT = 1e-3
 _FAR_ABOVE = 6.0
 _USUAL_FOREGROUND = Foreground(halo=60.0, halo_sigma=20.0, disc_sigma=0.25)
 
+# ln of a share that is far under that of any one node, over a point's widths and its beam.
+_LOG_FLOOR = -25.0
+
 
 class Cases(NamedTuple):
     """One row for each thing that may be true of a burst's redshift: one, or two for a doubtful host.
@@ -55,8 +58,7 @@ class Cases(NamedTuple):
     @property
     def is_point(self) -> np.ndarray:
         """Which have an exact redshift."""
-        lines = self.integrals.lines
-        return (lines.redshift > 0) & (lines.redshift_error == 0)
+        return self.integrals.lines.is_point
 
     @property
     def line_counts(self) -> np.ndarray:
@@ -163,6 +165,10 @@ def expanded_points(cases: Cases, sizes: Sizes, beams: Beams) -> Integrals:
 
     A table would blur an edge of φ, which a sharp term must see. So such a term takes φ itself, and
     becomes one term for each gain of a measured beam.
+
+    A burst at a known redshift cannot move nearer when φ falls steeply, so it may lie where the
+    table has underflowed. A point that reads the table thus gets one sharp term too, which is too
+    small to matter anywhere else. It follows φ down, and gives a sampler a slope that leads home.
     """
     integrals = cases.integrals.with_lines_repeated(np.ones_like(cases.dms))[0]
     integrals = with_errors(integrals, cases.brightnesses)
@@ -177,10 +183,16 @@ def expanded_points(cases: Cases, sizes: Sizes, beams: Beams) -> Integrals:
         loss=np.where(terms.has_gain, terms.loss, loss),
         log_weight=terms.log_weight + np.where(is_split, np.log(share), 0.0),
     )
+    first = np.flatnonzero((np.diff(terms.line, prepend=-1) > 0) & ~terms.is_sharp)
+    floors = rows(terms, first)
+    floors = floors._replace(is_sharp=~floors.is_sharp, log_weight=floors.log_weight + _LOG_FLOOR)
+
     row, number = repeated(np.full(len(cases.dms), sizes.point_dms))
     node, weight = (values[number] for values in gauss_legendre(sizes.point_dms))
     lines = rows(integrals.lines, row)._replace(node=node, weight=weight)
-    return Integrals(lines, terms, integrals.owner)
+    return Integrals(
+        lines, joined([terms, floors]), np.append(integrals.owner, integrals.owner[first])
+    )
 
 
 def with_errors(integrals: Integrals, counts: np.ndarray) -> Integrals:
@@ -233,11 +245,9 @@ def _with_counts(
     # IGM, the DM nearly fixes the redshift.
     has_step = (lines.redshift != 0) | ~(in_gaussian | model.igm.scatters)
     brightnesses = sizes.brightnesses * np.where(has_step & sizes.has_edges, 3, 1)
-    cases = Cases(
-        Integrals(lines, terms._replace(is_sharp=is_sharp), burst),
-        dms,
-        panels,
+    return Cases(
+        Integrals(lines, terms._replace(is_sharp=is_sharp & lines.is_point), burst),
+        np.where(lines.is_point, 1, dms),
+        np.where(lines.is_point, 1, panels),
         np.where(terms.error > 0, brightnesses, 1),
     )
-    is_line = ~cases.is_point
-    return cases._replace(dms=np.where(is_line, dms, 1), panels=np.where(is_line, panels, 1))

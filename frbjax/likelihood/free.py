@@ -53,6 +53,10 @@ class SumOfModel(Tree):
         outcome = self.prepared.evaluate(model, model.luminosity)
         return self.prepared.log_like(outcome, model.luminosity.log10_rate), outcome.log_f
 
+    def with_folding(self) -> "SumOfModel":
+        """Ready for `with_only_phi_free` to make a matrix in compiled code."""
+        return self.replace(prepared=self.prepared.with_folding())
+
     def with_only_phi_free(self, point: Array) -> "SumOfModel":
         """With all but φ and the law of repetition summed at this point, if that fits in memory."""
         if not self.prepared.can_keep_integrand:
@@ -89,9 +93,10 @@ class FreeLikelihood(Tree):
     ) -> "FreeLikelihood":
         """For checked bursts and a completed model, in JAX's present precision."""
         whole = SumOfModel.of(bursts, model, resolution, devices, is_generous=is_linear(model))
-        if is_linear(model) and whole.prepared.can_keep_integrand:
-            prepared = whole.prepared.with_integrand(whole.model)
-            whole = whole.replace(prepared=prepared, model=only_phi(whole.model))
+        if is_linear(model) and (folded := whole.prepared.with_folding()).can_keep_integrand:
+            whole = whole.replace(
+                prepared=folded.with_integrand(whole.model), model=only_phi(whole.model)
+            )
         likelihood = cls.plain(whole, len(bursts))
         if not likelihood.costly or whole.prepared.count > 1:
             return likelihood

@@ -39,6 +39,7 @@ from frbjax.likelihood.terms import (
 )
 from frbjax.numerics.arrays import bucket, joined, pick, rows
 from frbjax.numerics.lattice import lagrange_weights
+from frbjax.numerics.special import LOWEST_LOG
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or, possible_range
 
@@ -59,6 +60,9 @@ _EXTREME_SHARE = 0.01
 # A grid must be so many times cheaper than its bursts, and is never under so many terms.
 _LEAST_SAVING, _LEAST_COST = 1.5, 100
 
+# A survey's bursts are too many to have a row each in a matrix, however quick that would be.
+_MOST_ROWS = 2**14
+
 
 class Planes(NamedTuple):
     """One row for each set of anchors that differ only along the axes.
@@ -74,6 +78,11 @@ class Planes(NamedTuple):
     thirds: Any
     brightnesses: Any
     third_start: Any
+
+    @property
+    def anchors(self) -> int:
+        """How many all the planes have."""
+        return int(np.max(self.first + self.dms * self.thirds * self.brightnesses))
 
 
 class Served(NamedTuple):
@@ -119,8 +128,11 @@ class Grid(NamedTuple):
     plane_of: np.ndarray
 
     @classmethod
-    def of(cls, cases: Cases, model: Model, sizes: Sizes, line_cost: float) -> "Grid | None":
-        """None if it would save nothing. `line_cost` is a sight line's, in units of a term's."""
+    def of(cls, cases: Cases, model: Model, sizes: Sizes, line_cost: float | None) -> "Grid | None":
+        """None if it would save nothing.
+
+        `line_cost` is a sight line's, in units of a term's; or None if terms will be rows of a matrix.
+        """
         observable, lines = observable_of(model), cases.integrals.lines
         axes = Axes(
             step=sizes.grid_step,
@@ -130,7 +142,7 @@ class Grid(NamedTuple):
             has_third=False,
         )
         is_eligible, surveys = _is_eligible(cases, model), ordered_surveys(model)
-        costs = cases.line_counts * (line_cost + cases.brightnesses)
+        costs, served_costs = _costs(cases, line_cost)
         is_unlocalised = lines.redshift == 0
         parts: list[Integrals] = []
         planes: list[tuple[Any, ...]] = []
@@ -141,7 +153,9 @@ class Grid(NamedTuple):
             commonest, *others = sheet.planes()
             # The grid is less exact than the bursts' own sight lines, so it must save a good deal.
             # That is judged by numbers which like catalogues share.
-            cost = len(sheet.lines.survey) * line_cost + len(commonest.terms.line)
+            cost = len(sheet.lines.survey) * (line_cost or 0) + len(commonest.terms.line)
+            if len(members) < _MOST_ROWS:
+                cost += served_costs[members].sum()
             if _LEAST_SAVING * cost >= costs[is_unlocalised & (lines.survey == index)].sum():
                 continue
             found = [commonest]
@@ -219,11 +233,10 @@ class Stencils(NamedTuple):
         for stride, place in zip(self.strides, self.places, strict=True):
             index = jnp.concatenate([index + k * stride[None] for k in range(4)])
             weight = jnp.concatenate([weight * each[None] for each in lagrange_weights(place)])
-        near = pick(logs, index)
-        cubic = jnp.sum(weight * jnp.where(near > -jnp.inf, near, 0.0), axis=0)
+        cubic = jnp.sum(weight * pick(jnp.maximum(logs, LOWEST_LOG), index), axis=0)
         steps = jnp.clip(jnp.round(self.places + 1), 0, 3).astype(jnp.int32)
         nearest = pick(logs, self.first + jnp.sum(steps * self.strides, axis=0, dtype=jnp.int32))
-        return jnp.where(jnp.min(near, axis=0) > -jnp.inf, cubic, nearest)
+        return jnp.where(abs(cubic) < math.sqrt(-LOWEST_LOG), cubic, nearest)
 
 
 class _Plane(NamedTuple):
@@ -311,6 +324,17 @@ class _Sheet(NamedTuple):
             served = members[(self.high + self.shifts)[members] <= step * (first + count - 1)]
             planes.append(_Plane(anchors, count, served))
         return planes
+
+
+def _costs(cases: Cases, line_cost: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """What each case costs with its own sight lines; and what more than usual it costs on the grid.
+
+    In a matrix a burst is one row however many terms it has, and costs as much as four on the grid.
+    """
+    terms = cases.line_counts * cases.brightnesses
+    if line_cost is None:
+        return np.ones(len(terms)), (terms - 1) / 4
+    return cases.line_counts * line_cost + terms, np.zeros(len(terms))
 
 
 def _is_eligible(cases: Cases, model: Model) -> np.ndarray:

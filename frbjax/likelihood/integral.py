@@ -35,12 +35,10 @@ from frbjax.likelihood.terms import BRIGHTER, FAINTER, SightLines, Terms
 from frbjax.numerics.arrays import pick, rows
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.quadrature import even_normal
+from frbjax.numerics.ragged import Signed
 from frbjax.numerics.special import LOWEST_LOG, log_weighted_sum, safe_log, smallest
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import LuminosityFunction, Piece, Repeaters
-
-# ln of the least share that one node of a point's sum has in it, over its widths and its beam.
-_LEAST_LOG_SHARE = -20.0
 
 # In dex. It keeps the density of a Gaussian beam that has no depth finite.
 _THINNEST_BEAM = 1e-6
@@ -201,17 +199,18 @@ class TermBlock(Tree):
     brightnesses: Brightnesses
     shares: Any
 
-    def log_terms(self, phi: Phi, sources: Sources | None) -> Array:
-        """ln of each term, without its own weight."""
+    def values(self, phi: Phi, sources: Sources | None) -> Signed:
+        """Each term, without its own weight."""
         lines = self.own_lines()
         masses, log_scale = self._masses_and_scale(lines, phi)
-        logs = safe_log(jnp.sum(masses, axis=1))
-        if sources is not None:
-            row = self.terms.repeats
-            repeaters = log_weighted_sum(self.log_repeaters(lines, phi, sources), masses)
-            counted = sources.table.with_one_offs(jnp.maximum(row, 0), repeaters, logs)
-            logs = jnp.where(row < 0, logs, counted)
-        return logs + log_scale + lines.log_scale
+        values = Signed.of(jnp.sum(masses, axis=1), log_scale + lines.log_scale)
+        if sources is None:
+            return values
+        row, log_bursts = self.terms.repeats, safe_log(jnp.sum(masses, axis=1))
+        repeaters = log_weighted_sum(self.log_repeaters(lines, phi, sources), masses)
+        counted = sources.table.with_one_offs(jnp.maximum(row, 0), repeaters, log_bursts)
+        counted += log_scale + lines.log_scale
+        return Signed(jnp.where(row < 0, values.log, counted), jnp.where(row < 0, values.sign, 1))
 
     def own_lines(self) -> Lines:
         """Each term's sight line."""
@@ -233,12 +232,15 @@ class TermBlock(Tree):
         return sources.table.log_h(jnp.maximum(self.terms.repeats, 0)[:, None], log_mu)
 
     def ceilings(self, lattice: Lattice) -> Array:
-        """The L0 above which each term is zero. Cubic weights alone would reach a little further."""
+        """The L0 above which each term is zero. Cubic weights alone would reach a little further.
+
+        An integral of several terms has no such sharp end, and needs none.
+        """
         terms, (log10_s, _, spread, _) = self.terms, self.brightnesses
         highest = pick(jnp.max(self.lines.log10_l, axis=(1, 2)), terms.line) + log10_s
         # Only a Gaussian beam's depth is at hand. The deepest of all stands for any other's.
         depth = jnp.where(terms.has_gain, 0.0, jnp.where(spread > 0, spread, lattice.depth))
-        return jnp.where(terms.is_limit, jnp.inf, highest + depth)
+        return jnp.where(terms.is_limit | ~terms.is_alone, jnp.inf, highest + depth)
 
     def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
         is_possible = phi.log10_l0 < self.ceilings(phi.table.lattice)
@@ -258,11 +260,7 @@ class TermBlock(Tree):
 
 
 class PointBlock(TermBlock):
-    """The same at exact redshifts, where B is kept in logs.
-
-    Such a burst cannot move nearer when φ falls steeply, so it may lie where the table has
-    underflowed. φ itself, at the term's faintest luminosities, then gives a bound that follows φ
-    down. For a sharp term, that is the whole sum.
+    """Terms at exact redshifts. A sharp one takes φ itself, in logs, and any other the table.
 
     Attributes:
         ranges: How many a sharp term has: one for each width, or each across part of its beam.
@@ -271,30 +269,28 @@ class PointBlock(TermBlock):
     ranges: int = static()
 
     def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
-        terms, exact = self.terms, log_mean_phi(phi.pieces, *self._ranges(lines))
-        unweighted = lines._replace(weight=jnp.ones_like(lines.weight))
-        seen, log_unit = super()._masses_and_scale(unweighted, phi)
-        tabulated, bound = safe_log(seen[:, 0]) + log_unit, exact + _LEAST_LOG_SHARE
-        blurred = jnp.where(tabulated > bound, tabulated, bound)
-        return lines.weight, jnp.where(terms.is_sharp, exact, blurred)
+        is_sharp = self.terms.is_sharp
+        exact = log_mean_phi(phi.pieces, *self.luminosity_ranges(lines))
+        masses, log_scale = super()._masses_and_scale(lines, phi)
+        return jnp.where(is_sharp[:, None], lines.weight, masses), jnp.where(
+            is_sharp, exact, log_scale
+        )
 
-    def _ranges(self, lines: Lines) -> tuple[Array, Array, Array]:
-        """The start, the width and the share of each range of log10 X, as [term, range]."""
+    def luminosity_ranges(self, lines: Lines) -> tuple[Array, Array, Array]:
+        """The start, the width and the share of each range of log10 X, as [range, term]."""
         terms, (log10_s, _, spread, _), count = self.terms, self.brightnesses, self.ranges
         log10_s += jnp.where(terms.has_gain, 0.0, terms.loss)
-        log10_l, spread = lines.log10_l[:, 0] + log10_s[:, None], spread[:, None]
+        log10_l, spread = lines.log10_l[:, 0].T + log10_s[None], spread[None]
         # A Gaussian beam's ranges are narrowest at its centre, which sees deepest into φ's cut-off.
-        edges = np.linspace(0, 1, count + 1)[None] ** 2
-        starts, widths, shares = spread * edges[:, :-1], spread * np.diff(edges), np.diff(edges)
-        if count == 1 or count != log10_l.shape[1]:
-            return log10_l[:, :1] + starts, widths, jnp.asarray(shares)
+        edges = np.linspace(0, 1, count + 1)[:, None] ** 2
+        shares = np.diff(edges, axis=0)
+        starts, widths = spread * edges[:-1], spread * shares
+        if count == 1 or count != len(log10_l):
+            return log10_l[:1] + starts, widths, jnp.asarray(shares)
         # Each width stands for the range halfway to its neighbours.
-        gaps = jnp.asarray(jnp.gradient(log10_l, axis=1))
-        return (
-            log10_l - gaps / 2 + starts,
-            gaps + widths,
-            jnp.where(spread > 0, shares, self.shares),
-        )
+        gaps = jnp.asarray(jnp.gradient(log10_l, axis=0))
+        shares_of_widths = jnp.where(spread > 0, shares, self.shares.T)
+        return log10_l - gaps / 2 + starts, gaps + widths, shares_of_widths
 
 
 class Outcome(NamedTuple):
@@ -308,7 +304,7 @@ class Integrand(Tree):
     """All of one share's terms, short of φ and the law of repetition.
 
     Attributes:
-        blocks: `TermBlock`s, or anything else with `log_terms`. With no population, the logs.
+        blocks: `TermBlock`s, or anything else with `values`. With no population, the logs.
         log_weight: Of every term.
         log_exposure: ln(steradian years) of each counted survey.
     """
@@ -368,41 +364,42 @@ class Integrand(Tree):
             log_longer: ln of a factor on every survey's hours.
             seen_again: Whether a drift scan's N counts only the sources that are seen to repeat.
         """
-        logs, is_possible = self._log_terms(luminosity, law, log_longer, seen_again)
+        terms, is_possible = self._terms(luminosity, law, log_longer, seen_again)
         if self.stencils is not None:
-            logs = jnp.concatenate([logs, self.stencils.interpolate(logs)])
+            terms = Signed.joined([terms, Signed.positive(self.stencils.interpolate(terms.log))])
         ratios = self.ratios
-        integrals = jnp.where(is_possible, ratios.sums.with_sums(logs + self.log_weight), -jnp.inf)
+        integrals = ratios.sums.log_sums(terms._replace(log=terms.log + self.log_weight))
+        integrals = jnp.where(is_possible, integrals, -jnp.inf)
 
         log_n = jnp.where(ratios.weights != 0, pick(integrals, ratios.normalisation), 0.0)
-        log_f = pick(integrals, ratios.numerator) - jnp.sum(
+        log_f = integrals[: len(ratios.is_burst)] - jnp.sum(
             ratios.weights * jnp.maximum(log_n, LOWEST_LOG), axis=0
         )
         log_f = jnp.where(jnp.all(log_n > -jnp.inf, axis=0), log_f, -jnp.inf)
         log_counts = pick(integrals, ratios.counted) + self.log_exposure + log_longer
         return Outcome(jnp.where(ratios.is_burst, log_f, 0.0), log_counts)
 
-    def _log_terms(
+    def _terms(
         self,
         luminosity: LuminosityFunction,
         law: Repeaters | None,
         log_longer: Any,
         seen_again: bool,
-    ) -> tuple[Array, Any]:
-        """ln of every term that is not read from the grid; and whether the parameters make sense."""
+    ) -> tuple[Signed, Any]:
+        """Every term that is not read from the grid; and whether the parameters make sense."""
         plan = self.plan
         if not plan.has_population:
-            return jnp.concatenate(self.blocks), True
+            return Signed.positive(jnp.concatenate(self.blocks)), True
         phi = Phi.of(
             self.convention.pieces(luminosity), luminosity.log10_l0, plan.lattice, self.taps
         )
         if law is None or not plan.most_bursts:
-            return jnp.concatenate([block.log_terms(phi, None) for block in self.blocks]), True
+            return Signed.joined([block.values(phi, None) for block in self.blocks]), True
         sizes = (self.repeats, plan.most_bursts, plan.sizes.resolution)
         sources = Sources.of(luminosity, law, phi, *sizes, seen_again)
         sources = sources._replace(log_factor=sources.log_factor + log_longer)
-        logs = jnp.concatenate([block.log_terms(phi, sources) for block in self.blocks])
-        return logs, sources.is_possible
+        terms = Signed.joined([block.values(phi, sources) for block in self.blocks])
+        return terms, sources.is_possible
 
 
 def _block(

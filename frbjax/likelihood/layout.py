@@ -12,7 +12,6 @@ share is a whole layout for some of the bursts, and all have one shape.
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +36,7 @@ from frbjax.likelihood.sizes import Sizes
 from frbjax.likelihood.survey_terms import Normalisations, survey_integrals
 from frbjax.likelihood.terms import Integrals, SightLines, Terms, together
 from frbjax.numerics import device
-from frbjax.numerics.arrays import bucket, joined, padded, rows
+from frbjax.numerics.arrays import bucket, grown, joined, padded, rows
 from frbjax.numerics.ragged import RaggedSums
 from frbjax.numerics.tree import Tree, static
 from frbjax.parts import Model, ObservedWidth
@@ -111,17 +110,15 @@ class Surveys(NamedTuple):
 
 
 class Ratios(NamedTuple):
-    """How the terms add up to each burst's f.
+    """How the terms add up to each burst's f. The integrals are the bursts', and then the surveys'.
 
     Attributes:
-        numerator: Each burst's place in what `sums` gives.
-        normalisation: As [node, burst]: the places whose logs, times `weights`, add up to its ln N.
-        counted: The place of each counted survey's N.
+        normalisation: As [node, burst]: the integrals whose logs, times `weights`, add up to its ln N.
+        counted: The integral that is each counted survey's N.
         is_burst: False for the copies that fill a bucket.
     """
 
     sums: RaggedSums
-    numerator: Any
     normalisation: Any
     weights: Any
     counted: Any
@@ -129,10 +126,15 @@ class Ratios(NamedTuple):
 
 
 class Layout(Tree):
-    """All that the sum needs of one share of a catalogue, beside the parameters' values."""
+    """All that the sum needs of one share of a catalogue, beside the parameters' values.
+
+    Attributes:
+        owner: The integral to which each term adds, or −1 if it adds to none.
+    """
 
     lines: SightLines
     terms: Terms
+    owner: Any
     grid: tuple[Planes, Served] | None
     ratios: Ratios
     surveys: Surveys
@@ -197,9 +199,8 @@ def lay_out(
         cases = _given_a_positive_redshift(cases)
 
     costs = _Costs.of(model, sizes)
-    # A matrix has a row for each term, whatever its sight line once cost. Otherwise a term's
-    # nodes, which are only look-ups, take half the time of a sight line's.
-    line_cost = 0.0 if is_generous else 2 * costs.line / costs.term
+    # A term's nodes are only look-ups, which take half the time of a sight line's.
+    line_cost = None if is_generous else 2 * costs.line / costs.term
     grid = Grid.of(cases, model, sizes, line_cost) if allows_grid else None
     count = devices * math.ceil(costs.shares(cases, grid) / devices)
     shares = [
@@ -242,7 +243,26 @@ def lay_out(
         log_factorials=gammaln(found + 1),
         repeats=repeats,
     )
-    return _alike([share.layout(shape, grid, shared, plan) for share in shares])
+    tables = [share.padded(shape) for share in shares]
+    owners = [table.owner for table in tables]
+    all_sums = RaggedSums.alike(owners, shape.bursts + shape.normalisations, shape.bursts)
+    return [
+        Layout(
+            lines=table.lines,
+            terms=table.terms,
+            owner=table.owner,
+            grid=share.on_grid(grid, shape) if grid else None,
+            ratios=share.ratios(sums, shape),
+            surveys=shared,
+            plan=plan,
+        )
+        for share, table, sums in zip(shares, tables, all_sums, strict=True)
+    ]
+
+
+def own_bucket(count: int, has_grid: bool) -> int:
+    """The room for so many bursts that no grid serves. Beside a grid they are few, and vary more."""
+    return bucket(max(count, 1), 1, 16) if has_grid else bucket(count, 2)
 
 
 def _repeats(measured: Measurements, model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -281,7 +301,7 @@ class _Share(NamedTuple):
     blocks: list[Integrals]
     made_up: tuple[int, int]
     served: Served
-    normalisations: Normalisations | None
+    normalisations: Normalisations
     bursts: int
     counted: int
 
@@ -303,7 +323,7 @@ class _Share(NamedTuple):
         plane = grid.plane_of if grid else np.full(len(owner), -1)
         is_chosen, is_point = first == chosen.start, cases.is_point
 
-        lines, normalisations = [grid.anchors] if grid else [], None
+        lines, normalisations = [grid.anchors] if grid else [], Normalisations.none(thresholds)
         if model.has_population:
             normalisations = Normalisations.of(thresholds, counted, sizes)
             surveys = survey_integrals(normalisations.thresholds, model, sizes)
@@ -319,59 +339,56 @@ class _Share(NamedTuple):
         blocks = [together(lines), points, served]
         return cls(blocks, made_up, places, normalisations, len(thresholds.survey), len(counted))
 
-    def layout(self, shape: "_Shape", grid: Grid | None, surveys: Surveys, plan: Plan) -> Layout:
-        """The share as padded arrays. A copy that fills a bucket belongs to no integral."""
+    def padded(self, shape: "_Shape") -> Integrals:
+        """All three blocks, each of its full length. A copy that fills one belongs to no integral."""
         any_burst = np.zeros(1, int)
         filler = Integrals(
             SightLines.of(any_burst, excess=500, redshift=0.5), Terms.of(any_burst), any_burst
         )
-        blocks = [
-            Integrals(
-                padded(block.lines if len(block.owner) else filler.lines, lines),
-                padded(block.terms if len(block.owner) else filler.terms, terms),
-                np.pad(block.owner, (0, terms - len(block.owner)), constant_values=-1),
-            )
-            for block, lines, terms in zip(self.blocks, shape.lines, shape.terms, strict=True)
-        ]
-        lines, terms, owner = joined(blocks)
-        sums, place = RaggedSums.of(owner, owner.max() + 1)
-        if (place[: self.bursts] >= len(owner)).any():
-            # Room for every burst to have several terms, so that their number adds no shapes.
-            sums = sums.with_room(len(owner), shape.bursts + len(place) - self.bursts)
-        index, weights = np.zeros((0, self.bursts), np.int32), np.zeros((0, self.bursts))
-        if self.normalisations is not None:
-            index, weights = (
-                place[self.bursts + self.normalisations.of_bursts],
-                self.normalisations.weights,
-            )
-        spare = (0, shape.bursts - self.bursts)
-        ratios = Ratios(
+        lines, terms, owner = joined(
+            [
+                Integrals(
+                    padded(block.lines if len(block.owner) else filler.lines, lines),
+                    padded(block.terms if len(block.owner) else filler.terms, terms),
+                    grown(block.owner, (terms,), -1),
+                )
+                for block, lines, terms in zip(self.blocks, shape.lines, shape.terms, strict=True)
+            ]
+        )
+        owner = np.where(owner < self.bursts, owner, owner - self.bursts + shape.bursts)
+        is_alone = (owner < 0) | (np.bincount(owner + 1)[owner + 1] == 1)
+        return Integrals(lines, terms._replace(is_alone=is_alone), owner.astype(np.int32))
+
+    def on_grid(self, grid: Grid, shape: "_Shape") -> tuple[Planes, Served]:
+        """For `Layout.grid`."""
+        planes = padded(grid.planes, bucket(len(grid.planes.first)))
+        return planes, padded(self.served, shape.terms[2])
+
+    def ratios(self, sums: RaggedSums, shape: "_Shape") -> Ratios:
+        """For `Layout.ratios`."""
+        of_bursts, weights = self.normalisations.of_bursts, self.normalisations.weights
+        return Ratios(
             sums=sums,
-            numerator=np.pad(place[: self.bursts], spare),
-            normalisation=np.pad(index, [(0, 0), spare]),
-            weights=np.pad(weights, [(0, 0), spare]),
-            counted=place[self.bursts :][: self.counted],
+            normalisation=shape.bursts + grown(of_bursts, (shape.thresholds, shape.bursts)),
+            weights=grown(weights, (shape.thresholds, shape.bursts)),
+            counted=shape.bursts + np.arange(self.counted, dtype=np.int32),
             is_burst=np.arange(shape.bursts) < self.bursts,
-        )
-        served = (
-            (
-                padded(grid.planes, bucket(len(grid.planes.first))),
-                padded(self.served, shape.terms[2]),
-            )
-            if grid
-            else None
-        )
-        return Layout(
-            lines=lines, terms=terms, grid=served, ratios=ratios, surveys=surveys, plan=plan
         )
 
 
 class _Shape(NamedTuple):
-    """The lengths to which every share is padded: of each block's sight lines and terms."""
+    """The lengths to which every share is padded.
+
+    Attributes:
+        lines: Of each block, and so too `terms`.
+        thresholds: Among how many of the `normalisations` one burst's is interpolated.
+    """
 
     lines: list[int]
     terms: list[int]
     bursts: int
+    normalisations: int
+    thresholds: int
 
     @classmethod
     def covering(cls, shares: list[_Share], point_dms: int, has_grid: bool) -> "_Shape":
@@ -382,8 +399,7 @@ class _Shape(NamedTuple):
 
         made_up = [max(share.made_up[table] for share in shares) for table in (0, 1)]
         own, own_terms = (most(0, table) - made_up[table] for table in (0, 1))
-        # With a grid, only a few bursts have their own sight lines.
-        lines = bucket(max(own, 1), 1, 16) if has_grid else bucket(own, 2)
+        lines = own_bucket(own, has_grid)
         points, served = bucket(most(1, 0, point_dms)), bucket(most(2, 0), 1)
         more_terms = (own_terms - own, most(1, 1) - most(1, 0, point_dms), most(2, 1) - most(2, 0))
         first = (bucket(made_up[1], 8) + lines, points, served)
@@ -391,6 +407,8 @@ class _Shape(NamedTuple):
             lines=[bucket(made_up[0], 8) + lines, points * point_dms, served],
             terms=[x + bucket(more, 2) for x, more in zip(first, more_terms, strict=True)],
             bursts=bucket(max(share.bursts for share in shares)),
+            normalisations=bucket(max(len(x.normalisations.thresholds.survey) for x in shares), 1),
+            thresholds=max(len(share.normalisations.weights) for share in shares),
         )
 
     def blocks(self) -> tuple[Block, ...]:
@@ -438,23 +456,3 @@ class _Costs(NamedTuple):
             most = max(most, len(grid.anchors.owner) * self.term)
         # All are padded to the largest, so none need be smaller than one burst makes it.
         return max(math.ceil(nodes.sum() / nodes.max(initial=most)), 1)
-
-
-def _alike(layouts: list[Layout]) -> list[Layout]:
-    """The shares with their tables of sums and of normalisations padded to one shape."""
-
-    def filled(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-        shape = np.max([x.shape for x in arrays], axis=0)
-        return [np.pad(x, [(0, more) for more in shape - x.shape]) for x in arrays]
-
-    ratios = [layout.ratios for layout in layouts]
-    tables = [(*each.sums, each.normalisation, each.weights) for each in ratios]
-    runs, groups, index, weights = map(filled, zip(*tables, strict=True))
-    return [
-        layout.replace(
-            ratios=layout.ratios._replace(
-                sums=RaggedSums(runs[i], groups[i]), normalisation=index[i], weights=weights[i]
-            )
-        )
-        for i, layout in enumerate(layouts)
-    ]

@@ -161,9 +161,9 @@ def _prepared(
     fixed = without_phi(prepared.trimmed(model))
     is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(fixed))
     model = fixed.replace(repeaters=model.repeaters)
-    if is_traced or not prepared.can_keep_integrand:
+    if is_traced or not (folded := prepared.with_folding()).can_keep_integrand:
         return prepared, without_idle_effects(model)
-    return prepared.with_integrand(model), only_phi(model)
+    return folded.with_integrand(model), only_phi(model)
 
 
 @jax.jit

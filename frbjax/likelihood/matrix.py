@@ -1,66 +1,185 @@
-"""The matrix product: the sum over redshift, width and beam, done once for any φ.
+"""The matrix product: the sums over redshift, width, beam and error, done once for any φ.
 
-A term is linear in φ, so it is one row of a matrix times φ's cells. That row is the term's gradient
-in the cells, which JAX takes from the sum itself. Nothing of the integral is written here.
+A term that reads the table of φ is linear in φ's cells, and so is one row of a matrix times them.
+That row is the term's gradient in the cells, which JAX takes from the sum itself. The rows of one
+integral's terms are added up. Nothing of the integral is written here.
+
+A sharp term takes φ itself, and so has no row. It keeps only the ranges over which it reads φ.
 """
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from frbjax.likelihood.brightness import Brightness, Lattice
-from frbjax.likelihood.integral import Integrand, Lines, Phi, TermBlock
-from frbjax.numerics.arrays import pick
-from frbjax.numerics.batching import map_in_batches
+from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
+from frbjax.likelihood.integral import Integrand, Phi, PointBlock, TermBlock
+from frbjax.likelihood.layout import Layout, own_bucket
+from frbjax.numerics.arrays import bucket, grown, pick, rows
+from frbjax.numerics.batching import stack_trees
 from frbjax.numerics.lattice import HIGHEST
-from frbjax.numerics.special import safe_log
-from frbjax.numerics.tree import Tree
+from frbjax.numerics.ragged import RaggedSums, Signed
+from frbjax.numerics.special import LOWEST_LOG
+from frbjax.numerics.tree import Tree, static
 
-# So many rows at a time take some tens of MB to make.
-_ROWS_AT_ONCE = 256
+# The rows of so many terms at a time take some tens of MB to make.
+_TERMS_AT_ONCE = 256
+
+
+class Folding(Tree):
+    """Where one share's terms go. The matrix's rows come first, then the sharp terms, then the grid's.
+
+    Attributes:
+        row: Of each term, or `count` if it has none. The grid's anchors keep their places.
+        is_anchor: Which terms are the grid's anchors. Their weights are left to the terms they serve.
+        sharp: The indices of the sharp terms.
+        sums: How all of that adds up to each integral.
+        blocks: The indices of the blocks in which any term has a row.
+    """
+
+    row: Any
+    is_anchor: Any
+    sharp: Any
+    sums: RaggedSums
+    count: int = static()
+    blocks: tuple[int, ...] = static()
+
+    @classmethod
+    def of(cls, shares: Layout) -> "Folding":
+        """For one share, or for a stack of them."""
+        plan, ratios, end = shares.plan, shares.ratios, shares.plan.blocks[-1].terms[1]
+        bursts, integrals = ratios.is_burst.shape[-1], ratios.sums.places.shape[-1]
+        anchors = shares.grid[0].anchors if shares.grid else 0
+        owners, served = np.split(np.atleast_2d(shares.owner), [end], axis=1)
+        is_sharp = np.atleast_2d(shares.terms.is_sharp)[:, :end] & (owners >= 0)
+        is_read = ~is_sharp & (owners >= 0)
+
+        row_owners = [
+            np.unique(owner[chosen]) for owner, chosen in zip(owners, is_read, strict=True)
+        ]
+        own = max(np.count_nonzero(each < bursts) for each in row_owners)
+        made_up = max(np.count_nonzero(each >= bursts) for each in row_owners)
+        count = bucket(anchors + made_up, 8) + min(own_bucket(own, anchors > 0), bursts)
+        sharp_count = bucket(is_sharp.sum(axis=1).max())
+
+        is_anchor, tables, folded_owners = np.arange(end) < anchors, [], []
+        for i, owner in enumerate(owners):
+            row = np.where(is_read[i], anchors + np.searchsorted(row_owners[i], owner), count)
+            sharp = np.flatnonzero(is_sharp[i])
+            of_rows = grown(np.append(np.full(anchors, -1), row_owners[i]), (count,), -1)
+            folded_owners.append(
+                np.concatenate([of_rows, grown(owner[sharp], (sharp_count,), -1), served[i]])
+            )
+            tables.append(
+                (
+                    np.where(is_anchor, np.arange(end), row),
+                    is_anchor,
+                    grown(sharp, (sharp_count,), end - 1),
+                )
+            )
+        has_rows = is_anchor | is_read.any(axis=0)
+        blocks = tuple(i for i, x in enumerate(plan.blocks) if has_rows[slice(*x.terms)].any())
+        foldings = [
+            cls(row=row, is_anchor=is_anchor, sharp=sharp, sums=sums, count=count, blocks=blocks)
+            for (row, is_anchor, sharp), sums in zip(
+                tables, RaggedSums.alike(folded_owners, integrals, bursts), strict=True
+            )
+        ]
+        return foldings[0] if np.ndim(shares.owner) == 1 else stack_trees(foldings)
+
+    def applied(self, integrand: Integrand) -> Integrand:
+        """The integrand as a matrix. h is not linear in φ, so it must count no sources."""
+        end = len(self.row)
+        log_weight, of_served = jnp.split(integrand.log_weight, [end])
+        blocks: list[Any] = [Matrix.of(integrand, self, jnp.where(self.is_anchor, 0.0, log_weight))]
+        if len(self.sharp):
+            first = integrand.plan.blocks[-1].terms[0]
+            blocks.append(SharpTerms.of(integrand.blocks[-1], self.sharp - first))
+        return integrand.replace(
+            blocks=tuple(blocks),
+            log_weight=jnp.concatenate(
+                [jnp.zeros(self.count), pick(log_weight, self.sharp), of_served]
+            ),
+            ratios=integrand.ratios._replace(sums=self.sums),
+        )
 
 
 class Matrix(Tree):
-    """A `TermBlock` of sight lines as [term, cell], with each row's scale and its highest L0."""
+    """Terms as [row, cell], with ln of each row's scale, and the L0 above which it is zero."""
 
     rows: Array
     log_scale: Array
     ceilings: Array
 
     @classmethod
-    def of(cls, block: TermBlock, lattice: Lattice, taps: Array) -> "Matrix":
-        def row(term: Any) -> Array:
-            one = block.replace(terms=term[0], brightnesses=term[1])
-            lines: Lines = one.own_lines()
-            # Only this term's own layers are tabulated, after the one that has no beam.
-            own_taps = pick(taps, jnp.append(0, lines.layers[0]))
-            lines = lines._replace(layers=1 + jnp.arange(lines.layers.shape[1])[None])
+    def of(cls, integrand: Integrand, folding: Folding, log_weight: Array) -> "Matrix":
+        plan, blocks = integrand.plan, integrand.blocks
+        log_weight += jnp.concatenate([block.own_lines().log_scale for block in blocks])
+        ceilings = jnp.concatenate([block.ceilings(plan.lattice) for block in blocks])
+        log_scale, ceilings = (
+            jnp.full(folding.count, LOWEST_LOG).at[folding.row].max(each, mode="drop")
+            for each in (log_weight, ceilings)
+        )
+        factors = jnp.exp(
+            log_weight - log_scale.at[folding.row].get(mode="fill", fill_value=jnp.inf)
+        )
+        matrix = jnp.zeros((folding.count, plan.lattice.size))
+        for index in folding.blocks:
+            own = rows((folding.row, factors), slice(*plan.blocks[index].terms))
+            matrix = _with_block(matrix, blocks[index], *own, plan.lattice, integrand.taps)
+        return cls(rows=matrix, log_scale=log_scale, ceilings=ceilings)
 
-            def total(cells: Array) -> Array:
-                return jnp.sum(one.masses(lines, Brightness.of(lattice, cells, own_taps)))
+    def values(self, phi: Phi, sources: None) -> Signed:
+        """As `TermBlock.values`."""
+        log_scale = jnp.where(phi.log10_l0 < self.ceilings, self.log_scale + phi.log_unit, -jnp.inf)
+        return Signed.of(jnp.matmul(self.rows, phi.cells, precision=HIGHEST), log_scale)
 
-            return jax.grad(total)(jnp.zeros(lattice.size))
 
-        each = jax.tree.map(lambda column: column[:, None], (block.terms, block.brightnesses))
+class SharpTerms(Tree):
+    """Some terms of a `PointBlock`, as their `luminosity_ranges` and ln of their other factors."""
+
+    ranges: tuple[Array, ...]
+    log_scale: Array
+
+    @classmethod
+    def of(cls, block: PointBlock, chosen: Array) -> "SharpTerms":
+        terms, brightnesses = rows((block.terms, block.brightnesses), chosen)
+        block = block.replace(terms=terms, brightnesses=brightnesses)
+        lines = block.own_lines()
         return cls(
-            rows=map_in_batches(row, each, _ROWS_AT_ONCE),
-            log_scale=pick(block.lines.log_scale, block.terms.line),
-            ceilings=block.ceilings(lattice),
+            ranges=block.luminosity_ranges(lines),
+            log_scale=Signed.of(lines.weight[:, 0], lines.log_scale).log,
         )
 
-    def log_terms(self, phi: Phi, sources: None) -> Array:
-        """As `TermBlock.log_terms`."""
-        logs = safe_log(jnp.matmul(self.rows, phi.cells, precision=HIGHEST))
-        return jnp.where(
-            phi.log10_l0 < self.ceilings, logs + self.log_scale + phi.log_unit, -jnp.inf
-        )
+    def values(self, phi: Phi, sources: None) -> Signed:
+        """As `TermBlock.values`."""
+        return Signed.positive(log_mean_phi(phi.pieces, *self.ranges) + self.log_scale)
 
 
-def folded(integrand: Integrand) -> Integrand:
-    """The integrand with its sight lines as a matrix. h is not linear in φ, so it must have none."""
-    first, *others = integrand.blocks
-    return integrand.replace(
-        blocks=(Matrix.of(first, integrand.plan.lattice, integrand.taps), *others)
-    )
+def _with_block(
+    matrix: Array, block: TermBlock, row: Array, factors: Array, lattice: Lattice, taps: Array
+) -> Array:
+    """The matrix with each of a block's terms added to its row, times its factor."""
+
+    def row_of(index: Array) -> Array:
+        terms, brightnesses = rows((block.terms, block.brightnesses), index[None])
+        one = block.replace(terms=terms, brightnesses=brightnesses)
+        lines = one.own_lines()
+        # Only this term's own layers are tabulated, after the one that has no beam.
+        own_taps = pick(taps, jnp.append(0, lines.layers[0]))
+        lines = lines._replace(layers=1 + jnp.arange(lines.layers.shape[1])[None])
+
+        def total(cells: Array) -> Array:
+            return jnp.sum(one.masses(lines, Brightness.of(lattice, cells, own_taps)))
+
+        return factors[index] * jax.grad(total)(jnp.zeros(lattice.size))
+
+    def add(matrix: Array, indices: Array) -> tuple[Array, None]:
+        into = row.at[indices].get(mode="fill", fill_value=len(matrix))
+        return matrix.at[into].add(jax.vmap(row_of)(indices), mode="drop"), None
+
+    batches = -(-len(row) // _TERMS_AT_ONCE)
+    indices = np.arange(batches * -(-len(row) // batches)).reshape(batches, -1)
+    return jax.lax.scan(add, matrix, indices)[0]

@@ -22,7 +22,7 @@ from frbjax.factors.survey_numbers import SurveyNumbers
 from frbjax.factors.telescope import Telescope
 from frbjax.likelihood.integral import Integrand, Outcome
 from frbjax.likelihood.layout import BYTES_PER_NODE, Layout, Plan, lay_out, without_widths
-from frbjax.likelihood.matrix import folded
+from frbjax.likelihood.matrix import Folding
 from frbjax.likelihood.sight_lines import place_nodes
 from frbjax.numerics import meanwhile
 from frbjax.numerics.batching import stack_trees
@@ -39,6 +39,9 @@ _MOST_KEPT = 2**31
 # In bytes: the tables of distances and of DM, and all else that no burst adds to.
 _FIXED_BYTES = 2**22
 
+# These take some hundreds of MB.
+_NODES_AT_ONCE = 2**21
+
 # One stand-in for φ, where it is not read, lets more models share compiled code.
 _UNUSED = Schechter(alpha=0, log10_l_star=0, log10_l0=0)
 
@@ -51,11 +54,13 @@ class PreparedSum(Tree):
 
     Attributes:
         shares: One share, or a stack of `count` of them along a first axis.
+        folding: How their terms become a matrix, if `with_folding` has found that.
         detected: How many sources each counted survey found, and `log_factorials` ln of those n!.
         mesh: The devices among which the stack is split, or None.
     """
 
     shares: Layout | Integrand
+    folding: Folding | None
     detected: Any
     log_factorials: Any
     plan: Plan = static()
@@ -77,6 +82,7 @@ class PreparedSum(Tree):
         first = layouts[0]
         return cls(
             shares=first if len(layouts) == 1 else stack_trees(layouts),
+            folding=None,
             detected=first.surveys.detected,
             log_factorials=first.surveys.log_factorials,
             plan=first.plan,
@@ -86,16 +92,20 @@ class PreparedSum(Tree):
 
     @property
     def is_matrix(self) -> bool:
-        """Whether a call is only a matrix product, beside any bursts with an exact redshift."""
+        """Whether a call sums over no redshifts: all that φ does not touch has been done."""
         return isinstance(self.shares, Integrand) and not self.plan.most_bursts
 
     @property
     def bytes_per_point(self) -> int:
         """An upper estimate of the memory that one call takes, with its gradient."""
-        plan = self.plan
         if not self.is_matrix:
-            return _FIXED_BYTES + BYTES_PER_NODE * plan.nodes
-        return BYTES_PER_NODE * plan.matrix_nodes
+            return _FIXED_BYTES + BYTES_PER_NODE * self.plan.nodes
+        return BYTES_PER_NODE * self.plan.matrix_nodes * (self.count if self._is_small else 1)
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether all shares can be summed at once. Taking them in turn would copy each matrix."""
+        return self.is_matrix and self.count * self.plan.matrix_nodes <= _NODES_AT_ONCE
 
     def trimmed(self, model: Model) -> Model:
         """The model without its fixed surveys, whose numbers are all in the layout."""
@@ -104,14 +114,20 @@ class PreparedSum(Tree):
             started_from=None,
         )
 
+    def with_folding(self) -> "PreparedSum":
+        """Ready for `with_integrand`, which compiled code may then call."""
+        assert isinstance(self.shares, Layout)
+        is_linear = self.plan.has_population and not self.plan.most_bursts
+        return self.replace(folding=Folding.of(self.shares)) if is_linear else self
+
     @property
     def can_keep_integrand(self) -> bool:
         """Whether `with_integrand` fits in memory."""
-        plan, first = self.plan, self.plan.blocks[0]
-        numbers = np.diff(first.terms)[0] * plan.lattice.size
-        if plan.most_bursts or not plan.has_population:
-            numbers = np.diff(first.lines)[0] * plan.sizes.redshifts * (2 + plan.sizes.line_widths)
-        return bool(8 * numbers * self.count <= _MOST_KEPT)
+        plan, (first, last) = self.plan, self.plan.blocks[0].lines
+        numbers = (last - first) * plan.sizes.redshifts * (2 + plan.sizes.line_widths)
+        if self.folding is not None:
+            numbers = self.folding.count * plan.lattice.size
+        return 8 * numbers * self.count <= _MOST_KEPT
 
     def with_integrand(self, model: Model) -> "PreparedSum":
         """With all but φ and the law of repetition summed, for a trimmed model."""
@@ -157,20 +173,25 @@ class PreparedSum(Tree):
         log_counts = LN10 * luminosity.log10_rate + jnp.stack(logs)
         return jnp.exp(jnp.minimum(log_counts, _MOST_LOG_COUNT))
 
-    def map(self, function: Callable[[Layout | Integrand], Any]) -> Any:
-        """A function of each share, one at a time on each device. Reverse mode recomputes each."""
-        if self.count == 1:
-            return function(self.shares)
+    def map(self, function: Callable[..., Any], *more: Any) -> Any:
+        """A function of each share, and of its part of anything `more`.
 
-        def in_turn(shares: Layout | Integrand) -> Any:
-            return jax.lax.map(jax.checkpoint(function), shares)
+        Each device takes its shares one at a time, and reverse mode recomputes each.
+        """
+        if self.count == 1:
+            return function(self.shares, *more)
+
+        def on_one_device(stacks: tuple[Any, ...]) -> Any:
+            if self._is_small:
+                return jax.vmap(function)(*stacks)
+            return jax.lax.map(lambda each: jax.checkpoint(function)(*each), stacks)
 
         if self.mesh is None:
-            return in_turn(self.shares)
+            return on_one_device((self.shares, *more))
         split = PartitionSpec(_AXIS)
         return jax.shard_map(
-            in_turn, mesh=self.mesh, in_specs=(split,), out_specs=split, check_vma=False
-        )(self.shares)
+            on_one_device, mesh=self.mesh, in_specs=(split,), out_specs=split, check_vma=False
+        )((self.shares, *more))
 
 
 def without_phi(model: Model) -> Model:
@@ -185,14 +206,11 @@ def only_phi(model: Model) -> Model:
 
 @jax.jit
 def _with_integrand(prepared: PreparedSum, model: Model) -> PreparedSum:
-    plan = prepared.plan
-    is_linear = plan.has_population and not plan.most_bursts
-
-    def one(share: Layout | Integrand) -> Integrand:
+    def one(share: Layout, folding: Folding | None) -> Integrand:
         integrand = _integrand(model, share)
-        return folded(integrand) if is_linear else integrand
+        return integrand if folding is None else folding.applied(integrand)
 
-    return prepared.replace(shares=prepared.map(one))
+    return prepared.replace(shares=prepared.map(one, prepared.folding), folding=None)
 
 
 def _integrand(model: Model, share: Layout | Integrand) -> Integrand:

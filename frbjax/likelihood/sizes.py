@@ -137,7 +137,7 @@ class Sizes:
             brightnesses=finer(16),
             beam_ranges=finer(12),
             survey_dms=finer(32 if is_generous or not scatters else 12),
-            cell=(0.02 if model.uses_redshifts else 0.03) / resolution,
+            cell=(0.02 if model.uses_redshifts else 0.0375) / resolution,
             softness=0.0 if has_edges else 0.25 / resolution,
             grid_step=(1 if has_widths or (scatters and not is_generous) else 0.6) / resolution,
             resolution=resolution,

@@ -17,7 +17,7 @@ from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import is_drift_scan, ordered_surveys
 from frbjax.likelihood.sizes import Sizes
 from frbjax.likelihood.terms import NO_THRESHOLD, DMKind, Integrals, SightLines, Terms
-from frbjax.numerics.arrays import repeated
+from frbjax.numerics.arrays import repeated, rows
 from frbjax.numerics.lattice import lagrange_weights
 from frbjax.numerics.quadrature import even_normal, gauss_legendre
 from frbjax.parts import Model, Survey
@@ -43,6 +43,12 @@ class Normalisations(NamedTuple):
     thresholds: Thresholds
     of_bursts: np.ndarray
     weights: np.ndarray
+
+    @classmethod
+    def none(cls, bursts: Thresholds) -> "Normalisations":
+        """For a model with no population, in which N is 1."""
+        shape = (0, len(bursts.survey))
+        return cls(rows(bursts, slice(0)), np.zeros(shape, np.int32), np.zeros(shape))
 
     @classmethod
     def of(cls, bursts: Thresholds, counted: list[int], sizes: Sizes) -> "Normalisations":

@@ -87,6 +87,11 @@ class SightLines(NamedTuple):
         return cls(*_filled(plain, survey=survey, **columns))
 
     @property
+    def is_point(self) -> Any:
+        """Which have an exact redshift."""
+        return (self.redshift > 0) & (self.redshift_error == 0)
+
+    @property
     def is_of_survey(self) -> Any:
         """Which belong to a normalisation, and not to a burst."""
         return self.kind >= DMKind.ANY.value
@@ -109,7 +114,8 @@ class Terms(NamedTuple):
         deviate: In the N of a flux or a fluence: a standard normal that stands for one width.
         is_limit: Whether all that is brighter counts too.
         loss: −log10 of the beam's gain, where `has_gain` says that this is known.
-        is_sharp: Whether, at an exact redshift, it must take φ itself and not a table of it.
+        is_sharp: Whether it takes φ itself and not a table of it, as only one at an exact redshift can.
+        is_alone: Whether its integral has no other term.
         repeats: Which row of the table of h applies, or −1 if the source's bursts were not counted.
     """
 
@@ -127,12 +133,15 @@ class Terms(NamedTuple):
     loss: Any
     has_gain: Any
     is_sharp: Any
+    is_alone: Any
     repeats: Any
 
     @classmethod
     def of(cls, survey: np.ndarray, **columns: Any) -> "Terms":
         """Rows with these columns, and the others as for an exact brightness."""
-        plain = cls(0, 0, 0.0, 0.0, 0.0, False, False, 0.0, 0.0, 0.0, False, 0.0, False, False, -1)
+        plain = cls(
+            0, 0, 0.0, 0.0, 0.0, False, False, 0.0, 0.0, 0.0, False, 0.0, False, False, True, -1
+        )
         return cls(*_filled(plain, survey=survey, **{"line": np.arange(len(survey))} | columns))
 
 

@@ -46,6 +46,12 @@ def padded(table: T, length: int) -> T:
     return table if count == length else rows(table, np.minimum(np.arange(length), count - 1))
 
 
+def grown(values: np.ndarray, shape: Sequence[int], filler: int = 0) -> np.ndarray:
+    """A NumPy array, with a filler after its values along each axis up to a shape."""
+    more = np.subtract(shape, values.shape)
+    return np.pad(values, [(0, each) for each in more], constant_values=filler)
+
+
 def bucket(count: int, per_doubling: int = 4, least_step: int = 4) -> int:
     """A count, rounded up to one of a few sizes, so that like inputs share compiled code."""
     step = max(2 ** math.floor(math.log2(max(count, 1))) // per_doubling, least_step)

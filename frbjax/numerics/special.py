@@ -113,12 +113,12 @@ def newton(function: Callable[[Array], Array], start: Array, steps: int) -> Arra
     return step(0, step(0, jax.lax.stop_gradient(root)))
 
 
-def log_weighted_sum(logs: Array, weights: Array) -> Array:
-    """ln Σ weights · exp(logs) over the last axis; −inf, with a zero gradient, if it is empty."""
+def log_weighted_sum(logs: Array, weights: Array, axis: int = -1) -> Array:
+    """ln Σ weights · exp(logs) along an axis; −inf, with a zero gradient, if it is empty."""
     logs = jnp.where(weights > 0, logs, -jnp.inf)
-    peak = jax.lax.stop_gradient(jnp.max(logs, axis=-1))
+    peak = jax.lax.stop_gradient(jnp.max(logs, axis, keepdims=True))
     peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
-    return peak + safe_log(jnp.sum(weights * jnp.exp(logs - peak[..., None]), axis=-1))
+    return peak.squeeze(axis) + safe_log(jnp.sum(weights * jnp.exp(logs - peak), axis))
 
 
 def log_sum(logs: Array, axis: int) -> Array:
