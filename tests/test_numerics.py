@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from jax.test_util import check_grads
 
+from frbjax.numerics.arrays import padded
 from frbjax.numerics.lattice import deposit, interpolate_2d
 from frbjax.numerics.quadrature import crowded_nodes, even_rule, gauss_legendre
 from frbjax.numerics.ragged import RaggedSums, Signed
@@ -59,6 +60,10 @@ def test_crowded_nodes_integrate_a_narrow_peak_beside_a_broad_slope(rule):
     x, slope = crowded_nodes(*jnp.array([-18.0, 1.0, 0.3]), 0.02, 2.0, t)
     integrand = np.exp(x) + np.exp(-(((x - 0.3) / 0.02) ** 2) / 2) / (0.02 * np.sqrt(2 * np.pi))
     assert np.sum(integrand * slope * dt) == pytest.approx(np.e + 1, rel=1e-4)
+
+
+def test_an_empty_table_is_padded_with_zeros():
+    assert padded({"row": np.zeros(0, int)}, 3)["row"].tolist() == [0, 0, 0]
 
 
 def test_ragged_sums_add_up_each_group():

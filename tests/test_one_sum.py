@@ -174,7 +174,9 @@ def test_the_matrix_and_jit_give_the_numbers_of_a_plain_call(doubted):
     """A plain call uses the matrix. Under `jit` no parameter's value is known, and none is made."""
     bursts, model = doubted
     # These effects are left out if they are known to be zero, and are otherwise only very small.
-    names = [name for name in parameters(model) if name not in ("source.max_dm", "redshift.delay")]
+    # A disc of unknown scatter might leave little DM to any burst, so more bursts get many nodes.
+    kept = ("source.max_dm", "redshift.delay", "galaxy.disc_sigma")
+    names = [name for name in parameters(model) if name not in kept]
 
     def pointwise(values):
         at = with_parameters(model, values)
@@ -182,6 +184,19 @@ def test_the_matrix_and_jit_give_the_numbers_of_a_plain_call(doubted):
 
     traced = jax.jit(pointwise)({name: parameters(model)[name] for name in names})
     np.testing.assert_allclose(traced, pointwise({}), rtol=0, atol=1e-9)
+
+
+def test_one_row_of_the_matrix_holds_all_of_a_burst_even_beside_steps_of_phi():
+    """Beside a step the table's cubics dip under zero, and so do some of an error's terms."""
+    bins = parts.Binned(edges=(41, 42.5, 43, 44), log10_phi=(1, -1.5, 0))
+    model = Model(luminosity=bins, beam=parts.NoBeam(), use_redshifts=True, use_errors=True)
+    bursts = frbjax.simulate(model, 16, threshold=1.0, localised=0.5, brightness_error=0.2)
+    whole, point, count = sum_of(bursts, model, is_generous=True)
+    likelihood = Likelihood(bursts, model)
+    assert likelihood._prepared.shares.blocks[0].rows.shape[0] <= count + 4
+    np.testing.assert_allclose(
+        likelihood.pointwise(bins), evaluate(whole, point)[1][:count], rtol=0, atol=1e-9
+    )
 
 
 def test_shares_give_the_values_of_the_whole(monkeypatch):

@@ -45,7 +45,11 @@ _THINNEST_BEAM = 1e-6
 
 
 class Phi(NamedTuple):
-    """A luminosity function in the forms that terms read. `cells` and `table` are over a unit."""
+    """A luminosity function in the forms that terms read.
+
+    Its `cells`, its `table` and every term are over a unit, which cancels in f. Far out in a prior,
+    ln of that unit is so large that all else would be lost beside it in rounding.
+    """
 
     pieces: list[Piece]
     log10_l0: Array
@@ -244,7 +248,7 @@ class TermBlock(Tree):
 
     def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
         is_possible = phi.log10_l0 < self.ceilings(phi.table.lattice)
-        return self.masses(lines, phi.table), jnp.where(is_possible, phi.log_unit, -jnp.inf)
+        return self.masses(lines, phi.table), jnp.where(is_possible, 0.0, -jnp.inf)
 
     def _seen(
         self, lines: Lines, table: Brightness, log10_s: Array, layers: Array, is_limit: Array
@@ -270,7 +274,7 @@ class PointBlock(TermBlock):
 
     def _masses_and_scale(self, lines: Lines, phi: Phi) -> tuple[Array, Array]:
         is_sharp = self.terms.is_sharp
-        exact = log_mean_phi(phi.pieces, *self.luminosity_ranges(lines))
+        exact = log_mean_phi(phi.pieces, *self.luminosity_ranges(lines)) - phi.log_unit
         masses, log_scale = super()._masses_and_scale(lines, phi)
         return jnp.where(is_sharp[:, None], lines.weight, masses), jnp.where(
             is_sharp, exact, log_scale
@@ -364,7 +368,7 @@ class Integrand(Tree):
             log_longer: ln of a factor on every survey's hours.
             seen_again: Whether a drift scan's N counts only the sources that are seen to repeat.
         """
-        terms, is_possible = self._terms(luminosity, law, log_longer, seen_again)
+        terms, log_unit, is_possible = self._terms(luminosity, law, log_longer, seen_again)
         if self.stencils is not None:
             terms = Signed.joined([terms, Signed.positive(self.stencils.interpolate(terms.log))])
         ratios = self.ratios
@@ -376,7 +380,7 @@ class Integrand(Tree):
             ratios.weights * jnp.maximum(log_n, LOWEST_LOG), axis=0
         )
         log_f = jnp.where(jnp.all(log_n > -jnp.inf, axis=0), log_f, -jnp.inf)
-        log_counts = pick(integrals, ratios.counted) + self.log_exposure + log_longer
+        log_counts = pick(integrals, ratios.counted) + log_unit + self.log_exposure + log_longer
         return Outcome(jnp.where(ratios.is_burst, log_f, 0.0), log_counts)
 
     def _terms(
@@ -385,21 +389,21 @@ class Integrand(Tree):
         law: Repeaters | None,
         log_longer: Any,
         seen_again: bool,
-    ) -> tuple[Signed, Any]:
-        """Every term that is not read from the grid; and whether the parameters make sense."""
+    ) -> tuple[Signed, Any, Any]:
+        """The terms that no grid serves; ln of their unit; and whether the parameters make sense."""
         plan = self.plan
         if not plan.has_population:
-            return Signed.positive(jnp.concatenate(self.blocks)), True
+            return Signed.positive(jnp.concatenate(self.blocks)), 0.0, True
         phi = Phi.of(
             self.convention.pieces(luminosity), luminosity.log10_l0, plan.lattice, self.taps
         )
-        if law is None or not plan.most_bursts:
-            return Signed.joined([block.values(phi, None) for block in self.blocks]), True
-        sizes = (self.repeats, plan.most_bursts, plan.sizes.resolution)
-        sources = Sources.of(luminosity, law, phi, *sizes, seen_again)
-        sources = sources._replace(log_factor=sources.log_factor + log_longer)
+        sources = None
+        if law is not None and plan.most_bursts:
+            sizes = (self.repeats, plan.most_bursts, plan.sizes.resolution)
+            sources = Sources.of(luminosity, law, phi, *sizes, seen_again)
+            sources = sources._replace(log_factor=sources.log_factor + log_longer)
         terms = Signed.joined([block.values(phi, sources) for block in self.blocks])
-        return terms, sources.is_possible
+        return terms, phi.log_unit, True if sources is None else sources.is_possible
 
 
 def _block(

@@ -133,7 +133,7 @@ class Matrix(Tree):
 
     def values(self, phi: Phi, sources: None) -> Signed:
         """As `TermBlock.values`."""
-        log_scale = jnp.where(phi.log10_l0 < self.ceilings, self.log_scale + phi.log_unit, -jnp.inf)
+        log_scale = jnp.where(phi.log10_l0 < self.ceilings, self.log_scale, -jnp.inf)
         return Signed.of(jnp.matmul(self.rows, phi.cells, precision=HIGHEST), log_scale)
 
 
@@ -155,7 +155,9 @@ class SharpTerms(Tree):
 
     def values(self, phi: Phi, sources: None) -> Signed:
         """As `TermBlock.values`."""
-        return Signed.positive(log_mean_phi(phi.pieces, *self.ranges) + self.log_scale)
+        return Signed.positive(
+            log_mean_phi(phi.pieces, *self.ranges) - phi.log_unit + self.log_scale
+        )
 
 
 def _with_block(
