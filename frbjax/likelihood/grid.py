@@ -13,6 +13,7 @@ neighbours. An error or an uncertain foreground only adds terms, and each is rea
 | Measures a flux or fluence under a law of widths | The width |
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -229,11 +230,16 @@ class Stencils(NamedTuple):
 
         Where an edge of φ leaves some neighbour zero, the nearest neighbour stands for the term.
         """
-        index, weight = self.first[None], jnp.ones_like(self.places[:1])
-        for stride, place in zip(self.strides, self.places, strict=True):
-            index = jnp.concatenate([index + k * stride[None] for k in range(4)])
-            weight = jnp.concatenate([weight * each[None] for each in lagrange_weights(place)])
-        cubic = jnp.sum(weight * pick(jnp.maximum(logs, LOWEST_LOG), index), axis=0)
+        index = self.first
+        for stride in self.strides[1:]:
+            index = jnp.stack([index + k * jnp.broadcast_to(stride, index.shape) for k in range(4)])
+        # Neighbours in brightness lie side by side, and one gather takes all four.
+        finite = jnp.pad(jnp.maximum(logs, LOWEST_LOG), (0, 3))
+        windows = jnp.stack([finite[k : k + len(logs)] for k in range(4)], axis=-1)
+        cubic = jnp.moveaxis(pick(windows, index), -1, 0)
+        for place in (self.places[0], *self.places[:0:-1]):
+            weights = lagrange_weights(jnp.broadcast_to(place, cubic.shape[1:]))
+            cubic = functools.reduce(jnp.add, map(jnp.multiply, weights, cubic))
         steps = jnp.clip(jnp.round(self.places + 1), 0, 3).astype(jnp.int32)
         nearest = pick(logs, self.first + jnp.sum(steps * self.strides, axis=0, dtype=jnp.int32))
         return jnp.where(abs(cubic) < math.sqrt(-LOWEST_LOG), cubic, nearest)

@@ -375,11 +375,10 @@ class Integrand(Tree):
         integrals = ratios.sums.log_sums(terms._replace(log=terms.log + self.log_weight))
         integrals = jnp.where(is_possible, integrals, -jnp.inf)
 
-        log_n = jnp.where(ratios.weights != 0, pick(integrals, ratios.normalisation), 0.0)
-        log_f = integrals[: len(ratios.is_burst)] - jnp.sum(
-            ratios.weights * jnp.maximum(log_n, LOWEST_LOG), axis=0
-        )
-        log_f = jnp.where(jnp.all(log_n > -jnp.inf, axis=0), log_f, -jnp.inf)
+        log_f = integrals[: len(ratios.is_burst)]
+        for weights, log_n in zip(ratios.weights, pick(integrals, ratios.normalisation), strict=True):
+            is_found = (log_n > -jnp.inf) | (weights == 0)
+            log_f = jnp.where(is_found, log_f - weights * jnp.maximum(log_n, LOWEST_LOG), -jnp.inf)
         log_counts = pick(integrals, ratios.counted) + log_unit + self.log_exposure + log_longer
         return Outcome(jnp.where(ratios.is_burst, log_f, 0.0), log_counts)
 

@@ -50,6 +50,9 @@ _SHARE_NODES = 2**22
 # What a term that is read from the grid costs, in nodes.
 _SERVED_NODES = 8
 
+# Counts over this differ by under 2% between like catalogues.
+_MANY = 2**13
+
 
 class Block(NamedTuple):
     """Where one block's rows begin and end, among the sight lines and among the terms."""
@@ -400,7 +403,8 @@ class _Shape(NamedTuple):
         made_up = [max(share.made_up[table] for share in shares) for table in (0, 1)]
         own, own_terms = (most(0, table) - made_up[table] for table in (0, 1))
         lines = own_bucket(own, has_grid)
-        points, served = bucket(most(1, 0, point_dms)), bucket(most(2, 0), 1)
+        points, served = bucket(most(1, 0, point_dms)), most(2, 0)
+        served = bucket(served, 1 if served < _MANY else 8)
         more_terms = (own_terms - own, most(1, 1) - most(1, 0, point_dms), most(2, 1) - most(2, 0))
         first = (bucket(made_up[1], 8) + lines, points, served)
         return cls(
