@@ -113,26 +113,31 @@ class Selection(NamedTuple):
         """The share of the population's bursts that are not too wide for the search."""
         if self.telescope.search.missed_beyond is None:
             return 1.0
-        z = z if self.observable.widens_with_z() else 0.0
-        deviate = jnp.asarray(self._widest_deviate(z, smeared))
-        deviate = jnp.maximum(deviate, _LEAST_DEVIATE[deviate.dtype.name])
-        share = jnp.where(self._room(smeared) > 0, erfc(-deviate / math.sqrt(2)) / 2, 0.0)
-        return computed_once(share)
+        return self._share_under(self._widest_deviate(z, smeared), smeared)
 
-    def log10_searched_widening(self, deviate: np.ndarray, z: Value, smeared: Value) -> Value:
-        """`log10_widening` for a rule's deviates, each moved to its quantile among those bursts.
+    def searched_widths(self, deviate: np.ndarray, z: Value, smeared: Value) -> tuple[Value, Value]:
+        """`log10_widening` for a quadrature rule's deviates; and `share_searched`.
 
-        A step in the rule's weights would be far coarser.
+        Each deviate is moved to its quantile among the bursts that are not too wide. A step in the
+        rule's weights would be far coarser.
         """
         z = z if self.observable.widens_with_z() else 0.0
         if self.telescope.search.missed_beyond is None:
-            return self.log10_widening(deviate, z, smeared)
-        share = np.vectorize(NormalDist().cdf)(deviate) * self.share_searched(z, smeared)
+            return self.log10_widening(deviate, z, smeared), 1.0
+        widest = self._widest_deviate(z, smeared)
+        searched = self._share_under(widest, smeared)
+        share = np.vectorize(NormalDist().cdf)(deviate) * searched
         moved = math.sqrt(2) * erfinv(2 * jnp.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE) - 1)
         moved = jnp.where(abs(share - 0.5) < 0.5 - _LEAST_SHARE, moved, deviate)
-        return self.log10_widening(jnp.minimum(moved, self._widest_deviate(z, smeared)), z, smeared)
+        return self.log10_widening(jnp.minimum(moved, widest), z, smeared), searched
+
+    def _share_under(self, deviate: Value, smeared: Value) -> Array:
+        deviate = jnp.maximum(deviate, _LEAST_DEVIATE[jnp.result_type(deviate).name])
+        share = jnp.where(self._room(smeared) > 0, erfc(-deviate / math.sqrt(2)) / 2, 0.0)
+        return computed_once(share)
 
     def _widest_deviate(self, z: Value, smeared: Value) -> Value:
+        z = z if self.observable.widens_with_z() else 0.0
         log10_width = jnp.log10(jnp.maximum(self._room(smeared), 10 ** (2 * _NO_WIDTH))) / 2
         return self.observable.deviate_of(log10_width, z, self.telescope.frequency)
 

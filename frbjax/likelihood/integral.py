@@ -94,7 +94,7 @@ class Lines(NamedTuple):
         selection, observable, z = seen.selection, seen.selection.observable, redshifts.z
         smeared = selection.smeared(total_dm)
         in_turns = z.reshape(-1, len(deviates), 1)
-        widening = selection.log10_searched_widening(deviates[None], in_turns, smeared)
+        widening, searched = selection.searched_widths(deviates[None], in_turns, smeared)
         # The median width moves the threshold of a flux or a fluence, but not what was measured.
         widening = jnp.where(line.is_of_survey | observable.is_relative, widening, 0.0)
         log10_l = seen.population.log10_dimming(in_turns) + widening
@@ -103,7 +103,7 @@ class Lines(NamedTuple):
         log_width = jnp.where(line.is_of_survey, 0.0, log_width)
         log_peak = jax.lax.stop_gradient(jnp.max(log_width))
         weight = redshifts.weight * seen.population.density(z) * jnp.exp(log_width - log_peak)
-        weight *= selection.share_searched(z, smeared)
+        weight *= jnp.broadcast_to(searched, in_turns.shape).ravel()
         peak = jax.lax.stop_gradient(jnp.maximum(jnp.max(weight), smallest(weight) ** 0.5))
         return cls(
             redshifts.log_scale + log_peak + jnp.log(peak),
@@ -376,7 +376,9 @@ class Integrand(Tree):
         integrals = jnp.where(is_possible, integrals, -jnp.inf)
 
         log_f = integrals[: len(ratios.is_burst)]
-        for weights, log_n in zip(ratios.weights, pick(integrals, ratios.normalisation), strict=True):
+        for weights, log_n in zip(
+            ratios.weights, pick(integrals, ratios.normalisation), strict=True
+        ):
             is_found = (log_n > -jnp.inf) | (weights == 0)
             log_f = jnp.where(is_found, log_f - weights * jnp.maximum(log_n, LOWEST_LOG), -jnp.inf)
         log_counts = pick(integrals, ratios.counted) + log_unit + self.log_exposure + log_longer

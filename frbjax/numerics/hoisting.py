@@ -86,17 +86,17 @@ def _programs(signature: _Signature) -> _Programs:
         if varying.intersection(_variables(operation.invars)):
             varying.update(operation.outvars)
 
-    # Going backwards from the outputs, find the operations of a call, and what they need to be given.
-    needed = dict.fromkeys(_variables(whole.outvars))
-    of_each_call: list[Any] = []
-    for operation in reversed(whole.eqns):
-        is_left = operation.primitive.name in _NEVER_KEPT or varying.intersection(operation.outvars)
-        if is_left and any(variable in needed for variable in operation.outvars):
-            of_each_call.insert(0, operation)
-            needed |= dict.fromkeys(_variables(operation.invars))
+    of_each_call, needed = _leading_to(
+        whole.outvars,
+        [
+            x
+            for x in whole.eqns
+            if x.primitive.name in _NEVER_KEPT or varying.intersection(x.outvars)
+        ],
+    )
     made = {point_variable, *whole.constvars, *(x for op in of_each_call for x in op.outvars)}
     kept = [variable for variable in needed if variable not in made]
-    of_once = [operation for operation in whole.eqns if varying.isdisjoint(operation.outvars)]
+    of_once, _ = _leading_to(kept, whole.eqns)
 
     def as_function(**changes: Any) -> Callable:
         return core.jaxpr_as_fun(core.ClosedJaxpr(whole.replace(**changes), traced.consts))
@@ -109,6 +109,16 @@ def _programs(signature: _Signature) -> _Programs:
         ),
         kept_bytes=sum(variable.aval.size * variable.aval.dtype.itemsize for variable in kept),
     )
+
+
+def _leading_to(outputs: Any, operations: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Those of some operations on which the outputs depend, and every variable that they need."""
+    needed, chosen = dict.fromkeys(_variables(outputs)), []
+    for operation in reversed(operations):
+        if any(variable in needed for variable in operation.outvars):
+            chosen.append(operation)
+            needed |= dict.fromkeys(_variables(operation.invars))
+    return chosen[::-1], list(needed)
 
 
 def _variables(atoms: Any) -> list[Any]:

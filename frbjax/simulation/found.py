@@ -28,7 +28,7 @@ def log_found(
     deviates, shares = gauss_hermite(_WIDTH_NODES if selection.observable.varies_in_width else 1)
     deviates, shares = (x.reshape(*(1,) * z.ndim, -1) for x in (deviates, shares))
     z, smeared = z[..., None], selection.smeared(total_dm)[..., None]
-    least = selection.log10_searched_widening(deviates, z, smeared)
+    least = selection.searched_widths(deviates, z, smeared)[0]
     least += selection.log10_survey_threshold + forward.population.log10_dimming(z)
     survival = Survival.of(luminosity, jnp.max(least) + beam.depth)
     losses, weights = beam.losses_at(total_dm, _BEAM_NODES)
