@@ -256,7 +256,6 @@ def test_every_built_in_kind_is_drawn():
         assert built_in <= {type(getattr(model, table)) for model in models}, table
 
 
-@pytest.mark.slow
 def test_eager_and_jit_agree(model, mock):
     """Under `jit` every parameter is a tracer, so the plan knows the value of none."""
     bursts = mock.without(np.arange(MOCK) >= 60, "not needed")

@@ -144,7 +144,6 @@ def every_gradient(snr_model):
     return point, jax.jit(jax.value_and_grad(posterior.log_like))
 
 
-@pytest.mark.slow
 def test_gradients_in_every_parameter(every_gradient):
     point, log_like = every_gradient
     gradient = log_like(point)[1]
@@ -156,7 +155,6 @@ def test_gradients_in_every_parameter(every_gradient):
         ), name
 
 
-@pytest.mark.slow
 def test_simulator_and_likelihood_agree(every_gradient):
     """At the truth, the slope of ln L is within its own standard deviation, √curvature."""
     point, log_like = every_gradient

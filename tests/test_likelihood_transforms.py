@@ -65,7 +65,7 @@ def test_gradient_matches_finite_differences(either_convention, point):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("as_published", [False, True], ids=["default", "as-published"])
-def test_gradient_in_h0_passes_through_stage_one(bursts, as_published):
+def test_gradient_in_h0_passes_through_the_building_of_a_likelihood(bursts, as_published):
     @jax.jit
     @jax.value_and_grad
     def of_h0(h0, point):

@@ -193,7 +193,7 @@ def test_steps_and_a_widest_burst_leave_the_gradient_right(precision, igm):
         {"alpha": (-2.3, -1.7), "repeaters.log10_reference": (38, 40)},
         {"host.sigma": (0.3, 0.5)},
     ],
-    ids=["law", "stage 2", "stage 1"],
+    ids=["law", "phi", "population"],
 )
 def test_every_path_has_one_value_and_the_right_gradient(reference, others, index):
     ends = {"repeaters.index": (index - 1, index + 1), "repeaters.fraction": (0.6, 1)}

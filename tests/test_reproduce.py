@@ -18,7 +18,6 @@ def test_parts_run_alone(command, tmp_path):
     assert "FRB121102 is at z = 0.193" in (tmp_path / "r" / "report.md").read_text("utf-8")
 
 
-@pytest.mark.slow
 def test_whole_paper(command, data_folder):
     status, out, _ = command("reproduce", "--json")
     found = json.loads(out)["table3"]
