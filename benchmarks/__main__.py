@@ -13,11 +13,13 @@ from benchmarks import (
     coverage,
     errors,
     figures,
-    free_stage,
+    general_model,
     gpu,
     hosts,
+    kinds_of_phi,
     likelihood,
     own_parts,
+    releases,
     resolution,
     samplers,
     scaling,
@@ -43,8 +45,8 @@ def main(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="likelihood, scaling, free, parts, resolution, samplers, eight, h0, coverage, "
-            "errors, hosts or gpu. Repeatable."
+            help="likelihood, scaling, free, kinds, parts, resolution, samplers, eight, h0, "
+            "coverage, errors, hosts, gpu or releases. Repeatable."
         ),
     ] = None,
     zdm: Annotated[
@@ -55,6 +57,13 @@ def main(
         list[Path] | None,
         typer.Option(help="For hosts: a catalogue with redshifts, besides zdm's. Repeatable."),
     ] = None,
+    beside: Annotated[
+        Path | None,
+        typer.Option(help="For releases: another checkout. It needs --zdm and --chime."),
+    ] = None,
+    chime: Annotated[
+        Path | None, typer.Option(help="For releases: a folder with CHIME's two catalogues.")
+    ] = None,
     calls: Annotated[int, typer.Option(min=1, help="Calls in each compiled loop.")] = 10_000,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each method.")] = 7,
     mocks: Annotated[int, typer.Option(min=1, help="Catalogues in each test of coverage.")] = 100,
@@ -64,7 +73,8 @@ def main(
     sections = {
         "likelihood": lambda: likelihood.run(calls=calls, repeats=repeats),
         "scaling": lambda: scaling.run(repeats),
-        "free": lambda: free_stage.run(zdm, repeats),
+        "free": lambda: general_model.run(zdm, repeats),
+        "kinds": lambda: kinds_of_phi.run(repeats),
         "parts": lambda: own_parts.run(repeats),
         "resolution": resolution.run,
         "samplers": samplers.paper,
@@ -75,7 +85,11 @@ def main(
         "hosts": lambda: hosts.run([*hosts.survey_files(zdm), *(localised or [])]),
         "gpu": gpu.run,
     }
+    if beside and zdm and chime:
+        sections["releases"] = lambda: releases.run(beside, zdm, chime, repeats)
     try:
+        if "releases" in set(split_names(only)) - sections.keys():
+            raise InputError("The benchmark 'releases' needs --beside, --zdm and --chime.")
         out = new_folder(out, "benchmarks", overwrite=False)
         for name in set(split_names(only)) - sections.keys():
             raise InputError(f"There is no benchmark '{name}'. {suggest(name, sections)}")

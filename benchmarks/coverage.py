@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import frbjax
-from benchmarks.free_stage import MODELS
+from benchmarks.general_model import MODELS
 from frbjax.likelihood.counts import expected_counts
 from frbjax.parts.parameters import free_parameters, with_parameters
 from frbjax.parts.priors import support

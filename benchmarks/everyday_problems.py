@@ -1,6 +1,6 @@
-"""Time the likelihood of four everyday fits, in whichever checkout of frbjax is the current folder.
+"""Time the likelihood of four everyday fits, for whichever frbjax is first on `PYTHONPATH`.
 
-`benchmarks.releases` runs this as a script, in this checkout and in another. So it uses only what
+`benchmarks.releases` runs this as a script, on this checkout and on another. So it uses only what
 every release has. The other checkout writes the problems, and both read those same files.
 
     python everyday_problems.py write FOLDER ZDM_FOLDER CHIME_CATALOG_2
@@ -14,8 +14,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-sys.path[0] = str(Path.cwd())
 
 import jax
 import numpy as np

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import frbjax
-from benchmarks.free_stage import TRUTH, eight_parameter_case
+from benchmarks.general_model import TRUTH, eight_parameter_case
 from frbjax.errors import InputError
 from frbjax.samplers.evaluation import Evaluator
 from frbjax.samplers.hardware import PRECISIONS, describe, hardware, local_devices

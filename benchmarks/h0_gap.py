@@ -22,7 +22,7 @@ from numpyro.distributions import Uniform
 
 import frbjax
 from benchmarks import numpy_grid
-from benchmarks.free_stage import MODELS, h0_bursts, unscattered_h0_model
+from benchmarks.general_model import MODELS, h0_bursts, unscattered_h0_model
 from frbjax.errors import suggest
 from frbjax.factors.observable import SignalToNoise
 from frbjax.parts.parameters import with_parameters

@@ -1,4 +1,4 @@
-"""What an edge of φ, or an error on every flux, adds to a value for 1,000 bursts, half localised."""
+"""What an edge of φ, or an error on every flux, adds to a value for 1,000 bursts."""
 
 from typing import Any
 
@@ -6,19 +6,24 @@ import numpy as np
 from numpyro.distributions import Uniform
 
 import frbjax
-from benchmarks.free_stage import MODELS, TRUTH
+from benchmarks.general_model import MODELS, TRUTH
 from benchmarks.timing import Job, compiled_loop, medians
 from frbjax import parts
 from frbjax.parts.parameters import free_parameters, with_parameters
 
 
 def run(repeats: int) -> dict[str, Any]:
-    """For the eight-parameter model, with an S/N and with a flux; and with a low L0 and a high."""
+    """Half of the bursts are localised.
+
+    The models are the paper's, and the eight-parameter one with an S/N or a flux, and with a low L0
+    or a high.
+    """
     eight = frbjax.read_model(MODELS / "eight_parameters.toml").replace(use_errors=True)
     flux = eight.replace(
         observable="flux", width=parts.ObservedWidth(), luminosity=parts.Schechter()
     )
-    return {
+    paper = frbjax.Model(use_redshifts=True, use_errors=True)
+    return {"only φ free": _ratios(paper, 44.4, 5.4, repeats)} | {
         f"{model.observable}, L0 {below} dex under the knee": _ratios(model, knee, below, repeats)
         for model, knee in ((eight, 41.4), (flux, 44.4))
         for below in (4.4, 7.0)
@@ -43,10 +48,10 @@ def _ratios(model: frbjax.Model, knee: float, below: float, repeats: int) -> dic
 
 
 def _job(model: frbjax.Model, **errors: float) -> Job:
-    """With one parameter of φ free, beside the cosmology, the evolution, the IGM and the host."""
+    """With one parameter of φ free, beside any that the model frees."""
     own = "log10_phi_1" if isinstance(model.luminosity, parts.Binned) else "alpha"
     truth = {name: TRUTH[name] for name in free_parameters(model)}
     mock = frbjax.simulate(with_parameters(model, truth), 1000, localised=0.5, **errors)
     posterior = frbjax.Posterior(mock, with_parameters(model, {own: Uniform(-3, 3)}))
     point = np.array([truth.get(name, -1.5) for name in posterior.names])
-    return compiled_loop(lambda x, target: target.log_like(x), point, posterior._target, calls=10)
+    return compiled_loop(lambda x, target: target.log_like(x), point, posterior._target, calls=20)

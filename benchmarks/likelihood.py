@@ -53,7 +53,7 @@ def jobs_of(likelihood: frbjax.Likelihood, calls: int) -> dict[str, Job]:
 def run(*, calls: int, repeats: int) -> dict[str, Any]:
     """Time each method at the paper's best fit, and record how well the values agree."""
     bursts = frbjax.luo2018()
-    with stopwatch() as stage_1:
+    with stopwatch() as building:
         likelihood = jax.block_until_ready(frbjax.Likelihood(bursts))
     # SciPy is asked for no more than the accuracy that frbjax is tested to.
     setting = quadrature.Setting(**POINT, tolerance=5e-3)
@@ -67,7 +67,7 @@ def run(*, calls: int, repeats: int) -> dict[str, Any]:
     median = {name: timing.median for name, timing in timings.items()}
     return {
         "seconds_per_call": {name: asdict(timing) for name, timing in timings.items()},
-        "compile_seconds": {"stage 1": stage_1["compile_seconds"]}
+        "compile_seconds": {"building": building["compile_seconds"]}
         | {name: job.compile_seconds for name, job in jobs.items()},
         "ratios": {
             "value / floor": median["value"] / median["floor"],

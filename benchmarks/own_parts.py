@@ -7,7 +7,7 @@ from numpyro.distributions import Uniform
 
 import frbjax
 from benchmarks import restated_parts
-from benchmarks.free_stage import TRUTH, eight_parameter_case
+from benchmarks.general_model import TRUTH, eight_parameter_case
 from benchmarks.timing import compiled_loop, medians
 from frbjax import parts
 from frbjax.parts.parameters import with_parameters

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import frbjax
-from benchmarks import free_stage, likelihood, quadrature
+from benchmarks import general_model, likelihood, quadrature
 from frbjax.parts.parameters import with_parameters
 
 _FACTORS = (0.25, 0.5, 1.0, 2.0)
@@ -15,8 +15,8 @@ _FINEST = 4.0
 def run() -> dict[str, Any]:
     """The paper's model against SciPy, and the general one against its own finest resolution."""
     bursts, paper = frbjax.luo2018(), frbjax.Model(luminosity=frbjax.Schechter(**likelihood.POINT))
-    mock, model = free_stage.eight_parameter_case(100)
-    general = with_parameters(model, free_stage.TRUTH)
+    mock, model = general_model.eight_parameter_case(100)
+    general = with_parameters(model, general_model.TRUTH)
     cases = {
         "paper": (
             bursts,

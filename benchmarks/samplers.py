@@ -16,7 +16,7 @@ import numpy as np
 
 import frbjax
 from benchmarks import rivals
-from benchmarks.free_stage import eight_parameter_case, h0_case
+from benchmarks.general_model import eight_parameter_case, h0_case
 from benchmarks.timing import stopwatch
 from frbjax.inference import lower_cut
 from frbjax.progress import silent

@@ -1,4 +1,4 @@
-"""Time and memory against the number of bursts, with stage 1 fixed."""
+"""Time and memory against the number of bursts, with only φ free."""
 
 import multiprocessing
 import resource
@@ -34,18 +34,18 @@ def _one(size: int, repeats: int) -> dict[str, Any]:
     thresholds = np.random.default_rng(0).uniform(0.3, 1, size)
     columns = {name: mock[name] for name in ("dm_extragalactic", "flux")}
     mock = frbjax.Catalogue({**columns, "threshold": thresholds})
-    with stopwatch() as stage_1:
+    with stopwatch() as building:
         built = jax.block_until_ready(frbjax.Likelihood(mock))
     calls = max(1, 300_000 // size)
     jobs = {"floor": likelihood.floor_job(5000), **likelihood.single_jobs(built, calls)}
     seconds = medians(jobs, repeats)
-    # The peak of simulating, stage 1, and a value with its gradient. A batch needs more.
+    # The peak of simulating, building, and a value with its gradient. A batch needs more.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds |= medians(likelihood.batched_job(built, calls, 8 if size > 1e5 else 64), repeats)
     return {
         "bursts": size,
         "seconds_per_call": seconds,
         "bursts_per_floor": size * seconds["floor"] / seconds["value"],
-        "stage_1": stage_1,
+        "building": building,
         "peak_gigabytes": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
     }

@@ -40,6 +40,15 @@ def test_a_new_likelihood_reads_a_changed_table(bursts, likelihood):
     assert log_like() == pytest.approx(-250.0294, abs=1e-3)
 
 
+def test_a_new_posterior_reads_a_changed_global(bursts, monkeypatch):
+    """With the halo free, the sum is traced when the posterior is built, and that trace is kept."""
+    model = Model(luminosity=Tilted(log10_l0=39), galaxy=parts.Galaxy(halo=Uniform(0, 9)))
+    frbjax.Posterior(bursts, model)
+    monkeypatch.setitem(TILT, "value", 0.3)
+    found = frbjax.Posterior(bursts, model).log_like({"galaxy.halo": 0.0})
+    assert found == pytest.approx(float(Likelihood(bursts)(POINT.replace(alpha=-1.27))), abs=0.01)
+
+
 def test_a_class_that_has_not_changed_keeps_its_compiled_code(bursts, monkeypatch):
     monkeypatch.setattr(jax, "clear_caches", lambda: pytest.fail("The caches were cleared."))
 

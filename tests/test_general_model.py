@@ -10,7 +10,7 @@ from numpyro.distributions import Normal, Uniform
 from scipy import integrate, optimize, stats
 
 import frbjax
-from benchmarks import free_stage, numpy_grid
+from benchmarks import general_model, numpy_grid
 from frbjax import InputError, Likelihood, Model, Schechter, parts
 from frbjax.factors.surveys import complete_model
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
@@ -111,7 +111,7 @@ def test_broad_widths_match_a_direct_integral(made_up, resolution):
 
 @pytest.mark.slow
 def test_measured_beams_and_frequencies_match_a_numpy_grid(public):
-    bursts = free_stage.h0_bursts(public / "zdm")
+    bursts = general_model.h0_bursts(public / "zdm")
     point = {
         "alpha": -1.6,
         "log10_l_star": 41.6,

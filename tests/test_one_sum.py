@@ -9,10 +9,10 @@ import pytest
 from numpyro.distributions import Uniform
 
 import frbjax
-from benchmarks.free_stage import TRUTH
+from benchmarks.general_model import TRUTH
 from frbjax import Likelihood, Model, Schechter, parts
 from frbjax.inference import refinement
-from frbjax.likelihood import layout
+from frbjax.likelihood import shares
 from frbjax.likelihood.free import FreeLikelihood, SumOfModel
 from frbjax.numerics import device
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
@@ -203,7 +203,7 @@ def test_shares_give_the_values_of_the_whole(monkeypatch):
     mock = frbjax.simulate(PAPER, 45, threshold=0.3, localised=0.2)
     model = PAPER.replace(use_redshifts=True)
     whole = Likelihood(mock, model)
-    monkeypatch.setattr(layout, "_SHARE_NODES", 2**17)
+    monkeypatch.setattr(shares, "_SHARE_NODES", 2**17)
     dealt = Likelihood(mock, model)
     assert (whole._prepared.count, dealt._prepared.count > 1) == (1, True)
     np.testing.assert_allclose(*(x.pointwise(PAPER.luminosity) for x in (dealt, whole)), atol=1e-9)

@@ -66,7 +66,7 @@ def test_luminosity_figure_has_units_and_marks_the_cut(draws):
 
 
 @pytest.mark.parametrize("half_range", [0, 15])
-def test_figures_with_only_a_stage_1_parameter_free(half_range):
+def test_figures_with_only_a_parameter_outside_phi_free(half_range):
     model = Model(luminosity=Schechter(**BEST))
     draws = {"galaxy.halo": 15 + half_range * np.linspace(-1, 1, 50)}
     best = {"galaxy.halo": 15.0}

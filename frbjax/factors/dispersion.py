@@ -41,7 +41,7 @@ _PILE_UP_WIDTH = 0.003
 # followed for this much more in ln z.
 _RIDGE_SIGMAS, _RIDGE_MARGIN = 3.0, 0.05
 
-# In pc cm⁻³. Nodes allow for this host and not the model's, so that they stay put when that is free.
+# In pc cm⁻³. Nodes allow for this host, not the model's, so they stay put when the host is free.
 _USUAL_HOST = 120.0
 
 
@@ -241,7 +241,7 @@ class ScatteredDispersion(Dispersion):
         return log_local, logs - jnp.log(dm)[None], steps
 
     def _convolution(self, dm: Array, z: Array, nodes: int, phase: Value) -> tuple[Array, ...]:
-        """The terms of DM_E · p(DM_E | z): the nodes' logs and weights, and the thinnest hosts' log.
+        """The terms of DM_E · p(DM_E | z): the nodes' logs and weights, and the thin hosts' log.
 
         That is ∫ dv p(ln Δ) p(ln local DM). In logs its gradient has no quotients, and is fast.
         Last comes ln of the local DM at each node.

@@ -86,7 +86,7 @@ class Foreground(NamedTuple):
         density = jnp.log((above + least + _FINEST) * span / kept / _ROOT_2_PI)
         density = jnp.where(high > low, density - (low + above) ** 2 / 2, -jnp.inf)
 
-        # Far from zero, Hermite's nodes serve, for a normal with the moments of the one that is cut.
+        # Far from zero, Hermite's nodes serve, for a normal with the moments of the cut one.
         cut = (disc + self.halo) / sigma
         shift = jnp.exp(-(cut**2) / 2) / (_ROOT_2_PI * kept)
         far = excess / sigma - shift + t * jnp.sqrt(1 - shift * (cut + shift))

@@ -128,13 +128,14 @@ class RepeatTable(NamedTuple):
         x = log_mu + self.repetition.low - jnp.log(n)
         inside = jnp.clip(x, -span - _UNDER, _OVER)
         position = cells - 3 + (inside - _OVER) * ((cells - 4) / (span + _UNDER + _OVER))
-        # Beyond the table the nearer end of the range of rates decides alone, as a power of μ. Where
-        # even the least rate gives far too many bursts, ln h is under −1,000, and needs only a slope.
+        # Beyond the table the nearer end of the range of rates decides alone, as a power of μ.
+        # Where even the least rate gives far too many bursts, ln h is under −1,000, and needs only
+        # a slope.
         slope = jnp.where(x < inside, n - 1, jnp.where(row > 0, -n * math.exp(_OVER), -1.0))
         return look_up(self.cubics, position, row * cells) + slope * (x - inside)
 
     def with_one_offs(self, row: Array, log_repeaters: Array, log_bursts: Array) -> Array:
-        """ln of all the sources of a row: from the repeaters' mean, and from the bursts themselves."""
+        """ln of all the sources of a row: from the repeaters' mean, and from the one-offs."""
         fraction = jnp.full_like(log_repeaters, self.repetition.law.fraction)
         one_offs = jnp.where(pick(self.counts, row) == 1, 1 - fraction, 0.0)
         logs = jnp.stack([log_repeaters, log_bursts], axis=-1)

@@ -164,7 +164,10 @@ class _Start(NamedTuple):
 def _start(
     posterior: Posterior, settings: tuple[int, float, str], folder: Path | None, progress: Progress
 ) -> tuple[_Start, Change]:
-    """Compile, find the peak, and measure the sum's error there, for a seed, resolution and precision."""
+    """Compile, find the peak, and measure the sum's error there.
+
+    `settings` are the seed, the resolution and the precision.
+    """
     (seed, resolution, _), bursts, model = settings, posterior.bursts, posterior.model
     columns = [bursts[name] for name in bursts.columns]
     saved = Checkpoints(folder, (columns, model, *settings, summary.versions()))

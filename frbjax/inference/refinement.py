@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 
 class FinerSum:
-    """Some of a catalogue's bursts, one step finer. Make it early, so that it compiles meanwhile."""
+    """Some of a catalogue's bursts, one step finer. It compiles in the background."""
 
     def __init__(
         self, bursts: Catalogue, model: Model, resolution: float, *, is_generous: bool
@@ -67,7 +67,7 @@ class FinerSum:
         self._evaluator.compile(gradient=False)
 
     def change(self, point: np.ndarray, coarser: np.ndarray) -> Change:
-        """At a point of the free parameters, where the coarser sum gave these ln f for all bursts."""
+        """At a point of the free parameters, where the coarser sum gave each burst this ln f."""
         finer, coarser = self._evaluator.pointwise(point[None])[0], coarser[self._chosen]
         # A burst that either sum finds impossible lies at a wall, which no finer node would move.
         is_possible = np.isfinite(finer) & np.isfinite(coarser)

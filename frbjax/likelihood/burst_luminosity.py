@@ -93,7 +93,7 @@ def densities(
 
 
 def _luminosity(block: TermBlock) -> Array:
-    """log10 of the fitted quantity at the beam's centre, or at a known gain, as [redshift, width]."""
+    """log10 of the luminosity at the beam's centre, or at a known gain, as [redshift, width]."""
     return block.lines.log10_l[0] + block.brightnesses.log10_s[0]
 
 

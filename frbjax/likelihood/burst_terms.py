@@ -41,7 +41,7 @@ _LOG_FLOOR = -25.0
 
 
 class Cases(NamedTuple):
-    """One row for each thing that may be true of a burst's redshift: one, or two for a doubtful host.
+    """One row for each burst, or two if its host is doubtful: with that host, and without.
 
     Attributes:
         integrals: One sight line and one term for each, whose owner is its burst.

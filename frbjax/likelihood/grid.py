@@ -132,7 +132,7 @@ class Grid(NamedTuple):
     def of(cls, cases: Cases, model: Model, sizes: Sizes, line_cost: float | None) -> "Grid | None":
         """None if it would save nothing.
 
-        `line_cost` is a sight line's, in units of a term's; or None if terms will be rows of a matrix.
+        `line_cost` is a sight line's, in units of a term's. It is None for a matrix.
         """
         observable, lines = observable_of(model), cases.integrals.lines
         axes = Axes(
@@ -210,7 +210,7 @@ class Stencils(NamedTuple):
     def of(
         cls, axes: Axes, planes: Planes, served: Served, dm: Array, third: Array, above: Array
     ) -> "Stencils":
-        """From each term's DM_E, its `third_position`, and its brightness over its first anchor's."""
+        """From each term's DM_E, its `third_position`, and its brightness over its plane's."""
         plane = Planes(*(pick(column, served.plane) for column in planes))
         above = axes.sheared(above + served.log10_shift, dm / _LEAST_DM) / axes.log10_step
         positions, counts = [above, axes.dm_position(dm)], [plane.brightnesses, plane.dms]
@@ -259,7 +259,7 @@ class _Sheet(NamedTuple):
     Attributes:
         shape: The nodes in DM and along the third axis.
         third_start: The position of the first on that axis, or None if it is not interpolated.
-        low: For each case, the least coordinate of brightness of its terms; and `high` the greatest.
+        low: For each case, its terms' least coordinate of brightness; and `high` the greatest.
         shifts: What a `dm_sensitivity` adds to those, of which the axis allows for `usual_shift`.
     """
 
@@ -375,7 +375,7 @@ def _greatest_dm(model: Model) -> float:
 def _third_axis(
     lines: SightLines, survey: Survey, model: Model, axes: Axes
 ) -> tuple[dict[str, Any], float | None]:
-    """The column that varies along a survey's third axis; and its first position, if it is smooth."""
+    """The column that varies along a survey's third axis; and if it is smooth, where it starts."""
     observable = observable_of(model)
     if survey.response is not None:
         return {"total": survey.response.dms}, None

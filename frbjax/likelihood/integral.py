@@ -29,7 +29,7 @@ from frbjax.factors.survival import log_integral_above
 from frbjax.likelihood.beams import beam_taps
 from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
 from frbjax.likelihood.grid import Stencils
-from frbjax.likelihood.layout import Block, Layout, Plan, Ratios
+from frbjax.likelihood.plan import Block, Layout, Plan, Ratios
 from frbjax.likelihood.sight_lines import Nodes, Redshifts
 from frbjax.likelihood.terms import BRIGHTER, FAINTER, SightLines, Terms
 from frbjax.numerics.arrays import pick, rows
@@ -391,7 +391,7 @@ class Integrand(Tree):
         log_longer: Any,
         seen_again: bool,
     ) -> tuple[Signed, Any, Any]:
-        """The terms that no grid serves; ln of their unit; and whether the parameters make sense."""
+        """The terms that no grid serves; ln of their unit; and whether the model makes sense."""
         plan = self.plan
         if not plan.has_population:
             return Signed.positive(jnp.concatenate(self.blocks)), 0.0, True

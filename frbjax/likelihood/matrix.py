@@ -7,7 +7,7 @@ integral's terms are added up. Nothing of the integral is written here.
 A sharp term takes φ itself, and so has no row. It keeps only the ranges over which it reads φ.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,8 @@ from jax import Array
 
 from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
 from frbjax.likelihood.integral import Integrand, Phi, PointBlock, TermBlock
-from frbjax.likelihood.layout import Layout, own_bucket
+from frbjax.likelihood.plan import Layout
+from frbjax.likelihood.shares import own_bucket
 from frbjax.numerics.arrays import bucket, grown, pick, rows
 from frbjax.numerics.batching import stack_trees
 from frbjax.numerics.lattice import HIGHEST
@@ -28,12 +29,37 @@ from frbjax.numerics.tree import Tree, static
 _TERMS_AT_ONCE = 256
 
 
+class _Sorted(NamedTuple):
+    """One share's terms, sorted into those that have a row and those that are sharp.
+
+    Attributes:
+        row: Of each term that no grid serves, or −1 if it has none.
+        of_rows: The integral to which each row adds, or −1 for one of the grid's anchors.
+        sharp: The indices of the sharp terms.
+    """
+
+    row: np.ndarray
+    of_rows: np.ndarray
+    sharp: np.ndarray
+
+    @classmethod
+    def of(cls, owner: np.ndarray, is_sharp: np.ndarray, anchors: int, end: int) -> "_Sorted":
+        """The first `anchors` terms are the grid's, and those from `end` on are read from it."""
+        owner, is_sharp, row = owner[:end], is_sharp[:end], np.full(end, -1)
+        reads_table = (owner >= 0) & ~is_sharp
+        integrals, place = np.unique(owner[reads_table], return_inverse=True)
+        row[:anchors], row[reads_table] = np.arange(anchors), anchors + place
+        return cls(
+            row, np.append(np.full(anchors, -1), integrals), np.flatnonzero((owner >= 0) & is_sharp)
+        )
+
+
 class Folding(Tree):
-    """Where one share's terms go. The matrix's rows come first, then the sharp terms, then the grid's.
+    """Where one share's terms go: first the matrix's rows, then the sharp terms, then the grid's.
 
     Attributes:
         row: Of each term, or `count` if it has none. The grid's anchors keep their places.
-        is_anchor: Which terms are the grid's anchors. Their weights are left to the terms they serve.
+        is_anchor: Which are the grid's anchors, whose weights are left to the terms they serve.
         sharp: The indices of the sharp terms.
         sums: How all of that adds up to each integral.
         blocks: The indices of the blocks in which any term has a row.
@@ -52,40 +78,36 @@ class Folding(Tree):
         plan, ratios, end = shares.plan, shares.ratios, shares.plan.blocks[-1].terms[1]
         bursts, integrals = ratios.is_burst.shape[-1], ratios.sums.places.shape[-1]
         anchors = shares.grid[0].anchors if shares.grid else 0
-        owners, served = np.split(np.atleast_2d(shares.owner), [end], axis=1)
-        is_sharp = np.atleast_2d(shares.terms.is_sharp)[:, :end] & (owners >= 0)
-        is_read = ~is_sharp & (owners >= 0)
+        owners, are_sharp = np.atleast_2d(shares.owner, shares.terms.is_sharp)
+        each = [_Sorted.of(*share, anchors, end) for share in zip(owners, are_sharp, strict=True)]
 
-        row_owners = [
-            np.unique(owner[chosen]) for owner, chosen in zip(owners, is_read, strict=True)
+        own = max(np.count_nonzero((x.of_rows >= 0) & (x.of_rows < bursts)) for x in each)
+        made_up = anchors + max(np.count_nonzero(x.of_rows >= bursts) for x in each)
+        count = bucket(made_up, 8) + min(own_bucket(own, anchors > 0), bursts)
+        sharp_count = bucket(max(len(x.sharp) for x in each))
+        new_owners = [
+            np.concatenate(
+                [
+                    grown(x.of_rows, (count,), -1),
+                    grown(owner[x.sharp], (sharp_count,), -1),
+                    owner[end:],
+                ]
+            )
+            for x, owner in zip(each, owners, strict=True)
         ]
-        own = max(np.count_nonzero(each < bursts) for each in row_owners)
-        made_up = max(np.count_nonzero(each >= bursts) for each in row_owners)
-        count = bucket(anchors + made_up, 8) + min(own_bucket(own, anchors > 0), bursts)
-        sharp_count = bucket(is_sharp.sum(axis=1).max())
-
-        is_anchor, tables, folded_owners = np.arange(end) < anchors, [], []
-        for i, owner in enumerate(owners):
-            row = np.where(is_read[i], anchors + np.searchsorted(row_owners[i], owner), count)
-            sharp = np.flatnonzero(is_sharp[i])
-            of_rows = grown(np.append(np.full(anchors, -1), row_owners[i]), (count,), -1)
-            folded_owners.append(
-                np.concatenate([of_rows, grown(owner[sharp], (sharp_count,), -1), served[i]])
-            )
-            tables.append(
-                (
-                    np.where(is_anchor, np.arange(end), row),
-                    is_anchor,
-                    grown(sharp, (sharp_count,), end - 1),
-                )
-            )
-        has_rows = is_anchor | is_read.any(axis=0)
-        blocks = tuple(i for i, x in enumerate(plan.blocks) if has_rows[slice(*x.terms)].any())
+        has_row = np.any([x.row >= 0 for x in each], axis=0)
         foldings = [
-            cls(row=row, is_anchor=is_anchor, sharp=sharp, sums=sums, count=count, blocks=blocks)
-            for (row, is_anchor, sharp), sums in zip(
-                tables, RaggedSums.alike(folded_owners, integrals, bursts), strict=True
+            cls(
+                row=np.where(x.row < 0, count, x.row),
+                is_anchor=np.arange(end) < anchors,
+                sharp=grown(x.sharp, (sharp_count,), end - 1),
+                sums=sums,
+                count=count,
+                blocks=tuple(
+                    i for i, block in enumerate(plan.blocks) if has_row[slice(*block.terms)].any()
+                ),
             )
+            for x, sums in zip(each, RaggedSums.alike(new_owners, integrals, bursts), strict=True)
         ]
         return foldings[0] if np.ndim(shares.owner) == 1 else stack_trees(foldings)
 

@@ -21,8 +21,10 @@ from frbjax.factors.selection import Selection
 from frbjax.factors.survey_numbers import SurveyNumbers
 from frbjax.factors.telescope import Telescope
 from frbjax.likelihood.integral import Integrand, Outcome
-from frbjax.likelihood.layout import BYTES_PER_NODE, Layout, Plan, lay_out, without_widths
+from frbjax.likelihood.layout import lay_out, without_widths
 from frbjax.likelihood.matrix import Folding
+from frbjax.likelihood.plan import Layout, Plan
+from frbjax.likelihood.shares import BYTES_PER_NODE
 from frbjax.likelihood.sight_lines import place_nodes
 from frbjax.numerics import meanwhile
 from frbjax.numerics.batching import stack_trees

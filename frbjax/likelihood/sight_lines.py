@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from frbjax.factors.forward import ForwardModel
-from frbjax.likelihood.layout import Layout, Plan
+from frbjax.likelihood.plan import Layout, Plan
 from frbjax.likelihood.terms import DMKind, SightLines
 from frbjax.numerics.arrays import rows
 from frbjax.numerics.lattice import HIGHEST
@@ -30,7 +30,7 @@ _DM_SCALES = (50.0, 200.0)
 # An impossible burst is given this much DM beyond the least, so that its unused terms stay finite.
 _STAND_IN_DM = 100.0
 
-# ln p(DM | z) is interpolated as it is within about this of its peak, and by its own log further down.
+# ln p(DM | z) is interpolated as it is within about this of its peak, and further down by its log.
 _LOG_RANGE = 30.0
 
 # Where p(DM | z) is interpolated, its knots crowd by this power at the far end, where the ridge is.

@@ -24,8 +24,8 @@ LEAST_RESOLUTION, MOST_RESOLUTION = 0.25, 16
 # The fewest redshifts that follow p(DM | z) along a sight line.
 _KNOTS = 40
 
-# An L0 that is under the first, in log10 of erg/s, and under every burst by the second, in dex, cuts
-# off only nearby sources. Those lie evenly in space, so its edge may be spread out.
+# An L0 that is under the first, in log10 of erg/s, and under every burst by the second, in dex,
+# cuts off only nearby sources. Those lie evenly in space, so its edge may be spread out.
 _HARMLESS_L0, _CLEAR_OF_L0 = 38.5, 0.75
 
 # In Gpc for each unit of redshift, roughly.

@@ -37,7 +37,7 @@ class Normalisations(NamedTuple):
     """The normalisations that a catalogue needs: first each counted survey's, and then the bursts'.
 
     Attributes:
-        of_bursts: As [node, burst]: each burst's ln N is the sum of these ones' logs, times `weights`.
+        of_bursts: As [node, burst]: those whose logs, times `weights`, add up to its ln N.
     """
 
     thresholds: Thresholds
@@ -135,7 +135,7 @@ def _dm_nodes(survey: Survey, model: Model, sizes: Sizes) -> np.ndarray:
 
 
 def _corners(survey: Survey) -> list[float]:
-    """The total DMs at which a selection bends sharply. Gauss's rule needs a panel between each two."""
+    """The total DMs at which a selection bends sharply. Gauss's rule must break at each."""
     curves = [np.array(x, float) for x in (survey.dm_completeness, survey.dm_sensitivity) if x]
     if survey.response is not None:
         curves.append(np.column_stack([survey.response.dms, survey.response.found]))

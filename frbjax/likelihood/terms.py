@@ -114,7 +114,7 @@ class Terms(NamedTuple):
         deviate: In the N of a flux or a fluence: a standard normal that stands for one width.
         is_limit: Whether all that is brighter counts too.
         loss: −log10 of the beam's gain, where `has_gain` says that this is known.
-        is_sharp: Whether it takes φ itself and not a table of it, as only one at an exact redshift can.
+        is_sharp: Whether it takes φ itself and not a table. That needs an exact redshift.
         is_alone: Whether its integral has no other term.
         repeats: Which row of the table of h applies, or −1 if the source's bursts were not counted.
     """

@@ -19,7 +19,7 @@ _ASSUMED_BYTES = 2**32
 _CPU_BYTES = 2**31
 
 # Options for XLA on a CPU, tried in turn, since later releases have only the new emitters. With the
-# old ones, stage 1 compiles in half the time at level 1, and runs as fast. Level 0 compiles sooner
+# old ones, the sum compiles in half the time at level 1, and runs as fast. Level 0 compiles sooner
 # still, and runs three times slower.
 _OLD_EMITTERS, _LEVEL = {"xla_cpu_use_fusion_emitters": False}, "xla_backend_optimization_level"
 BRISK = (_OLD_EMITTERS | {_LEVEL: 1},)

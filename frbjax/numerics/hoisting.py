@@ -69,6 +69,11 @@ def hoisted(function: Callable, data: Any, point_size: int) -> Hoisted | None:
     return Hoisted(kept=meanwhile.call(programs.once, *leaves, is_small=True), signature=signature)
 
 
+def forget_traces() -> None:
+    """Trace every function anew at its next use. `jax.clear_caches` does not reach these traces."""
+    _programs.cache_clear()
+
+
 @functools.lru_cache(maxsize=32)
 def _programs(signature: _Signature) -> _Programs:
     """Trace the function, and split its operations in two."""

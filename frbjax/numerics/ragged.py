@@ -1,6 +1,6 @@
 """Sums over groups of unequal size, in logs, by gathers and dense sums alone.
 
-`jax.ops.segment_sum` would be shorter, but it is a scatter, which a GPU does not repeat bit for bit.
+`jax.ops.segment_sum` would be shorter, but a GPU does not repeat its scatter bit for bit.
 """
 
 from collections.abc import Sequence

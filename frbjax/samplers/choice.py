@@ -35,7 +35,7 @@ _MODULES = MappingProxyType(
         "grid": "grid",
     }
 )
-# For a likelihood that takes milliseconds: with stage 1 free, or with thousands of bursts.
+# For a likelihood that takes milliseconds: with more than φ free, or with thousands of bursts.
 _COSTLY_OPTIONS = MappingProxyType({"draws": 800, "warmup": 200, "live_points": 250, "ess": 1000})
 # Under the least, a sampler or its diagnostics cannot run at all.
 _RANGES = MappingProxyType(

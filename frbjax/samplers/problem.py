@@ -14,7 +14,7 @@ from frbjax.samplers.priors import has_quantiles
 from frbjax.samplers.target import Target
 from frbjax.samplers.unbounded import Unbounded
 
-# From here a call takes some tenths of a millisecond even with stage 1 fixed, so runs are shorter.
+# From here a call takes some tenths of a millisecond even as a matrix product, so runs are shorter.
 _MANY_TERMS = 1000
 # Draws of the prior at which the likelihood is tried, in about half a second.
 _DRAWS, _SLOW_DRAWS = 2048, 128

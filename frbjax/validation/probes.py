@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from frbjax.errors import InputError
+from frbjax.numerics import hoisting
 from frbjax.parts import Cosmology
 from frbjax.parts.base import Part
 from frbjax.parts.parameters import parameters, with_parameters
@@ -105,6 +106,7 @@ def trace(part: Part) -> Any:
     key, digest = (forms[0], jax.config.values["jax_enable_x64"]), hash(tuple(_facts(program)))
     if _PROGRAMS.get(key, digest) != digest:
         jax.clear_caches()
+        hoisting.forget_traces()
     _PROGRAMS[key] = digest
     return program
 

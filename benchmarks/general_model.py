@@ -1,4 +1,4 @@
-"""The general model with stage 1 free, beside a NumPy z–DM grid."""
+"""The general model with more than φ free, beside a NumPy z–DM grid."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -139,7 +139,7 @@ def _value(point: jax.Array, target: Target) -> jax.Array:
 
 
 def _scaled(size: int, repeats: int) -> dict[str, Any]:
-    """With no burst localised. At fixed values, every burst has a row of its own."""
+    """With no burst localised. It is compared with a `Likelihood`, which has far more nodes."""
     bursts, model = eight_parameter_case(size, localised=0)
     posterior, fixed = frbjax.Posterior(bursts, model), with_parameters(model, TRUTH)
     point = np.array([TRUTH[name] for name in posterior.names])
