@@ -35,7 +35,7 @@ def expected_counts(
     measured = measure(empty, model)
     check_selections(empty, model, measured)
     check_surveys(empty, model, measured)
-    prepared = PreparedSum.of(empty, model, is_generous=True, dm_galactic=dm_galactic)
+    prepared = PreparedSum.of(empty, model, is_generous=False, dm_galactic=dm_galactic)
     trimmed = prepared.trimmed(model)
     known = parameters(trimmed)
 

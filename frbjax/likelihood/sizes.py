@@ -53,7 +53,8 @@ class Sizes:
         point_dms: The convolutions that are averaged at a known redshift.
         brightnesses: The nodes across the error of a flux or a fluence.
         beam_ranges: The ranges of the loss in a Gaussian beam, at a known redshift.
-        survey_dms: The DMs in a survey's normalisation, if DM bears on its selection.
+        survey_dms: The DMs in a survey's normalisation, if DM bears on its selection. A forecast,
+            which has no bursts and is never refined, takes more.
         cell: In dex: the spacing of the table of φ. See `Lattice` for `softness`.
         grid_step: A factor on the steps of the grid that serves many unlocalised bursts.
         resolution: The factor that was asked for.
@@ -136,7 +137,7 @@ class Sizes:
             point_dms=foreground_dms if model.galaxy.scatters else 3 if scatters else 1,
             brightnesses=finer(16),
             beam_ranges=finer(12),
-            survey_dms=finer(32 if is_generous or not scatters else 12),
+            survey_dms=finer(12 if scatters and len(measured.dm) and not is_generous else 32),
             cell=(0.02 if model.uses_redshifts else 0.0375) / resolution,
             softness=0.0 if has_edges else 0.25 / resolution,
             grid_step=(1 if has_widths or (scatters and not is_generous) else 0.6) / resolution,
