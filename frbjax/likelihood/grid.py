@@ -305,7 +305,7 @@ class _Sheet(NamedTuple):
         """One for each kind of term, the commonest first, without the brightest few cases."""
         terms, lines, step = self.cases.terms, self.lines, self.axes.log10_step
         flags = ("by_survey", "snr_by_survey", "is_limit", "has_gain")
-        kinds = sum(getattr(terms, name) << bit for bit, name in enumerate(flags))
+        kinds = np.sum([getattr(terms, name) << bit for bit, name in enumerate(flags)], axis=0)
         planes = []
         distinct, counts = np.unique(kinds, return_counts=True)
         for kind in distinct[np.argsort(-counts, kind="stable")]:

@@ -81,8 +81,8 @@ class Folding(Tree):
         owners, are_sharp = np.atleast_2d(shares.owner, shares.terms.is_sharp)
         each = [_Sorted.of(*share, anchors, end) for share in zip(owners, are_sharp, strict=True)]
 
-        own = max(np.count_nonzero((x.of_rows >= 0) & (x.of_rows < bursts)) for x in each)
-        made_up = anchors + max(np.count_nonzero(x.of_rows >= bursts) for x in each)
+        own = max(int(np.sum((x.of_rows >= 0) & (x.of_rows < bursts))) for x in each)
+        made_up = anchors + max(int(np.sum(x.of_rows >= bursts)) for x in each)
         count = bucket(made_up, 8) + min(own_bucket(own, anchors > 0), bursts)
         sharp_count = bucket(max(len(x.sharp) for x in each))
         new_owners = [
@@ -205,5 +205,5 @@ def _with_block(
         return matrix.at[into].add(jax.vmap(row_of)(indices), mode="drop"), None
 
     batches = -(-len(row) // _TERMS_AT_ONCE)
-    indices = np.arange(batches * -(-len(row) // batches)).reshape(batches, -1)
+    indices = jnp.arange(batches * -(-len(row) // batches)).reshape(batches, -1)
     return jax.lax.scan(add, matrix, indices)[0]

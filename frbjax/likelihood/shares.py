@@ -137,18 +137,18 @@ class Shape(NamedTuple):
     def covering(cls, shares: list[Share], point_dms: int, has_grid: bool) -> "Shape":
         """Counts that differ by chance between like catalogues get the coarser buckets."""
 
-        def most(block: int, table: int, each: int = 1) -> int:
-            return max(len(share.blocks[block][table].survey) for share in shares) // each
-
         made_up = [max(share.made_up[table] for share in shares) for table in (0, 1)]
-        own, own_terms = (most(0, table) - made_up[table] for table in (0, 1))
-        lines = own_bucket(own, has_grid)
-        points, served = bucket(most(1, 0, point_dms)), most(2, 0)
+        lines = np.max([[len(x.lines.survey) for x in share.blocks] for share in shares], axis=0)
+        terms = np.max([[len(x.owner) for x in share.blocks] for share in shares], axis=0)
+        # In each block: the bursts' own sight lines or points, and the terms beyond one on each.
+        own, points, served = ((lines - [made_up[0], 0, 0]) // [1, point_dms, 1]).tolist()
+        more_terms = (terms - [made_up[1] + own, points, served]).tolist()
+
+        own, points = own_bucket(own, has_grid), bucket(points)
         served = bucket(served, 1 if served < _MANY else 8)
-        more_terms = (own_terms - own, most(1, 1) - most(1, 0, point_dms), most(2, 1) - most(2, 0))
-        first = (bucket(made_up[1], 8) + lines, points, served)
+        first = (bucket(made_up[1], 8) + own, points, served)
         return cls(
-            lines=[bucket(made_up[0], 8) + lines, points * point_dms, served],
+            lines=[bucket(made_up[0], 8) + own, points * point_dms, served],
             terms=[x + bucket(more, 2) for x, more in zip(first, more_terms, strict=True)],
             bursts=bucket(max(share.bursts for share in shares)),
             normalisations=bucket(max(len(x.normalisations.thresholds.survey) for x in shares), 1),
