@@ -163,6 +163,23 @@ def test_the_grid_matches_a_sight_line_for_each_burst(name):
     np.testing.assert_allclose(found, expected, rtol=0, atol=0.005)
 
 
+@pytest.mark.parametrize("name", ["galaxy.halo", "redshift.max"])
+def test_the_grid_leaves_out_bursts_that_a_free_parameter_may_make_nearly_impossible(name):
+    model = PAPER.replace(redshift=parts.Redshift(max=1.0))
+    if name == "galaxy.halo":
+        model = model.replace(igm=parts.MacquartIGM(), source=parts.Source(max_dm=0))
+    bursts = frbjax.simulate(model, 1500, seed=1)
+    value = {"galaxy.halo": bursts["dm_extragalactic"].min() - 0.5, "redshift.max": 0.8}[name]
+    free = with_parameters(model, {name: Uniform(0.95 * value, 5 * value)})
+    bursts, free, _ = prepare(bursts, free)
+    grid, direct = (
+        SumOfModel.of(bursts, free, 1.0, is_generous=False, allows_grid=x) for x in (True, False)
+    )
+    assert grid.prepared.shares.grid is not None
+    found, expected = (evaluate(x, np.array([value]))[1][: len(bursts)] for x in (grid, direct))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=0.02)
+
+
 @pytest.fixture(scope="module")
 def doubted():
     """Bursts with every kind of doubt, and their model."""
@@ -199,6 +216,13 @@ def test_one_row_of_the_matrix_holds_all_of_a_burst_even_beside_steps_of_phi():
     )
 
 
+def test_steps_of_phi_are_resolved_where_the_dm_nearly_fixes_the_luminosity():
+    bins = parts.Binned(edges=(41, 42, 43, 44, 45), log10_phi=(2, 1, 0, -1.5))
+    bursts = frbjax.simulate(Model(luminosity=bins), 400, seed=2)
+    usual, fine = (Likelihood(bursts, Model(luminosity=bins), resolution=x) for x in (1, 2))
+    np.testing.assert_allclose(usual.pointwise(bins), fine.pointwise(bins), rtol=0, atol=0.005)
+
+
 def test_shares_give_the_values_of_the_whole(monkeypatch):
     mock = frbjax.simulate(PAPER, 45, threshold=0.3, localised=0.2)
     model = PAPER.replace(use_redshifts=True)
@@ -222,11 +246,12 @@ def test_what_no_free_parameter_touches_is_computed_once():
     assert float(jax.jit(kept.__call__)(point)) == pytest.approx(float(evaluate(whole, point)[0]))
 
 
-def test_a_localised_burst_deep_in_the_cut_off_keeps_its_slope():
+@pytest.mark.parametrize("error", [0.0, 0.002])
+def test_a_localised_burst_deep_in_the_cut_off_keeps_its_slope(error):
     """At L/L* of 10³ and 10⁴, ln f is −L/L*, to within the share of the widths that are narrow."""
     model = with_parameters(EIGHT, TRUTH)
     columns = {"dm": 1000, "dm_galactic": 50, "redshift": [1.0], "snr": 50, "survey": "wide"}
-    likelihood = Likelihood(frbjax.Catalogue(columns), model)
+    likelihood = Likelihood(frbjax.Catalogue(columns | {"redshift_error": error}), model)
     far, further = (
         float(likelihood.pointwise(model.luminosity.replace(log10_l_star=x, log10_l0=30))[0])
         for x in (38.0, 37.0)

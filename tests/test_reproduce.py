@@ -2,8 +2,12 @@
 
 import csv
 import json
+import math
 
 import pytest
+
+from frbjax.inputs.bundled import bundled_table
+from frbjax.studies.paper.luminosity_table import fit_of_row
 
 
 def test_parts_run_alone(command, tmp_path):
@@ -18,6 +22,18 @@ def test_parts_run_alone(command, tmp_path):
     assert "FRB121102 is at z = 0.193" in (tmp_path / "r" / "report.md").read_text("utf-8")
 
 
+@pytest.mark.parametrize("index", range(13))
+def test_each_row_of_table_3(index):
+    row = {key: values[index].item() for key, values in bundled_table("luo2018_table3.csv").items()}
+    summary = fit_of_row(row, as_published=True, seed=0).summary
+    assert summary["parameters"]["alpha"]["best"] == pytest.approx(row["alpha"], abs=0.05)
+    best = summary["parameters"]["log10_l_star"]["best"]
+    assert best == pytest.approx(row["log10_l_star"], abs=0.07)
+    if not math.isnan(row["log10_l0_95"]):
+        assert summary["log10_l0_limit"] == pytest.approx(row["log10_l0_95"], abs=0.06)
+
+
+@pytest.mark.slow
 def test_whole_paper(command, data_folder):
     status, out, _ = command("reproduce", "--json")
     found = json.loads(out)["table3"]

@@ -41,7 +41,7 @@ _LOG_FLOOR = -25.0
 
 
 class Cases(NamedTuple):
-    """One row for each burst, or two if its host is doubtful: with that host, and without.
+    """One row for each place where a burst may be. A doubtful host gives two: there, and anywhere.
 
     Attributes:
         integrals: One sight line and one term for each, whose owner is its burst.
@@ -85,14 +85,18 @@ def cases_of(
         redshift_error=np.where(error > _EXACT_REDSHIFT * measured.redshift, error, 0.0),
     )
     anywhere = unlocalised.lines._replace(is_wrong_host=is_localised)
-    chances = (
-        np.where(is_localised, doubts.right_host, 0.0),
-        np.where(is_localised, doubts.wrong_host, 1.0),
-    )
+    # A window needs the floor that `expanded_points` gives. It gets a faint point on its near side.
+    near = hosted._replace(redshift=hosted.redshift - 3 * error, redshift_error=0 * error)
+    has_floor = (hosted.redshift_error > 0) & (near.redshift > 0) & model.has_population
+    ways = [
+        (hosted, np.where(is_localised, doubts.right_host, 0.0)),
+        (anywhere, np.where(is_localised, doubts.wrong_host, 1.0)),
+        (near, np.where(has_floor, doubts.right_host * np.exp(_LOG_FLOOR), 0.0)),
+    ]
     integrals = joined(
         [
             _weighted(rows(unlocalised._replace(lines=lines), chance > 0), chance[chance > 0])
-            for lines, chance in zip((hosted, anywhere), chances, strict=True)
+            for lines, chance in ways
         ]
     )
     return _with_counts(integrals, measured, model, sizes, beams)

@@ -344,7 +344,7 @@ def _costs(cases: Cases, line_cost: float | None) -> tuple[np.ndarray, np.ndarra
 
 
 def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
-    """Which cases are smooth enough for a grid."""
+    """Which cases are smooth enough for a grid, whatever values the parameters take."""
     lines, terms, _ = cases.integrals
     surveys = ordered_surveys(model)
     # h has edges in redshift, and a greatest width has one in DM.
@@ -355,7 +355,7 @@ def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
         (lines.total > 0) | ~needs_total[lines.survey]
     )
     is_eligible &= lines.excess < _greatest_dm(model)
-    dm = lines.excess - known_or(model.galaxy.halo, 0.0)
+    dm = lines.excess - possible_range(model.galaxy, "halo")[1]
     is_eligible &= (dm > 2 * _LEAST_DM) | model.galaxy.scatters
     if model.igm.scatters or not is_eligible.any():
         return is_eligible
@@ -369,7 +369,7 @@ def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
 
 def _greatest_dm(model: Model) -> float:
     """Beyond this, the population's end cuts through p(DM | z) too sharply for a grid."""
-    return 0.75 * DM_PER_REDSHIFT * known_or(model.redshift.max, 4.0)
+    return 0.75 * DM_PER_REDSHIFT * possible_range(model.redshift, "max")[0]
 
 
 def _third_axis(

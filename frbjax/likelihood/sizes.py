@@ -120,6 +120,11 @@ class Sizes:
             if scatters
             else redshifts
         )
+        cell = 0.02 if model.uses_redshifts else 0.0375
+        grid_step = 1 if has_widths or (scatters and not is_generous) else 0.6
+        if model.has_population and has_breaks(model.luminosity) and not scatters:
+            # The DM then nearly fixes a burst's luminosity, so little else blurs a step in φ.
+            cell, grid_step = 0.0125, grid_step / 2
         near_dms = finer(20 if scatters else 64)
         foreground_dms = finer(32 if scatters else 128)
         return cls(
@@ -138,9 +143,9 @@ class Sizes:
             brightnesses=finer(16),
             beam_ranges=finer(12),
             survey_dms=finer(12 if scatters and len(measured.dm) and not is_generous else 32),
-            cell=(0.02 if model.uses_redshifts else 0.0375) / resolution,
+            cell=cell / resolution,
             softness=0.0 if has_edges else 0.25 / resolution,
-            grid_step=(1 if has_widths or (scatters and not is_generous) else 0.6) / resolution,
+            grid_step=grid_step / resolution,
             resolution=resolution,
         )
 

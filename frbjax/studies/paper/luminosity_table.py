@@ -32,7 +32,10 @@ def table_3(seed: int, progress: Progress) -> Section:
         name += (f"-halo{row['halo']:g}" if row["halo"] else "") + (
             "" if row["beam"] else "-no-beam"
         )
-        fits = {key: _fit(row, key == "as_published", seed) for key in ("as_published", "default")}
+        fits = {
+            key: fit_of_row(row, as_published=key == "as_published", seed=seed)
+            for key in ("as_published", "default")
+        }
         summaries = {key: {k: each.summary[k] for k in _KEPT} for key, each in fits.items()}
         rows.append({"name": name, "published": row, **summaries})
         figures[f"corner_{name}.png"] = corner_of(fits["as_published"])
@@ -67,7 +70,8 @@ def table_3(seed: int, progress: Progress) -> Section:
     )
 
 
-def _fit(row: dict[str, Any], as_published: bool, seed: int) -> Result:
+def fit_of_row(row: dict[str, Any], *, as_published: bool, seed: int) -> Result:
+    """Fit the paper's bursts with the host, Galactic model, halo and beam of a row of Table 3."""
     beam = GaussianBeam() if row["beam"] else NoBeam()
     model = Model(host=row["host"], beam=beam, as_published=as_published)
     bursts = luo2018(row["dm_model"], row["halo"])
