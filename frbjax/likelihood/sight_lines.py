@@ -197,9 +197,10 @@ class _Lines(NamedTuple):
         log_p = jnp.where(self.is_any_dm, 0.0, log_p.reshape(len(self.z), -1))
         if self.matrix is not None:
             # The ridge's far side falls as a double exponential, and so is straight in this.
-            top = jnp.max(log_p, axis=1, keepdims=True) + _LOG_RANGE
-            log_p = top - jnp.exp(
-                jnp.matmul(jnp.log(top - log_p), self.matrix.T, precision=HIGHEST)
+            top = jnp.max(log_p, axis=1, keepdims=True)
+            depth = jnp.log1p((top - log_p) / _LOG_RANGE)
+            log_p = top - _LOG_RANGE * jnp.expm1(
+                jnp.matmul(depth, self.matrix.T, precision=HIGHEST)
             )
         logs = log_p + self.log_factor
         peak = jax.lax.stop_gradient(jnp.maximum(jnp.max(logs, axis=1), LOWEST_LOG))

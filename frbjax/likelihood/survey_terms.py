@@ -29,8 +29,9 @@ _GREATEST_DM = 1e5
 # In dex. N is an integral over several dex, and so is nearly a cubic across a few such steps.
 _THRESHOLD_STEP = 0.1
 
-# A selection bends sharply where its slope, in logs of both, changes by more than this.
-_SHARP_BEND = 0.7
+# A selection bends sharply where its slope, in logs of both, changes by more than this. One
+# that is given at only a few DMs is no smooth curve, and bends at each.
+_SHARP_BEND, _FEW_DMS = 0.7, 6
 
 
 class Normalisations(NamedTuple):
@@ -144,5 +145,6 @@ def _corners(survey: Survey) -> list[float]:
         dms, values = curve[:, :1], curve[:, 1:]
         slopes = np.pad(np.diff(values, axis=0) / np.diff(dms, axis=0), [(1, 1), (0, 0)])
         bends = dms * abs(np.diff(slopes, axis=0)) / np.maximum(values, values.max() / 4)
-        corners.update(dms[bends.max(axis=1) > _SHARP_BEND, 0].tolist())
+        least_bend = _SHARP_BEND if len(dms) > _FEW_DMS else 0.0
+        corners.update(dms[bends.max(axis=1) > least_bend, 0].tolist())
     return sorted(corners)
