@@ -28,6 +28,10 @@ from frbjax.numerics.tree import Tree, static
 # The rows of so many terms at a time take some tens of MB to make.
 _TERMS_AT_ONCE = 256
 
+# Carrying a gradient back through the beam takes as long as about so many terms' redshifts do. So
+# where bursts have many terms, those are taken in groups of this size, and share that work.
+_GROUP = 32
+
 
 class _Sorted(NamedTuple):
     """One share's terms, sorted into those that have a row and those that are sharp.
@@ -62,15 +66,15 @@ class Folding(Tree):
         is_anchor: Which are the grid's anchors, whose weights are left to the terms they serve.
         sharp: The indices of the sharp terms.
         sums: How all of that adds up to each integral.
-        blocks: The indices of the blocks in which any term has a row.
+        groups: For each block, its terms as [group, member]; or None if none of them has a row.
     """
 
     row: Any
     is_anchor: Any
     sharp: Any
     sums: RaggedSums
+    groups: tuple[Any, ...]
     count: int = static()
-    blocks: tuple[int, ...] = static()
 
     @classmethod
     def of(cls, shares: Layout) -> "Folding":
@@ -95,19 +99,24 @@ class Folding(Tree):
             )
             for x, owner in zip(each, owners, strict=True)
         ]
-        has_row = np.any([x.row >= 0 for x in each], axis=0)
+        groups = [
+            _groups(
+                [x.row[slice(*block.terms)] for x in each], owners[:, slice(*block.terms)], bursts
+            )
+            for block in plan.blocks
+        ]
         foldings = [
             cls(
                 row=np.where(x.row < 0, count, x.row),
                 is_anchor=np.arange(end) < anchors,
                 sharp=grown(x.sharp, (sharp_count,), end - 1),
                 sums=sums,
+                groups=tuple(own),
                 count=count,
-                blocks=tuple(
-                    i for i, block in enumerate(plan.blocks) if has_row[slice(*block.terms)].any()
-                ),
             )
-            for x, sums in zip(each, RaggedSums.alike(new_owners, integrals, bursts), strict=True)
+            for x, sums, *own in zip(
+                each, RaggedSums.alike(new_owners, integrals, bursts), *groups, strict=True
+            )
         ]
         return foldings[0] if np.ndim(shares.owner) == 1 else stack_trees(foldings)
 
@@ -148,9 +157,10 @@ class Matrix(Tree):
             log_weight - log_scale.at[folding.row].get(mode="fill", fill_value=jnp.inf)
         )
         matrix = jnp.zeros((folding.count, plan.lattice.size))
-        for index in folding.blocks:
-            own = rows((folding.row, factors), slice(*plan.blocks[index].terms))
-            matrix = _with_block(matrix, blocks[index], *own, plan.lattice, integrand.taps)
+        for block, place, groups in zip(blocks, plan.blocks, folding.groups, strict=True):
+            if groups is not None:
+                own = rows((folding.row, factors), slice(*place.terms))
+                matrix = _with_block(matrix, block, groups, *own, plan.lattice, integrand.taps)
         return cls(rows=matrix, log_scale=log_scale, ceilings=ceilings)
 
     def values(self, phi: Phi, sources: None) -> Signed:
@@ -182,28 +192,60 @@ class SharpTerms(Tree):
         )
 
 
+def _groups(term_rows: list[np.ndarray], owners: np.ndarray, bursts: int) -> list[Any]:
+    """One block's `Folding.groups` in each share, from each term's row and integral there.
+
+    A group's terms belong to one burst, and so are seen through the same layers of a beam. An index
+    beyond the block's end fills a group that is short.
+    """
+    length = owners.shape[1]
+    if all((row < 0).all() for row in term_rows):
+        return [None] * len(owners)
+    tables = []
+    for row, owner in zip(term_rows, owners, strict=True):
+        keys = np.where((owner >= 0) & (owner < bursts), owner, bursts + np.arange(length))
+        order = np.flatnonzero(row >= 0)[np.argsort(keys[row >= 0], kind="stable")]
+        member = (np.arange(len(order)) - np.searchsorted(keys[order], keys[order])) % _GROUP
+        table = np.full((np.sum(member == 0), _GROUP), length)
+        table[np.cumsum(member == 0) - 1, member] = order
+        tables.append(table)
+    count = bucket(max(map(len, tables)))
+    # A group costs twice what a term alone does, and is worth it only if it saves far more.
+    if 4 * count > length:
+        return [np.arange(length)[:, None]] * len(owners)
+    return [grown(table, (count, _GROUP), length) for table in tables]
+
+
 def _with_block(
-    matrix: Array, block: TermBlock, row: Array, factors: Array, lattice: Lattice, taps: Array
+    matrix: Array,
+    block: TermBlock,
+    groups: Array,
+    row: Array,
+    factors: Array,
+    lattice: Lattice,
+    taps: Array,
 ) -> Array:
     """The matrix with each of a block's terms added to its row, times its factor."""
 
-    def row_of(index: Array) -> Array:
-        terms, brightnesses = rows((block.terms, block.brightnesses), index[None])
-        one = block.replace(terms=terms, brightnesses=brightnesses)
-        lines = one.own_lines()
-        # Only this term's own layers are tabulated, after the one that has no beam.
+    def row_of(group: Array) -> Array:
+        members = jnp.minimum(group, len(row) - 1)
+        terms, brightnesses = rows((block.terms, block.brightnesses), members)
+        own = block.replace(terms=terms, brightnesses=brightnesses)
+        lines, own_factors = own.own_lines(), jnp.where(group < len(row), factors[members], 0.0)
+        # Only this group's layers are tabulated, after the one that has no beam.
         own_taps = pick(taps, jnp.append(0, lines.layers[0]))
-        lines = lines._replace(layers=1 + jnp.arange(lines.layers.shape[1])[None])
+        lines = lines._replace(layers=1 + jnp.indices(lines.layers.shape)[1])
 
         def total(cells: Array) -> Array:
-            return jnp.sum(one.masses(lines, Brightness.of(lattice, cells, own_taps)))
+            masses = own.masses(lines, Brightness.of(lattice, cells, own_taps))
+            return jnp.sum(own_factors[:, None] * masses)
 
-        return factors[index] * jax.grad(total)(jnp.zeros(lattice.size))
+        return jax.grad(total)(jnp.zeros(lattice.size))
 
-    def add(matrix: Array, indices: Array) -> tuple[Array, None]:
-        into = row.at[indices].get(mode="fill", fill_value=len(matrix))
-        return matrix.at[into].add(jax.vmap(row_of)(indices), mode="drop"), None
+    def add(matrix: Array, batch: Array) -> tuple[Array, None]:
+        into = row.at[batch[:, 0]].get(mode="fill", fill_value=len(matrix))
+        return matrix.at[into].add(jax.vmap(row_of)(batch), mode="drop"), None
 
-    batches = -(-len(row) // _TERMS_AT_ONCE)
-    indices = jnp.arange(batches * -(-len(row) // batches)).reshape(batches, -1)
-    return jax.lax.scan(add, matrix, indices)[0]
+    batches = -(-groups.size // _TERMS_AT_ONCE)
+    groups = jnp.pad(groups, [(0, -len(groups) % batches), (0, 0)], constant_values=len(row))
+    return jax.lax.scan(add, matrix, groups.reshape(batches, -1, groups.shape[1]))[0]
