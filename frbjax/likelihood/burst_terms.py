@@ -248,7 +248,8 @@ def _with_counts(
     # At a known redshift, an edge of φ is a step in the true brightness. With no scatter in the
     # IGM, the DM nearly fixes the redshift.
     has_step = (lines.redshift != 0) | ~(in_gaussian | model.igm.scatters)
-    brightnesses = sizes.brightnesses * np.where(has_step & sizes.has_edges, 3, 1)
+    finer = np.where(lines.is_point & ~in_gaussian, 6, 3)
+    brightnesses = sizes.brightnesses * np.where(has_step & sizes.has_edges, finer, 1)
     return Cases(
         Integrals(lines, terms._replace(is_sharp=is_sharp & lines.is_point), burst),
         np.where(lines.is_point, 1, dms),

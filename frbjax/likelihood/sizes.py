@@ -15,6 +15,7 @@ from frbjax.factors.measurement import Measurements, known_margins, known_thresh
 from frbjax.factors.observable import observable_of
 from frbjax.numerics.quadrature import even_normal
 from frbjax.parts import Model, Survey
+from frbjax.parts.beam import Beam
 from frbjax.parts.fields import possible_range
 from frbjax.parts.luminosity import has_breaks
 from frbjax.parts.quantity import LOG10_LUMINOSITY_UNIT
@@ -105,18 +106,20 @@ class Sizes:
             return multiple * math.ceil(count * resolution / multiple)
 
         observable, scatters = observable_of(model), model.igm.scatters
+        beams = [model.beam_of(survey) for survey in surveys]
         has_widths = observable.is_relative and observable.varies_in_width
         has_edges = model.has_population and (is_generous or _has_edges(measured, model, surveys))
 
         # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
         by_need = (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
-        usual = by_need[has_edges + (has_edges and is_generous)]
+        needs_most = is_generous or (has_edges and any(map(_has_few_gains, beams)))
+        usual = by_need[has_edges + (has_edges and needs_most)]
         if not scatters:
             # Each burst's density then piles up under its greatest redshift.
-            usual += 96
+            usual = max(usual + 96, 288 * has_edges)
         redshifts = finer(usual, multiple=8)
         knots = (
-            finer(min(usual, _KNOTS * (1.6 if is_generous else 1)), multiple=8)
+            finer(min(usual, _KNOTS * (1.6 if needs_most else 1)), multiple=8)
             if scatters
             else redshifts
         )
@@ -181,3 +184,8 @@ def _has_edges(measured: Measurements, model: Model, surveys: list[Survey]) -> b
     is_high = highest_l0 > _HARMLESS_L0 + model.quantity.log10_seconds
     has_corner = any(survey.wide_bursts == "diluted" for survey in surveys)
     return has_breaks(model.luminosity) or is_high or bool(is_near_l0.any()) or has_corner
+
+
+def _has_few_gains(beam: Beam) -> bool:
+    """Whether a step of φ stays a step through this beam. Many gains smooth it into a corner."""
+    return not beam.continuous and len(beam.ranges()[0]) < 16
