@@ -35,7 +35,7 @@ SPARE_TAPS = 4
 class Lattice(NamedTuple):
     """`size` even cells in log10 X, `step` dex apart from `start`. A beam spans `taps` of them.
 
-    `softness` is the scale in dex over which the edge at L0 is spread. The spreading leaves the
+    `softness` is the scale in dex over which each edge of φ is spread. The spreading leaves the
     integral of any cubic as it is, and keeps nodes that lie that far apart from missing the edge.
     """
 
@@ -99,7 +99,7 @@ class Lattice(NamedTuple):
         cubic_part = jnp.exp(-jnp.minimum((at_edge[1] - at_edge[0]) ** 2, 200.0))
         shares = share_above((centres - low) / self.softness, cubic_part)
         if high is not None:
-            shares -= share_above((centres - jnp.maximum(high, low)) / self.step, cubic_part)
+            shares -= share_above((centres - jnp.maximum(high, low)) / self.softness, cubic_part)
 
         beyond, steps = bright_tail(jnp.asarray(centres[-1] + self.step / 2), piece)
         return log_density(jnp.append(centres, beyond)), jnp.append(shares, steps / self.step)

@@ -106,13 +106,13 @@ class Sizes:
             return multiple * math.ceil(count * resolution / multiple)
 
         observable, scatters = observable_of(model), model.igm.scatters
-        beams = [model.beam_of(survey) for survey in surveys]
+        has_few_gains = any(_has_few_gains(model.beam_of(survey)) for survey in surveys)
         has_widths = observable.is_relative and observable.varies_in_width
         has_edges = model.has_population and (is_generous or _has_edges(measured, model, surveys))
 
         # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
         by_need = (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
-        needs_most = is_generous or (has_edges and any(map(_has_few_gains, beams)))
+        needs_most = is_generous or (has_edges and has_few_gains)
         usual = by_need[has_edges + (has_edges and needs_most)]
         if not scatters:
             # Each burst's density then piles up under its greatest redshift.
@@ -125,9 +125,14 @@ class Sizes:
         )
         cell = 0.02 if model.uses_redshifts else 0.0375
         grid_step = 1 if has_widths or (scatters and not is_generous) else 0.6
-        if model.has_population and has_breaks(model.luminosity) and not scatters:
-            # The DM then nearly fixes a burst's luminosity, so little else blurs a step in φ.
-            cell, grid_step = 0.0125, grid_step / 2
+        softness = 0.0 if has_edges else 0.25
+        if model.has_population and has_breaks(model.luminosity):
+            if has_few_gains and all(map(observable.by_widths, surveys)):
+                # The widths blur a step far more than this, which keeps their nodes from missing it.
+                softness = 0.04
+            # With no scatter, the DM nearly fixes a burst's luminosity, and so blurs no step in φ.
+            cell = cell if scatters else 0.0125
+            grid_step /= 2 if has_few_gains or not scatters else 1
         near_dms = finer(20 if scatters else 64)
         foreground_dms = finer(32 if scatters else 128)
         return cls(
@@ -147,7 +152,7 @@ class Sizes:
             beam_ranges=finer(12),
             survey_dms=finer(12 if scatters and len(measured.dm) and not is_generous else 32),
             cell=cell / resolution,
-            softness=0.0 if has_edges else 0.25 / resolution,
+            softness=softness / resolution,
             grid_step=grid_step / resolution,
             resolution=resolution,
         )
