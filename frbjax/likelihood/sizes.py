@@ -128,7 +128,7 @@ class Sizes:
         softness = 0.0 if has_edges else 0.25
         if model.has_population and has_breaks(model.luminosity):
             if has_few_gains and all(map(observable.by_widths, surveys)):
-                # The widths blur a step far more than this, which keeps their nodes from missing it.
+                # This keeps the nodes from missing a step, which the widths blur far more anyway.
                 softness = 0.04
             # With no scatter, the DM nearly fixes a burst's luminosity, and so blurs no step in φ.
             cell = cell if scatters else 0.0125
