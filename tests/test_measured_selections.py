@@ -46,16 +46,14 @@ def test_the_grid_and_own_sight_lines_agree_in_a_joint_fit():
     few = np.arange(4000) % 30 == 0
     alone = Likelihood(bursts.without(~few, ""), JOINT).pointwise(JOINT.luminosity)
     assert alone == approx(exact[few], abs=0.002)
-    # At the rate that gives so many bursts. JOINT's gives 45, and then ln L is 4,000 ln Λ and more.
-    rate = JOINT.luminosity.log10_rate + np.log10(4000 / 45)
-    free = with_parameters(JOINT, {"host.sigma": Uniform(0.3, 1), "log10_rate": rate})
+    free = with_parameters(JOINT, {"host.sigma": Uniform(0.3, 1)})
     posterior = frbjax.Posterior(bursts, free)
     laid_out = PreparedSum.of(posterior.bursts, posterior.model, is_generous=False)
     assert laid_out.count * laid_out.shares.grid[1].plane.shape[-1] > 3000
     point = {"host.sigma": JOINT.host.sigma}
     rows = np.array(frbjax.Posterior(bursts.without(~few, ""), free).pointwise(point))
     assert posterior.pointwise(point)[few] == approx(rows, abs=0.005)
-    total = Likelihood(bursts, JOINT)(free.luminosity)
+    total = Likelihood(bursts, JOINT)(JOINT.luminosity)
     assert posterior.log_like(point) == approx(total, abs=0.5)
     slope = jax.grad(posterior.log_like)(point)["host.sigma"]
     low, high = (posterior.log_like({"host.sigma": 0.59 + x}) for x in (-1e-3, 1e-3))
