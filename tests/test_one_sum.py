@@ -177,7 +177,7 @@ def test_the_grid_leaves_out_bursts_that_a_free_parameter_may_make_nearly_imposs
     )
     assert grid.prepared.shares.grid is not None
     found, expected = (evaluate(x, np.array([value]))[1][: len(bursts)] for x in (grid, direct))
-    np.testing.assert_allclose(found, expected, rtol=0, atol=0.02)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=0.01)
 
 
 @pytest.fixture(scope="module")

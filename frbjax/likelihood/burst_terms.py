@@ -85,7 +85,9 @@ def cases_of(
         redshift_error=np.where(error > _EXACT_REDSHIFT * measured.redshift, error, 0.0),
     )
     anywhere = unlocalised.lines._replace(is_wrong_host=is_localised)
-    # A window needs the floor that `expanded_points` gives. It gets a faint point on its near side.
+    # Deep in φ's cut-off the table underflows, and a redshift with an error would give f = 0. So
+    # such a burst also gets an exact redshift, 3σ nearer and of negligible weight, at which
+    # `expanded_points` takes φ itself.
     near = hosted._replace(redshift=hosted.redshift - 3 * error, redshift_error=0 * error)
     has_floor = (hosted.redshift_error > 0) & (near.redshift > 0) & model.has_population
     ways = [

@@ -18,7 +18,7 @@ from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
 from frbjax.likelihood.integral import Integrand, Phi, PointBlock, TermBlock
 from frbjax.likelihood.plan import Layout
 from frbjax.likelihood.shares import own_bucket
-from frbjax.numerics.arrays import bucket, grown, pick, rows
+from frbjax.numerics.arrays import bucket, grown, pick, repeated, rows
 from frbjax.numerics.batching import stack_trees
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.ragged import RaggedSums, Signed
@@ -28,8 +28,8 @@ from frbjax.numerics.tree import Tree, static
 # The rows of so many terms at a time take some tens of MB to make.
 _TERMS_AT_ONCE = 256
 
-# Carrying a gradient back through the beam takes as long as about so many terms' redshifts do. So
-# where bursts have many terms, those are taken in groups of this size, and share that work.
+# Most of the time that a term's row takes goes into the sum over the beam, which all of a burst's
+# terms have in common. So where bursts have many terms, a group of so many shares one such sum.
 _GROUP = 32
 
 
@@ -203,9 +203,10 @@ def _groups(term_rows: list[np.ndarray], owners: np.ndarray, bursts: int) -> lis
         return [None] * len(owners)
     tables = []
     for row, owner in zip(term_rows, owners, strict=True):
+        # A burst's terms share a key. Any other term has a key, and so a group, of its own.
         keys = np.where((owner >= 0) & (owner < bursts), owner, bursts + np.arange(length))
         order = np.flatnonzero(row >= 0)[np.argsort(keys[row >= 0], kind="stable")]
-        member = (np.arange(len(order)) - np.searchsorted(keys[order], keys[order])) % _GROUP
+        member = repeated(np.unique(keys[order], return_counts=True)[1])[1] % _GROUP
         table = np.full((np.sum(member == 0), _GROUP), length)
         table[np.cumsum(member == 0) - 1, member] = order
         tables.append(table)

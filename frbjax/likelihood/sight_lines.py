@@ -196,7 +196,8 @@ class _Lines(NamedTuple):
     def weighed(self, log_p: Array) -> Redshifts:
         log_p = jnp.where(self.is_any_dm, 0.0, log_p.reshape(len(self.z), -1))
         if self.matrix is not None:
-            # The ridge's far side falls as a double exponential, and so is straight in this.
+            # Beyond its peak in z, p(DM | z) falls as a double exponential. So what is interpolated
+            # is the log of how far ln p lies under that peak, which is nearly straight there.
             top = jnp.max(log_p, axis=1, keepdims=True)
             depth = jnp.log1p((top - log_p) / _LOG_RANGE)
             log_p = top - _LOG_RANGE * jnp.expm1(

@@ -111,9 +111,11 @@ class Sizes:
         has_edges = model.has_population and (is_generous or _has_edges(measured, model, surveys))
 
         # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
-        by_need = (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
+        without_edges, with_edges, most = (
+            (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
+        )
         needs_most = is_generous or (has_edges and has_few_gains)
-        usual = by_need[has_edges + (has_edges and needs_most)]
+        usual = (most if needs_most else with_edges) if has_edges else without_edges
         if not scatters:
             # Each burst's density then piles up under its greatest redshift.
             usual = max(usual + 96, 288 * has_edges)
@@ -130,9 +132,11 @@ class Sizes:
             if has_few_gains and all(map(observable.by_widths, surveys)):
                 # This keeps the nodes from missing a step, which the widths blur far more anyway.
                 softness = 0.04
-            # With no scatter, the DM nearly fixes a burst's luminosity, and so blurs no step in φ.
-            cell = cell if scatters else 0.0125
-            grid_step /= 2 if has_few_gains or not scatters else 1
+            if not scatters:
+                # The DM then nearly fixes a burst's luminosity, and so blurs no step in φ.
+                cell = 0.0125
+            if has_few_gains or not scatters:
+                grid_step /= 2
         near_dms = finer(20 if scatters else 64)
         foreground_dms = finer(32 if scatters else 128)
         return cls(
