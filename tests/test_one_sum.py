@@ -177,7 +177,7 @@ def test_the_grid_leaves_out_bursts_that_a_free_parameter_may_make_nearly_imposs
     )
     assert grid.prepared.shares.grid is not None
     found, expected = (evaluate(x, np.array([value]))[1][: len(bursts)] for x in (grid, direct))
-    np.testing.assert_allclose(found, expected, rtol=0, atol=0.01)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=0.005)
 
 
 @pytest.fixture(scope="module")
@@ -221,6 +221,32 @@ def test_steps_of_phi_are_resolved_where_the_dm_nearly_fixes_the_luminosity():
     bursts = frbjax.simulate(Model(luminosity=bins), 400, seed=2)
     usual, fine = (Likelihood(bursts, Model(luminosity=bins), resolution=x) for x in (1, 2))
     np.testing.assert_allclose(usual.pointwise(bins), fine.pointwise(bins), rtol=0, atol=0.005)
+
+
+def error_of_a_fits_sum(bursts, model):
+    """The largest in ln f, against a sum that is three times finer."""
+    bursts, free, _ = prepare(bursts, model.replace(spectral_index=Uniform(-2, 0)))
+    usual, fine = (SumOfModel.of(bursts, free, x, is_generous=False) for x in (1.0, 3.0))
+    point = np.array([model.spectral_index])
+    errors = evaluate(usual, point)[1][: len(bursts)] - evaluate(fine, point)[1][: len(bursts)]
+    return abs(errors).max(), usual.prepared.plan.sizes
+
+
+def test_a_low_l0_is_resolved_though_a_steep_phi_puts_many_sources_nearby():
+    steep = Schechter(alpha=-2.3, log10_l_star=41.3, log10_l0=35)
+    model = with_parameters(EIGHT, TRUTH).replace(luminosity=steep, beam=parts.NoBeam())
+    error, sizes = error_of_a_fits_sum(mock_of(EIGHT, 30), model)
+    assert not sizes.has_edges
+    assert error < 0.003
+
+
+def test_a_corner_of_phi_needs_no_more_nodes_in_a_beam_of_few_gains():
+    broken = parts.BrokenPowerLaw(alpha=-1.5, alpha_bright=-3.5, log10_l_star=41.4, log10_l0=34)
+    beam = parts.TableBeam(gains=(1, 0.6, 0.3, 0.1), solid_angles=(1, 2, 3, 4))
+    model = with_parameters(EIGHT, TRUTH).replace(luminosity=broken, beam=beam)
+    error, sizes = error_of_a_fits_sum(frbjax.simulate(model, 30, localised=0.5), model)
+    assert sizes.redshifts == 112
+    assert error < 0.004
 
 
 def test_shares_give_the_values_of_the_whole(monkeypatch):

@@ -14,7 +14,8 @@ import numpy as np
 from frbjax.catalogue.catalogue import Catalogue
 from frbjax.factors.measurement import mean_galactic_dms, measure
 from frbjax.likelihood.free import FreeLikelihood, SumOfModel
-from frbjax.likelihood.sizes import MOST_RESOLUTION, rough_luminosities
+from frbjax.likelihood.sharpness import rough_luminosities
+from frbjax.likelihood.sizes import MOST_RESOLUTION
 from frbjax.parts import Model
 from frbjax.samplers.evaluation import Evaluator
 

@@ -237,7 +237,7 @@ def _with_counts(
         # The edges of h_n, at the least and the greatest rate, are 0.5/√n wide in ln z.
         is_counted = np.array([is_drift_scan(model, survey) for survey in surveys])[lines.survey]
         bursts = np.where(is_counted, measured.n_bursts[burst], 1)
-        needed = np.ceil(2 * np.sqrt(np.minimum(bursts, 2048)) * sizes.knots / sizes.redshifts)
+        needed = np.ceil(np.sqrt(np.minimum(bursts, 2048)) * sizes.per_repeat / sizes.redshifts)
         panels = np.maximum(panels, np.where(bursts > 1, needed, 1)).astype(int)
 
     # A table blurs each edge of φ over a few cells. That does no harm where an error, a limit or a

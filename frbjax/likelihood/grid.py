@@ -369,9 +369,8 @@ def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
 
 def _greatest_dm(model: Model) -> float:
     """Beyond this, the population's end cuts through p(DM | z) too sharply for a grid."""
-    # With no scatter that end is abrupt, so not even a burst's neighbours may reach it.
-    share = 0.75 if model.igm.scatters else 0.6
-    return share * DM_PER_REDSHIFT * possible_range(model.redshift, "max")[0]
+    # Not even a burst's neighbours on the grid may reach that end.
+    return 0.6 * DM_PER_REDSHIFT * possible_range(model.redshift, "max")[0]
 
 
 def _third_axis(

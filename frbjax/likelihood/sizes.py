@@ -10,27 +10,16 @@ import math
 import numpy as np
 
 from frbjax.errors import InputError
-from frbjax.factors.dispersion import DM_PER_REDSHIFT
-from frbjax.factors.measurement import Measurements, known_margins, known_thresholds
+from frbjax.factors.measurement import Measurements
 from frbjax.factors.observable import observable_of
+from frbjax.likelihood.sharpness import Sharpness
 from frbjax.numerics.quadrature import even_normal
 from frbjax.parts import Model, Survey
-from frbjax.parts.beam import Beam
-from frbjax.parts.fields import possible_range
-from frbjax.parts.luminosity import has_breaks
-from frbjax.parts.quantity import LOG10_LUMINOSITY_UNIT
 
 LEAST_RESOLUTION, MOST_RESOLUTION = 0.25, 16
 
-# The fewest redshifts that follow p(DM | z) along a sight line.
-_KNOTS = 40
-
-# An L0 that is under the first, in log10 of erg/s, and under every burst by the second, in dex,
-# cuts off only nearby sources. Those lie evenly in space, so its edge may be spread out.
-_HARMLESS_L0, _CLEAR_OF_L0 = 38.5, 0.75
-
-# In Gpc for each unit of redshift, roughly.
-_HUBBLE_DISTANCE = 4.4
+# The fewest redshifts that follow p(DM | z) along a sight line, and enough for any use of it.
+_KNOTS, _MOST_KNOTS = 40, 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +30,7 @@ class Sizes:
         redshifts: The nodes along one sight line.
         knots: At how many redshifts of a sight line p(DM | z) is convolved. It is interpolated
             if there are fewer of these than of `redshifts`.
+        per_repeat: A source of n bursts needs √n times so many redshifts, on several sight lines.
         is_dense: Whether the redshifts are many and even. A few are placed by Gauss's rule.
         widest: The spacing of redshifts far from the ridge of p(DM | z): see `crowded_nodes`.
         convolution: The nodes in the convolution of the cosmic DM with the local one.
@@ -63,6 +53,7 @@ class Sizes:
 
     redshifts: int
     knots: int
+    per_repeat: int
     is_dense: bool
     widest: float
     convolution: int
@@ -105,59 +96,31 @@ class Sizes:
         def finer(count: float, multiple: int = 1) -> int:
             return multiple * math.ceil(count * resolution / multiple)
 
-        observable, scatters = observable_of(model), model.igm.scatters
-        has_few_gains = any(_has_few_gains(model.beam_of(survey)) for survey in surveys)
-        has_widths = observable.is_relative and observable.varies_in_width
-        has_edges = model.has_population and (is_generous or _has_edges(measured, model, surveys))
-
-        # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
-        without_edges, with_edges, most = (
-            (_KNOTS, 112, 384) if has_widths or not model.has_population else (96, 288, 512)
-        )
-        needs_most = is_generous or (has_edges and has_few_gains)
-        usual = (most if needs_most else with_edges) if has_edges else without_edges
-        if not scatters:
-            # Each burst's density then piles up under its greatest redshift.
-            usual = max(usual + 96, 288 * has_edges)
-        redshifts = finer(usual, multiple=8)
-        knots = (
-            finer(min(usual, _KNOTS * (1.6 if needs_most else 1)), multiple=8)
-            if scatters
-            else redshifts
-        )
-        cell = 0.02 if model.uses_redshifts else 0.0375
-        grid_step = 1 if has_widths or (scatters and not is_generous) else 0.6
-        softness = 0.0 if has_edges else 0.25
-        if model.has_population and has_breaks(model.luminosity):
-            if has_few_gains and all(map(observable.by_widths, surveys)):
-                # This keeps the nodes from missing a step, which the widths blur far more anyway.
-                softness = 0.04
-            if not scatters:
-                # The DM then nearly fixes a burst's luminosity, and so blurs no step in φ.
-                cell = 0.0125
-            if has_few_gains or not scatters:
-                grid_step /= 2
-        near_dms = finer(20 if scatters else 64)
+        sharp = Sharpness.of(measured, model, surveys, for_any_phi=is_generous)
+        scatters, has_edges, has_widths = sharp.has_scatter, sharp.has_edges, sharp.has_widths
+        usual, knots = _redshifts_and_knots(model, sharp, is_generous)
+        cell, softness = _cell_and_softness(model, sharp)
         foreground_dms = finer(32 if scatters else 128)
         return cls(
-            redshifts=redshifts,
-            knots=knots,
+            redshifts=finer(usual, multiple=8),
+            knots=finer(knots, multiple=8),
+            per_repeat=2 * finer(min(knots, _MOST_KNOTS), multiple=8),
             is_dense=usual > _KNOTS,
             widest=max(64 / usual, 0.3),
             convolution=finer(96 if model.source.present else 20),
-            widths=finer(10) if observable.varies_in_width else 1,
+            widths=finer(10) if observable_of(model).varies_in_width else 1,
             line_shifts=8 if has_widths and has_edges else 1,
             point_widths=finer(60 if has_edges else 20) if has_widths else 1,
             has_edges=has_edges,
             far_dms=max(finer(3), 2),
-            near_dms=near_dms,
+            near_dms=finer(20 if scatters else 64),
             point_dms=foreground_dms if model.galaxy.scatters else 3 if scatters else 1,
             brightnesses=finer(16),
             beam_ranges=finer(12),
             survey_dms=finer(12 if scatters and len(measured.dm) and not is_generous else 32),
             cell=cell / resolution,
             softness=softness / resolution,
-            grid_step=grid_step / resolution,
+            grid_step=_grid_step(sharp, is_generous) / resolution,
             resolution=resolution,
         )
 
@@ -175,26 +138,36 @@ class Sizes:
         return self.widths if self.point_widths > 1 else 1
 
 
-def rough_luminosities(measured: Measurements, model: Model) -> np.ndarray:
-    """Roughly each burst's log10 X, at its redshift or else at that of its DM."""
-    halo = min(possible_range(model.galaxy, "halo")[1], measured.dm_extragalactic.min(initial=1e9))
-    from_dm = np.maximum(measured.dm_extragalactic - halo, 20.0) / DM_PER_REDSHIFT
-    z = np.where(measured.redshift > 0, measured.redshift, from_dm)
-    threshold = np.nan_to_num(known_thresholds(measured.threshold, model))
-    brightness = threshold + np.nan_to_num(known_margins(measured, model))
-    unit = LOG10_LUMINOSITY_UNIT + model.quantity.log10_seconds
-    return brightness + unit + 2 * np.log10(_HUBBLE_DISTANCE * z)
+def _redshifts_and_knots(model: Model, sharp: Sharpness, is_generous: bool) -> tuple[int, int]:
+    """The nodes of a sight line, and at how many of them p(DM | z) is convolved."""
+    # Widths blur the edges and the cut-off of φ, which are otherwise sharp in redshift.
+    is_blurred = sharp.has_widths or not model.has_population
+    without_edges, with_edges, most = (_KNOTS, 112, 384) if is_blurred else (96, 288, 512)
+    needs_most = is_generous or sharp.has_bare_steps
+    redshifts = (most if needs_most else with_edges) if sharp.has_edges else without_edges
+    if sharp.has_scatter:
+        return redshifts, min(redshifts, _MOST_KNOTS if needs_most else _KNOTS)
+    # Each burst's density then piles up under its greatest redshift.
+    redshifts = max(redshifts + 96, 288 if sharp.has_edges else 0)
+    return redshifts, redshifts
 
 
-def _has_edges(measured: Measurements, model: Model, surveys: list[Survey]) -> bool:
-    """Whether a step or a corner of φ, or of the threshold, may cut through the bursts."""
-    highest_l0 = possible_range(model.luminosity, "log10_l0")[1]
-    is_near_l0 = rough_luminosities(measured, model) < highest_l0 + _CLEAR_OF_L0
-    is_high = highest_l0 > _HARMLESS_L0 + model.quantity.log10_seconds
-    has_corner = any(survey.wide_bursts == "diluted" for survey in surveys)
-    return has_breaks(model.luminosity) or is_high or bool(is_near_l0.any()) or has_corner
+def _cell_and_softness(model: Model, sharp: Sharpness) -> tuple[float, float]:
+    """In dex: the spacing of the table of φ, and the scale over which its edges are spread."""
+    cell = 0.02 if model.uses_redshifts else 0.0375
+    if not sharp.has_edges:
+        # L0 then falls among the nearest redshifts, and is spread over half their spacing in dex.
+        return cell, 0.5 if sharp.has_widths else 0.25
+    if sharp.has_breaks and not sharp.has_scatter:
+        # The DM nearly fixes a burst's luminosity, and so blurs no step in φ.
+        cell = 0.0125
+    # Widths blur a step far more than this, which only keeps the nodes from missing it.
+    is_spread = sharp.has_breaks and sharp.has_bare_steps and sharp.has_only_widths
+    return cell, 0.04 if is_spread else 0.0
 
 
-def _has_few_gains(beam: Beam) -> bool:
-    """Whether a step of φ stays a step through this beam. Many gains smooth it into a corner."""
-    return not beam.continuous and len(beam.ranges()[0]) < 16
+def _grid_step(sharp: Sharpness, is_generous: bool) -> float:
+    """The factor on the grid's steps. It is less where little blurs φ."""
+    step = 1 if sharp.has_widths or (sharp.has_scatter and not is_generous) else 0.6
+    is_halved = sharp.has_breaks and (sharp.has_bare_steps or not sharp.has_scatter)
+    return step / 2 if is_halved else step

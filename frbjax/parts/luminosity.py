@@ -106,6 +106,11 @@ def has_breaks(luminosity: LuminosityFunction) -> bool:
     return type(luminosity).pieces is not LuminosityFunction.pieces
 
 
+def has_steps(luminosity: LuminosityFunction) -> bool:
+    """Whether φ may jump anywhere but at L0. A broken power law only bends."""
+    return has_breaks(luminosity) and type(luminosity).pieces is not BrokenPowerLaw.pieces
+
+
 class Schechter(LuminosityFunction, kind="schechter"):
     """φ = ln10 · (L/L*)^(α+1) · exp(−L/L*) for L ≥ L0 (Schechter 1976).
 
