@@ -177,6 +177,10 @@ OF_GALAXY = {"galaxy.halo": (0, 100), "galaxy.halo_sigma": (0, 50), "galaxy.disc
         ("james2022", "zdm/CRAFT_ICS_1300.ecsv", WIDE | OF_SCATTERING),
         ("baptista2024", "zdm/CRAFT_ICS_1300.ecsv", WIDE | {"cosmology.h0": (40, 120)}),
         ("hoffmann2025", "zdm/CRAFT_ICS_892.ecsv", WIDE),
+        ("hoffmann2026", "zdm/CRAFT_ICS_1300.ecsv", WIDE),
+        ("fiducial", "zdm/CRAFT_ICS_1300.ecsv", WIDE),
+        ("population", "zdm/CRAFT_ICS_1300.ecsv", {}),
+        ("chime", "chime/chimefrbcat1.csv", {}),
         (WIDER / "hosts.toml", WIDER / "hosts.csv", WIDE | OF_GALAXY),
         (WIDER / "errors.toml", WIDER / "errors.csv", {"log10_l_star": (40, 47)} | OF_GALAXY),
     ],
@@ -184,7 +188,7 @@ OF_GALAXY = {"galaxy.halo": (0, 100), "galaxy.halo_sigma": (0, 50), "galaxy.disc
 def test_gradients_are_finite_over_the_priors(public, name, file, freed, precision):
     model = frbjax.read_model(name)
     model = with_parameters(model, {key: Uniform(*ends) for key, ends in freed.items()})
-    model = model.replace(use_errors=isinstance(file, Path))
+    model = model.replace(use_errors=True) if isinstance(file, Path) else model
     # Within half power and the widest burst searched, two nearby bursts lie under this one's L0.
     reading = {"model": model, "beams": public / "zdm/beams" if name == "hoffmann2025" else None}
     bursts = frbjax.read_catalogue(public / file, **reading) if file else frbjax.luo2018()

@@ -17,8 +17,8 @@ from jax.scipy.special import ndtr
 from frbjax.factors.forward import ForwardModel, OneSurvey
 from frbjax.likelihood import one_burst
 from frbjax.likelihood.beams import one_beams_taps
+from frbjax.likelihood.blocks import TermBlock
 from frbjax.likelihood.brightness import SPARE_TAPS, Brightness, Lattice
-from frbjax.likelihood.integral import TermBlock
 from frbjax.likelihood.one_burst import CELL, Burst, RedshiftNodes, Rule
 from frbjax.likelihood.sight_lines import total_dm
 from frbjax.numerics.lattice import deposit, interpolate

@@ -13,13 +13,10 @@ neighbours. An error or an uncertain foreground only adds terms, and each is rea
 | Measures a flux or fluence under a law of widths | The width |
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from frbjax.factors.convention import convention_of
 from frbjax.factors.dispersion import DM_PER_REDSHIFT
@@ -27,6 +24,7 @@ from frbjax.factors.observable import observable_of
 from frbjax.factors.surveys import is_drift_scan, ordered_surveys
 from frbjax.likelihood.burst_terms import Cases
 from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.stencils import LEAST_DM, Axes, Planes, Served
 from frbjax.likelihood.survey_terms import depends_on_dm
 from frbjax.likelihood.terms import (
     BRIGHTER,
@@ -38,18 +36,12 @@ from frbjax.likelihood.terms import (
     Terms,
     together,
 )
-from frbjax.numerics.arrays import bucket, joined, pick, rows
-from frbjax.numerics.lattice import lagrange_weights
-from frbjax.numerics.special import LOWEST_LOG
+from frbjax.numerics.arrays import bucket, joined, rows
 from frbjax.parts import Model, Survey
 from frbjax.parts.fields import known_or, possible_range
 
-# In pc cm⁻³: the first DM_E, and the one above which the steps in ln DM_E become the finer.
-_LEAST_DM, _USUAL_DM = 2.0, 30.0
-
-# The steps: in ln DM_E, under and above that; in dex of brightness, with scatter and without; and
-# in the third axis.
-_DM_STEPS, _BRIGHTNESS_STEPS, _THIRD_STEP = (0.5, 0.22), (0.15, 0.06), 0.35
+# In dex: the steps in brightness, with scatter in the IGM and without.
+_BRIGHTNESS_STEPS = (0.15, 0.06)
 
 # With no scatter, a burst's luminosity piles up where log10 of it grows by this much for each dex
 # of DM. Anchors then lie on lines of equal luminosity, along which the edges of φ do too.
@@ -63,61 +55,6 @@ _LEAST_SAVING, _LEAST_COST = 1.5, 100
 
 # A survey's bursts are too many to have a row each in a matrix, however quick that would be.
 _MOST_ROWS = 2**14
-
-
-class Planes(NamedTuple):
-    """One row for each set of anchors that differ only along the axes.
-
-    Attributes:
-        first: The first anchor's place among the terms. Brightness then runs fastest, DM slowest.
-        dms: How many nodes the axis of DM has; and so too `thirds` and `brightnesses`.
-        third_start: The third axis' first node.
-    """
-
-    first: Any
-    dms: Any
-    thirds: Any
-    brightnesses: Any
-    third_start: Any
-
-    @property
-    def anchors(self) -> int:
-        """How many all the planes have."""
-        return int(np.max(self.first + self.dms * self.thirds * self.brightnesses))
-
-
-class Served(NamedTuple):
-    """For each term that is read from the grid: its plane, its row of a response, and its shift."""
-
-    plane: Any
-    layer: Any
-    log10_shift: Any
-
-
-class Axes(NamedTuple):
-    """What all planes share. `has_third` says whether any is interpolated along a third axis."""
-
-    step: float
-    log10_step: float
-    shear: float
-    is_by_width: bool
-    has_third: bool
-
-    def dm_position(self, dm: Any, xp: Any = jnp) -> Any:
-        """Where a DM_E lies along its axis, in nodes."""
-        coarse = xp.log(dm / _LEAST_DM) / _DM_STEPS[0]
-        return (
-            coarse + xp.log((dm + _USUAL_DM) / (_LEAST_DM + _USUAL_DM)) / _DM_STEPS[1]
-        ) / self.step
-
-    def third_position(self, disc: Any, log10_width: Any, xp: Any = jnp) -> Any:
-        """Where a Galactic DM or a width lies along the third axis, in nodes."""
-        value = 2 * log10_width if self.is_by_width else xp.log(xp.maximum(disc / 300 + 1, 0.1))
-        return value / (_THIRD_STEP * self.step)
-
-    def sheared(self, log10_brightness: Any, dm: Any, xp: Any = jnp) -> Any:
-        """The coordinate along the axis of brightness, in dex."""
-        return log10_brightness + self.shear * xp.log10(dm) if self.shear else log10_brightness
 
 
 class Grid(NamedTuple):
@@ -194,57 +131,6 @@ def served_terms(integrals: Integrals, plane: np.ndarray, model: Model) -> tuple
     return integrals, Served(plane[row], layer, shift[row])
 
 
-class Stencils(NamedTuple):
-    """For each term that is read from the grid: its first neighbour, and its place among the rest.
-
-    Attributes:
-        strides: Between neighbours along each axis, as [axis, term].
-        places: In nodes from the second neighbour along each axis.
-    """
-
-    first: Array
-    strides: Array
-    places: Array
-
-    @classmethod
-    def of(
-        cls, axes: Axes, planes: Planes, served: Served, dm: Array, third: Array, above: Array
-    ) -> "Stencils":
-        """From each term's DM_E, its `third_position`, and its brightness over its plane's."""
-        plane = Planes(*(pick(column, served.plane) for column in planes))
-        above = axes.sheared(above + served.log10_shift, dm / _LEAST_DM) / axes.log10_step
-        positions, counts = [above, axes.dm_position(dm)], [plane.brightnesses, plane.dms]
-        strides = [jnp.ones_like(plane.first), plane.brightnesses * plane.thirds]
-        if axes.has_third:
-            is_smooth = ~jnp.isnan(plane.third_start)
-            positions.append(jnp.where(is_smooth, third - jnp.nan_to_num(plane.third_start), 0.0))
-            counts.append(jnp.where(is_smooth, plane.thirds, 4))
-            strides.append(jnp.where(is_smooth, plane.brightnesses, 0))
-        position, count, stride = map(jnp.stack, (positions, counts, strides))
-        cell = jnp.clip(jnp.floor(position).astype(jnp.int32), 1, count - 3)
-        first = plane.first + served.layer * plane.brightnesses + jnp.sum((cell - 1) * stride, 0)
-        return cls(first.astype(jnp.int32), stride, jnp.clip(position - cell, -1.5, 2.5))
-
-    def interpolate(self, logs: Array) -> Array:
-        """ln of each term, from ln of the anchors.
-
-        Where an edge of φ leaves some neighbour zero, the nearest neighbour stands for the term.
-        """
-        index = self.first
-        for stride in self.strides[1:]:
-            index = jnp.stack([index + k * jnp.broadcast_to(stride, index.shape) for k in range(4)])
-        # Neighbours in brightness lie side by side, and one gather takes all four.
-        finite = jnp.pad(jnp.maximum(logs, LOWEST_LOG), (0, 3))
-        windows = jnp.stack([finite[k : k + len(logs)] for k in range(4)], axis=-1)
-        cubic = jnp.moveaxis(pick(windows, index), -1, 0)
-        for place in (self.places[0], *self.places[:0:-1]):
-            weights = lagrange_weights(jnp.broadcast_to(place, cubic.shape[1:]))
-            cubic = functools.reduce(jnp.add, map(jnp.multiply, weights, cubic))
-        steps = jnp.clip(jnp.round(self.places + 1), 0, 3).astype(jnp.int32)
-        nearest = pick(logs, self.first + jnp.sum(steps * self.strides, axis=0, dtype=jnp.int32))
-        return jnp.where(abs(cubic) < math.sqrt(-LOWEST_LOG), cubic, nearest)
-
-
 class _Plane(NamedTuple):
     """Its anchors, how many lie on each sight line, and which of a sheet's cases it serves."""
 
@@ -281,7 +167,7 @@ class _Sheet(NamedTuple):
         halo = min(possible_range(model.galaxy, "halo")[1], lines.excess.min())
         least_dm = np.maximum(lines.excess - halo, 1) / (2 if model.galaxy.scatters else 1)
         count = _whole_axis(axes.dm_position(max(most_dm.max(), _greatest_dm(model)), np))
-        trials = np.geomspace(_LEAST_DM, 1e6, 200_001)
+        trials = np.geomspace(LEAST_DM, 1e6, 200_001)
         dms = np.interp(np.arange(count), axes.dm_position(trials, np), trials)
 
         third, start = _third_axis(lines, survey, model, axes)
@@ -356,7 +242,7 @@ def _is_eligible(cases: Cases, model: Model) -> np.ndarray:
     )
     is_eligible &= lines.excess < _greatest_dm(model)
     dm = lines.excess - possible_range(model.galaxy, "halo")[1]
-    is_eligible &= (dm > 2 * _LEAST_DM) | model.galaxy.scatters
+    is_eligible &= (dm > 2 * LEAST_DM) | model.galaxy.scatters
     if model.igm.scatters or not is_eligible.any():
         return is_eligible
 

@@ -14,8 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbjax.likelihood.blocks import Phi, PointBlock, TermBlock
 from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
-from frbjax.likelihood.integral import Integrand, Phi, PointBlock, TermBlock
+from frbjax.likelihood.integral import Integrand
 from frbjax.likelihood.plan import Layout
 from frbjax.likelihood.shares import own_bucket
 from frbjax.numerics.arrays import bucket, grown, pick, repeated, rows

@@ -20,8 +20,8 @@ from frbjax.factors.forward import ForwardModel, OneSurvey
 from frbjax.factors.measurement import Measurements
 from frbjax.likelihood import burst_terms
 from frbjax.likelihood.beams import one_beams_taps
+from frbjax.likelihood.blocks import Brightnesses, Lines, Phi, Sources, TermBlock
 from frbjax.likelihood.brightness import Lattice
-from frbjax.likelihood.integral import Brightnesses, Lines, Phi, Sources, TermBlock
 from frbjax.likelihood.sight_lines import Redshifts, log_redshift_density, redshift_window, total_dm
 from frbjax.likelihood.sizes import Sizes
 from frbjax.likelihood.terms import Integrals, SightLines, Terms

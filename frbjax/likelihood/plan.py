@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from frbjax.factors.survey_numbers import Searches, SurveyNumbers
 from frbjax.likelihood.brightness import Lattice
-from frbjax.likelihood.grid import Axes, Planes, Served
 from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.stencils import Axes, Planes, Served
 from frbjax.likelihood.terms import SightLines, Terms
 from frbjax.numerics.ragged import RaggedSums
 from frbjax.numerics.tree import Tree, static

@@ -9,9 +9,10 @@ import numpy as np
 from frbjax.factors.measurement import Measurements
 from frbjax.likelihood.beams import Beams
 from frbjax.likelihood.burst_terms import Cases, expanded_lines, expanded_points
-from frbjax.likelihood.grid import Grid, Planes, Served, served_terms
+from frbjax.likelihood.grid import Grid, served_terms
 from frbjax.likelihood.plan import Block, Ratios
 from frbjax.likelihood.sizes import Sizes
+from frbjax.likelihood.stencils import Planes, Served
 from frbjax.likelihood.survey_terms import Normalisations, survey_integrals
 from frbjax.likelihood.terms import Integrals, SightLines, Terms, together
 from frbjax.numerics import device
