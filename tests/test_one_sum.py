@@ -12,7 +12,7 @@ import frbjax
 from benchmarks.general_model import TRUTH
 from frbjax import Likelihood, Model, Schechter, parts
 from frbjax.inference import refinement
-from frbjax.likelihood import shares
+from frbjax.likelihood import blocks, shares
 from frbjax.likelihood.free import FreeLikelihood, SumOfModel
 from frbjax.numerics import device
 from frbjax.parts.parameters import free_parameters, parameters, with_parameters
@@ -99,16 +99,17 @@ def test_other_names_and_one_more_burst_compile_nothing_new(bursts):
     np.testing.assert_array_equal(np.asarray(second)[:29], first)
 
 
+def with_own_discs(bursts, **columns):
+    """With a Galactic DM of each burst's own."""
+    galactic = np.exp(np.random.default_rng(0).normal(3.7, 0.3, len(bursts)))
+    columns |= {"dm_galactic": galactic, "dm": bursts["dm_extragalactic"] + galactic}
+    return frbjax.Catalogue({name: bursts[name] for name in bursts.columns} | columns)
+
+
 def uneven(bursts):
-    """With a Galactic DM and a threshold of each burst's own."""
-    rng, count = np.random.default_rng(0), len(bursts)
-    galactic = np.exp(rng.normal(3.7, 0.3, count))
-    changed = {
-        "dm_galactic": galactic,
-        "dm": bursts["dm_extragalactic"] + galactic,
-        "fluence_threshold": rng.uniform(1, 4, count),
-    }
-    return frbjax.Catalogue({name: bursts[name] for name in bursts.columns} | changed)
+    """With a threshold of each burst's own too."""
+    thresholds = np.random.default_rng(1).uniform(1, 4, len(bursts))
+    return with_own_discs(bursts, fluence_threshold=thresholds)
 
 
 RESPONSE = parts.Response(
@@ -124,6 +125,13 @@ MEAN = FLUENCE.replace(
     use_redshifts=False,
     luminosity=Schechter(log10_l0=38),
 )
+# As a measured one is: with many rows, each of which serves few of the bursts.
+MANY_ROWS = parts.Response(
+    log10_fluences=(-0.5, 0.3, 1.5),
+    dms=np.geomspace(60, 5000, 14),
+    found=[(0, share, 2 * share) for share in 0.3 + 0.15 * np.sin(np.arange(14))],
+)
+MEASURED = EIGHT.replace(surveys={"one": parts.Survey(response=MANY_ROWS, **ONE)})
 GRIDS = {
     "foreground": (EIGHT.replace(surveys={"one": SENSITIVE}, galaxy=UNCERTAIN), 400, {}, None),
     "errors": (
@@ -141,6 +149,9 @@ GRIDS = {
         {},
         None,
     ),
+    "many rows": (MEASURED, 3000, {}, with_own_discs),
+    "many rows, uncertain": (MEASURED.replace(galaxy=UNCERTAIN), 1500, {}, with_own_discs),
+    "many rows, no scatter": (MEASURED.replace(igm=MEAN.igm, use_redshifts=False), 6000, {}, None),
     "widths": (FLUENCE, 6000, {}, None),
     "no scatter": (MEAN, 3000, {}, None),
 }
@@ -161,6 +172,13 @@ def test_the_grid_matches_a_sight_line_for_each_burst(name):
     assert direct.prepared.shares.grid is None
     found, expected = (evaluate(whole, point)[1][:count] for whole in (grid, direct))
     np.testing.assert_allclose(found, expected, rtol=0, atol=0.005)
+
+
+def test_each_row_of_a_response_has_anchors_only_near_its_own_dm():
+    whole, _, _ = sum_of(mock_of(MEASURED, 3000), MEASURED)
+    planes, _ = whole.prepared.shares.grid
+    assert planes.dms[0] <= 16
+    assert planes.dm_starts[0, 11] > 20
 
 
 @pytest.mark.parametrize("name", ["galaxy.halo", "redshift.max"])
@@ -247,6 +265,19 @@ def test_a_corner_of_phi_needs_no_more_nodes_in_a_beam_of_few_gains():
     error, sizes = error_of_a_fits_sum(frbjax.simulate(model, 30, localised=0.5), model)
     assert sizes.redshifts == 112
     assert error < 0.004
+
+
+def test_terms_in_batches_give_the_value_and_the_gradient_of_all_at_once(monkeypatch):
+    whole, point, _ = sum_of(mock_of(FLUENCE, 9, localised=0.5, **DOUBTS), FLUENCE)
+
+    def both():
+        value, slopes = jax.jit(jax.value_and_grad(lambda x, whole: whole(x)[0]))(point, whole)
+        return np.append(value, slopes)
+
+    expected = both()
+    monkeypatch.setattr(blocks, "_MOST_AT_ONCE", 2**14)
+    assert "while" in jax.jit(lambda x: whole(x)[0]).lower(point).as_text()
+    np.testing.assert_allclose(both(), expected, rtol=1e-9)
 
 
 def test_shares_give_the_values_of_the_whole(monkeypatch):

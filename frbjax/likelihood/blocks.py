@@ -9,6 +9,7 @@ per source volume that would look as bright, comes from `Phi`. h, the sources fo
 from `Sources`. A `TermBlock` multiplies them and sums over each sight line.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -23,7 +24,9 @@ from frbjax.factors.survival import log_integral_above
 from frbjax.likelihood.brightness import Brightness, Lattice, log_mean_phi
 from frbjax.likelihood.sight_lines import Redshifts
 from frbjax.likelihood.terms import BRIGHTER, FAINTER, SightLines, Terms
+from frbjax.numerics import device
 from frbjax.numerics.arrays import pick
+from frbjax.numerics.batching import in_batches
 from frbjax.numerics.lattice import HIGHEST
 from frbjax.numerics.ragged import Signed
 from frbjax.numerics.special import log_weighted_sum, safe_log, smallest
@@ -32,6 +35,10 @@ from frbjax.parts import LuminosityFunction, Piece, Repeaters
 
 # In dex. It keeps the density of a Gaussian beam that has no depth finite.
 _THINNEST_BEAM = 1e-6
+
+# More look-ups in the table of φ than this need so much memory that a CPU's allocator maps it anew
+# at each call, which takes longer than the sum does. They are made in batches that fit in a cache.
+_MOST_AT_ONCE = 2**19
 
 
 class Phi(NamedTuple):
@@ -195,6 +202,18 @@ class TermBlock(Tree):
 
     def values(self, phi: Phi, sources: Sources | None) -> Signed:
         """Each term, without its own weight."""
+        lines = self.lines
+        look_ups = math.prod(lines.log10_l.shape[1:]) * lines.layers.shape[1]
+        if len(self.terms.line) * look_ups <= _MOST_AT_ONCE or not device.on_cpu():
+            return self._values(phi, sources)
+
+        def of_batch(batch: tuple[Terms, Brightnesses]) -> Signed:
+            return self.replace(terms=batch[0], brightnesses=batch[1])._values(phi, sources)
+
+        size = max(_MOST_AT_ONCE // (8 * look_ups), 1)
+        return in_batches(of_batch, (self.terms, self.brightnesses), size)
+
+    def _values(self, phi: Phi, sources: Sources | None) -> Signed:
         lines = self.own_lines()
         masses, log_scale = self._masses_and_scale(lines, phi)
         values = Signed.of(jnp.sum(masses, axis=1), log_scale + lines.log_scale)
@@ -246,11 +265,15 @@ class TermBlock(Tree):
         """B at each term and redshift, averaged over the widths and blended over the layers."""
         log10_l = (lines.log10_l + log10_s[:, None, None])[:, None]
         values = table.at(log10_l, layers[:, :, None, None], is_limit[:, None, None, None])
-        # As a matrix product, the sum over widths takes a quarter of the time that `jnp.sum` does.
+        return jnp.sum(lines.blend[:, :, None] * self._mean_over_widths(values), axis=1)
+
+    def _mean_over_widths(self, values: Array) -> Array:
+        """From [term, layer, redshift, width]."""
         turns, widths = self.shares.shape
         values *= jnp.tile(self.shares, (values.shape[2] // turns, 1))[None, None]
+        # As a matrix product, this sum takes a quarter of the time that `jnp.sum` does.
         means = jnp.matmul(values.reshape(-1, widths), np.ones((widths, 1)), precision=HIGHEST)
-        return jnp.sum(lines.blend[:, :, None] * means.reshape(values.shape[:3]), axis=1)
+        return means.reshape(values.shape[:3])
 
 
 class PointBlock(TermBlock):

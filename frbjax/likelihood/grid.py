@@ -11,6 +11,8 @@ neighbours. An error or an uncertain foreground only adds terms, and each is rea
 | Has a `response` | The response's own DMs. A burst has a term at each of the two nearest |
 | Has a `dm_sensitivity` | None: a burst's factor shifts its brightness |
 | Measures a flux or fluence under a law of widths | The width |
+
+A row of a response serves only bursts of about its own DM, so its anchors span only their DM_E.
 """
 
 import math
@@ -36,8 +38,8 @@ from frbjax.likelihood.terms import (
     Terms,
     together,
 )
-from frbjax.numerics.arrays import bucket, joined, rows
-from frbjax.parts import Model, Survey
+from frbjax.numerics.arrays import bucket, grown, joined, rows
+from frbjax.parts import Model, Response, Survey
 from frbjax.parts.fields import known_or, possible_range
 
 # In dex: the steps in brightness, with scatter in the IGM and without.
@@ -83,7 +85,8 @@ class Grid(NamedTuple):
         costs, served_costs = _costs(cases, line_cost)
         is_unlocalised = lines.redshift == 0
         parts: list[Integrals] = []
-        planes: list[tuple[Any, ...]] = []
+        planes: list[Planes] = []
+        most_layers = max(len(x.response.dms) if x.response else 1 for x in surveys)
         plane_of = np.full(len(costs), -1, np.int32)
         for index in np.flatnonzero(np.bincount(lines.survey, costs * is_eligible) > _LEAST_COST):
             members = np.flatnonzero(is_eligible & (lines.survey == index))
@@ -101,17 +104,12 @@ class Grid(NamedTuple):
             first = sum(len(part.owner) for part in parts)
             for plane in found:
                 plane_of[members[plane.served]] = len(planes)
-                dms, thirds = sheet.shape
-                planes.append((first, dms, thirds, plane.brightnesses, sheet.third_start))
+                planes.append(sheet.row(first, plane.brightnesses, most_layers))
                 first += len(plane.terms.line)
             terms = joined([plane.terms for plane in found])
             parts.append(Integrals(sheet.lines, terms, np.full(len(terms.line), -1)))
             axes = axes._replace(has_third=axes.has_third or sheet.third_start is not None)
-        if not parts:
-            return None
-        *counts, starts = zip(*planes, strict=True)
-        table = Planes._make([*np.array(counts, np.int32), np.array(starts, float)])
-        return cls(together(parts), table, axes, plane_of)
+        return cls(together(parts), joined(planes), axes, plane_of) if parts else None
 
 
 def served_terms(integrals: Integrals, plane: np.ndarray, model: Model) -> tuple[Integrals, Served]:
@@ -123,7 +121,7 @@ def served_terms(integrals: Integrals, plane: np.ndarray, model: Model) -> tuple
         total = integrals.lines.total[terms.line[own]]
         shift[own] = _log10_shift(surveys[index], total)
         if response := surveys[index].response:
-            place[own] = np.interp(np.log(total), np.log(response.dms), range(len(response.dms)))
+            place[own] = _place_in(response, total)
     integrals, row, side = integrals.with_terms_repeated(1 + (place % 1 > 0))
     layer = place[row].astype(np.int32) + side.astype(np.int32)
     log_weight = integrals.terms.log_weight + np.log(1 - abs(place[row] - layer))
@@ -145,6 +143,7 @@ class _Sheet(NamedTuple):
     Attributes:
         shape: The nodes in DM and along the third axis.
         third_start: The position of the first on that axis, or None if it is not interpolated.
+        dm_starts: The first node in DM, for each row of a response or else for all.
         low: For each case, its terms' least coordinate of brightness; and `high` the greatest.
         shifts: What a `dm_sensitivity` adds to those, of which the axis allows for `usual_shift`.
     """
@@ -153,6 +152,7 @@ class _Sheet(NamedTuple):
     lines: SightLines
     shape: tuple[int, int]
     third_start: float | None
+    dm_starts: np.ndarray
     low: np.ndarray
     high: np.ndarray
     shifts: np.ndarray
@@ -167,15 +167,20 @@ class _Sheet(NamedTuple):
         halo = min(possible_range(model.galaxy, "halo")[1], lines.excess.min())
         least_dm = np.maximum(lines.excess - halo, 1) / (2 if model.galaxy.scatters else 1)
         count = _whole_axis(axes.dm_position(max(most_dm.max(), _greatest_dm(model)), np))
-        trials = np.geomspace(LEAST_DM, 1e6, 200_001)
-        dms = np.interp(np.arange(count), axes.dm_position(trials, np), trials)
+        dm_starts = np.zeros(1)
+        if survey.response is not None:
+            nearest = np.where(lines.kind == DMKind.NEAR_FOREGROUND, LEAST_DM, least_dm)
+            reach = (axes.dm_position(np.maximum(x, LEAST_DM), np) for x in (nearest, most_dm))
+            dm_starts, count = _bands(survey.response, lines.total, *reach)
 
         third, start = _third_axis(lines, survey, model, axes)
         size = len(next(iter(third.values())))
+        positions = np.broadcast_to(np.arange(count)[:, None] + dm_starts, (count, size))
+        trials = np.geomspace(LEAST_DM, 1e6, 200_001)
         own = SightLines.of(
             np.full(count * size, lines.survey[0]),
             kind=DMKind.GIVEN,
-            excess=np.repeat(dms, size),
+            excess=np.interp(positions.ravel(), axes.dm_position(trials, np), trials),
             **{name: np.tile(values, count) for name, values in third.items()},
         )
         brightness, shifts = terms.log10_brightness, _log10_shift(survey, lines.total)
@@ -185,7 +190,20 @@ class _Sheet(NamedTuple):
         raised = BRIGHTER * terms.error + 0.2 * ((terms.error > 0) | terms.is_limit)
         low = axes.sheared(brightness - FAINTER * terms.error, least_dm, np)
         high = axes.sheared(brightness + raised, most_dm, np)
-        return cls(cases, own, (count, size), start, low, high, shifts, usual_shift, axes)
+        return cls(
+            cases, own, (count, size), start, dm_starts, low, high, shifts, usual_shift, axes
+        )
+
+    def row(self, first: int, brightnesses: int, most_layers: int) -> Planes:
+        """One of its planes as a row of `Planes`, whose anchors begin at `first`."""
+        return Planes._make(
+            [
+                *np.array([first, *self.shape, brightnesses], np.int32)[:, None],
+                np.array([self.third_start], float),
+                self.lines.excess[:1],
+                grown(self.dm_starts, (most_layers,))[None],
+            ]
+        )
 
     def planes(self) -> list[_Plane]:
         """One for each kind of term, the commonest first, without the brightest few cases."""
@@ -280,6 +298,28 @@ def _third_axis(
     first, last = (axes.third_position(x, x, np) for x in (values.min(), values.max()))
     nodes = first + np.arange(max(math.ceil(last - first) + 1, 4))
     return {name: np.interp(nodes, axes.third_position(trials, trials, np), trials)}, first
+
+
+def _place_in(response: Response, total_dm: np.ndarray) -> np.ndarray:
+    """Where total DMs lie among the rows of a response."""
+    return np.interp(np.log(total_dm), np.log(response.dms), range(len(response.dms)))
+
+
+def _bands(
+    response: Response, total_dm: np.ndarray, lowest: np.ndarray, highest: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Each row's first node in DM, and how many nodes then cover all the cases that any row serves.
+
+    Each case lies between its `lowest` and its `highest` position on that axis.
+    """
+    place = _place_in(response, total_dm)
+    first, last = np.full((2, len(response.dms)), [[highest.max()], [0.0]])
+    for row in np.floor(place).astype(int), np.ceil(place).astype(int):
+        np.minimum.at(first, row, lowest)
+        np.maximum.at(last, row, highest)
+    # A row that serves no case begins where the axis does.
+    first = np.floor(np.minimum(first, last))
+    return first, _whole_axis(np.max(last - first))
 
 
 def _best_sensitivity(survey: Survey) -> tuple[float, ...]:

@@ -33,6 +33,8 @@ class Planes(NamedTuple):
         first: The first anchor's place among the terms. Brightness then runs fastest, DM slowest.
         dms: How many nodes the axis of DM has; and so too `thirds` and `brightnesses`.
         third_start: The third axis' first node.
+        first_dm: The first anchor's DM_E.
+        dm_starts: For each row of a response, the node in DM at which its anchors begin.
     """
 
     first: Any
@@ -40,6 +42,8 @@ class Planes(NamedTuple):
     thirds: Any
     brightnesses: Any
     third_start: Any
+    first_dm: Any
+    dm_starts: Any
 
     @property
     def anchors(self) -> int:
@@ -99,8 +103,10 @@ class Stencils(NamedTuple):
     ) -> "Stencils":
         """From each term's DM_E, its `third_position`, and its brightness over its plane's."""
         plane = Planes(*(pick(column, served.plane) for column in planes))
-        above = axes.sheared(above + served.log10_shift, dm / LEAST_DM) / axes.log10_step
-        positions, counts = [above, axes.dm_position(dm)], [plane.brightnesses, plane.dms]
+        above = axes.sheared(above + served.log10_shift, dm / plane.first_dm) / axes.log10_step
+        row = served.plane * planes.dm_starts.shape[1] + served.layer
+        along = axes.dm_position(dm) - pick(planes.dm_starts.ravel(), row)
+        positions, counts = [above, along], [plane.brightnesses, plane.dms]
         strides = [jnp.ones_like(plane.first), plane.brightnesses * plane.thirds]
         if axes.has_third:
             is_smooth = ~jnp.isnan(plane.third_start)

@@ -23,13 +23,17 @@ def map_points(
 
 
 def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:
-    """`vmap(function)(items)`, at most `batch` items at a time.
+    """`vmap(function)(items)`, at most `batch` items at a time."""
+    return in_batches(jax.vmap(function), items, batch)
+
+
+def in_batches(mapped: Callable[[Any], Any], items: Any, batch: int) -> Any:
+    """A function that gives one result for each item, called on at most `batch` items at a time.
 
     Unlike `lax.map`, it compiles no second copy for the remainder: the last batch overlaps the one
     before. Results are written in place, and reverse mode recomputes each batch.
     """
     count = len(jax.tree.leaves(items)[0])
-    mapped = jax.vmap(function)
     if count <= batch:
         return mapped(items)
     steps = -(-count // batch)
