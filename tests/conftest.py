@@ -47,12 +47,23 @@ def compilation_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="module", autouse=True)
-def room_for_compiled_code():
+def make_room_for_compiled_code():
     """Each compiled kernel takes memory maps, and XLA crashes at Linux's usual limit of 65,530."""
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
         jax.clear_caches()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_a_module():
+    make_room_for_compiled_code()
+
+
+@pytest.fixture(autouse=True)
+def room_for_a_slow_test(request):
+    """One module's slow tests can reach that limit by themselves."""
+    if request.node.get_closest_marker("slow"):
+        make_room_for_compiled_code()
 
 
 @pytest.hookimpl(tryfirst=True)
