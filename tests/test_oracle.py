@@ -14,7 +14,14 @@ from frbjax.validation.usable_bursts import prepare
 from tests import direct_sources
 
 ORACLE = Path(__file__).parent / "data" / "oracle"
-QUICK = ("population-1", "population-18", "population-30", "relation-2", "sources-22")
+QUICK = (
+    "population-1",
+    "population-5",
+    "population-18",
+    "population-30",
+    "relation-2",
+    "sources-22",
+)
 # Release 0.2's counts of these drift scans are off by up to 1.4%, and with them each ln f. In the
 # second, so is its h for one source, by 3%. Direct sums take the place of those values.
 MISCOUNTED = ("sources-5", "sources-7", "sources-25", "sources-29")

@@ -161,9 +161,10 @@ def _cell_and_softness(model: Model, sharp: Sharpness) -> tuple[float, float]:
     if sharp.has_breaks and not sharp.has_scatter:
         # The DM nearly fixes a burst's luminosity, and so blurs no step in φ.
         cell = 0.0125
-    # Widths blur a step far more than this, which only keeps the nodes from missing it.
+    # This keeps the nodes from missing a step. Its own error grows as its fourth power, and shows
+    # first under narrow widths.
     is_spread = sharp.has_breaks and sharp.has_bare_steps and sharp.has_only_widths
-    return cell, 0.04 if is_spread else 0.0
+    return cell, 0.03 if is_spread else 0.0
 
 
 def _grid_step(sharp: Sharpness, is_generous: bool) -> float:
