@@ -268,7 +268,7 @@ class TermBlock(Tree):
         return jnp.sum(lines.blend[:, :, None] * self._mean_over_widths(values), axis=1)
 
     def _mean_over_widths(self, values: Array) -> Array:
-        """From [term, layer, redshift, width]."""
+        """Average an array of [term, layer, redshift, width] over the law of widths."""
         turns, widths = self.shares.shape
         values *= jnp.tile(self.shares, (values.shape[2] // turns, 1))[None, None]
         # As a matrix product, this sum takes a quarter of the time that `jnp.sum` does.

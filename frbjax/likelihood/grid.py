@@ -104,7 +104,7 @@ class Grid(NamedTuple):
             first = sum(len(part.owner) for part in parts)
             for plane in found:
                 plane_of[members[plane.served]] = len(planes)
-                planes.append(sheet.row(first, plane.brightnesses, most_layers))
+                planes.append(sheet.table_entry(first, plane.brightnesses, most_layers))
                 first += len(plane.terms.line)
             terms = joined([plane.terms for plane in found])
             parts.append(Integrals(sheet.lines, terms, np.full(len(terms.line), -1)))
@@ -194,15 +194,20 @@ class _Sheet(NamedTuple):
             cases, own, (count, size), start, dm_starts, low, high, shifts, usual_shift, axes
         )
 
-    def row(self, first: int, brightnesses: int, most_layers: int) -> Planes:
-        """One of its planes as a row of `Planes`, whose anchors begin at `first`."""
-        return Planes._make(
-            [
-                *np.array([first, *self.shape, brightnesses], np.int32)[:, None],
-                np.array([self.third_start], float),
-                self.lines.excess[:1],
-                grown(self.dm_starts, (most_layers,))[None],
-            ]
+    def table_entry(self, first: int, brightnesses: int, most_layers: int) -> Planes:
+        """A `Planes` table that holds one of this sheet's planes, whose anchors begin at `first`.
+
+        `most_layers` is the greatest number of rows in any survey's response.
+        """
+        dms, thirds = self.shape
+        return Planes(
+            first=np.array([first], np.int32),
+            dms=np.array([dms], np.int32),
+            thirds=np.array([thirds], np.int32),
+            brightnesses=np.array([brightnesses], np.int32),
+            third_start=np.array([self.third_start], float),
+            first_dm=self.lines.excess[:1],
+            dm_starts=grown(self.dm_starts, (most_layers,))[None],
         )
 
     def planes(self) -> list[_Plane]:

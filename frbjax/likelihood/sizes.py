@@ -18,7 +18,7 @@ from frbjax.parts import Model, Survey
 
 LEAST_RESOLUTION, MOST_RESOLUTION = 0.25, 16
 
-# The fewest redshifts that follow p(DM | z) along a sight line, and enough for any use of it.
+# At how many redshifts of a sight line p(DM | z) is convolved: usually, and in the finest sums.
 _KNOTS, _MOST_KNOTS = 40, 64
 
 
@@ -161,8 +161,8 @@ def _cell_and_softness(model: Model, sharp: Sharpness) -> tuple[float, float]:
     if sharp.has_breaks and not sharp.has_scatter:
         # The DM nearly fixes a burst's luminosity, and so blurs no step in φ.
         cell = 0.0125
-    # This keeps the nodes from missing a step. Its own error grows as its fourth power, and shows
-    # first under narrow widths.
+    # Spreading a step of φ keeps it from falling between two nodes. But it also biases ln f, as the
+    # fourth power of the spread, and most where the law of widths is narrow.
     is_spread = sharp.has_breaks and sharp.has_bare_steps and sharp.has_only_widths
     return cell, 0.03 if is_spread else 0.0
 

@@ -17,7 +17,7 @@ from frbjax.numerics.lattice import lagrange_weights
 from frbjax.numerics.special import LOWEST_LOG
 
 LEAST_DM = 2.0
-"""In pc cm⁻³: the DM_E of the first anchors."""
+"""In pc cm⁻³: the DM_E at which the axis of DM begins."""
 
 # In pc cm⁻³: the DM_E above which the steps in ln DM_E become the finer.
 _USUAL_DM = 30.0
